@@ -1,0 +1,1 @@
+"""Heliomask without Beam."""

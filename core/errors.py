@@ -1,0 +1,13 @@
+"""The errors that Heliomask raises on purpose. Each message is one line that names the cause."""
+
+
+class HeliomaskError(Exception):
+    """A fault that its message fully explains, so it is shown without a traceback."""
+
+
+class UsageError(HeliomaskError, ValueError):
+    """A wrong path, flag, table or argument. The command exits with status 2."""
+
+
+class NoResultError(HeliomaskError, LookupError):
+    """The output folder has no result for the camera or view that was asked for."""

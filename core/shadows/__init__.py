@@ -1,0 +1,1 @@
+"""Shadow estimation: one module for each method, behind the interface in `method`."""

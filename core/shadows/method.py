@@ -1,0 +1,103 @@
+"""The interface that every shadow method implements, as a module."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..arrays import Array, Bytes, Flags, Floats
+
+
+@dataclass(frozen=True)
+class Light:
+    """What lit some frames, exposure included. The leading axis is absent for a single frame.
+
+    Attributes:
+        direct: (n, 3) linear RGB strength of the sun; zero in a sunless frame.
+        ambient: (n, 3) linear RGB strength of the sky.
+        response: (256,) linear brightness of each grey level, 1 at level 255.
+    """
+
+    direct: Floats
+    ambient: Floats
+    response: Floats
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One tile of the aligned frames to fit, in time order.
+
+    Attributes:
+        images: (n, h, w, 3) RGB.
+        sun: (n, 3) unit vectors to the sun, East-North-Up.
+        seen: (n, h, w) false where a pixel is sky, masked or out of view, and must be ignored.
+        light: each frame's light, for methods that model it.
+        hint: (n, h, w) labels from a smaller copy of the frames, 0 (shadow) to 255 (lit).
+    """
+
+    images: Bytes
+    sun: Floats
+    seen: Flags
+    light: Light | None = None
+    hint: Bytes | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A method's solution for one stack.
+
+    Attributes:
+        lit: (n, h, w) 1 in direct sun, 0 not, 255 where the pixel was not seen.
+        planes: the model, as arrays of shape (h, w) or (h, w, k). It has float32 `normal` (h, w, 3),
+            `albedo` (h, w, 3), `skylight` (h, w) and `normal_confidence` (h, w), NaN where they
+            cannot be determined, and whatever else the method needs to label a frame.
+    """
+
+    lit: Bytes
+    planes: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Shot:
+    """One aligned frame to label.
+
+    Attributes:
+        image: (h, w, 3) RGB.
+        sun: (3,) unit vector to the sun.
+        nearest: the index of the fitted frame that is closest in time.
+        light: the frame's light, for methods that model it.
+    """
+
+    image: Bytes
+    sun: Floats
+    nearest: int
+    light: Light | None = None
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One frame's mask.
+
+    Attributes:
+        lit: (h, w) 1 in direct sun, 0 not.
+        confidence: (h, w) from 0 (a guess) to 3 (sure); None from a method that has no measure of it.
+    """
+
+    lit: Bytes
+    confidence: Bytes | None = None
+
+
+Labeller = Callable[[Shot], Labels]
+
+
+class Method(Protocol):
+    """A shadow method. A pixel's fit may depend on pixels up to `HALO` rows away, and on no others."""
+
+    HALO: int
+    MODELS_LIGHT: bool
+    """Whether it needs `light` and `hint`, and can learn from sunless frames."""
+
+    def fit(self, stack: Stack) -> Fit:
+        """Solve one tile."""
+
+    def labeller(self, planes: Mapping[str, Array]) -> Labeller:
+        """Prepare to label whole frames against a reassembled model. The result is thread-safe."""

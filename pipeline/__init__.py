@@ -1,0 +1,1 @@
+"""The batch and streaming graphs, the command line and the report."""

@@ -1,0 +1,1 @@
+"""One PTransform for each stage."""
