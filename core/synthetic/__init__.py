@@ -1,0 +1,21 @@
+"""A small, fast renderer of time-lapses with ground truth, for the demo, the tests and the benchmarks."""
+
+from .archive import daytime_times, write_camera, write_table
+from .optics import WEBCAM, Optics, response_curves
+from .rendering import RenderedFrame, Rendering, render, render_frames
+from .scene import Scene, make_scene
+
+__all__ = [
+    "WEBCAM",
+    "Optics",
+    "RenderedFrame",
+    "Rendering",
+    "Scene",
+    "daytime_times",
+    "make_scene",
+    "render",
+    "render_frames",
+    "response_curves",
+    "write_camera",
+    "write_table",
+]

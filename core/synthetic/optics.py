@@ -1,0 +1,84 @@
+"""How a rendered camera and its weather depart from the paper's model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bytes, Floats
+from ..errors import UsageError
+from .kernels import STEPS
+
+
+@dataclass(frozen=True)
+class Optics:
+    """The default is the paper's model exactly: constant light, a linear response, rounding to 8 bits.
+
+    Attributes:
+        response: a gamma, or a table of outputs from 0 to 1 for evenly spaced inputs from 0 to 1.
+        natural_light: the sun dims and warms when low, and the bluish skylight follows it.
+        auto_exposure: the camera keeps the picture's mean near middle grey, as far as it can.
+        white_balance: the standard deviation of each frame's log gains of red and blue.
+        noise: its standard deviation, in grey levels.
+        overcast: the share of frames with no sun.
+        passers_by: the mean number of people in a frame.
+        jitter: the standard deviation of the shift along each axis, in pixels.
+        caption: a line of changing text is burnt into the top left corner.
+    """
+
+    response: float | Sequence[float] | Floats = 1.0
+    natural_light: bool = False
+    auto_exposure: bool = False
+    white_balance: float = 0.0
+    noise: float = 0.0
+    overcast: float = 0.0
+    passers_by: float = 0.0
+    jitter: float = 0.0
+    caption: bool = False
+
+    def __post_init__(self) -> None:
+        curve = np.asarray(self.response, float)
+        is_table = curve.ndim == 1 and len(curve) > 1 and ((curve >= 0) & (curve <= 1)).all()
+        if not (is_table or (curve.ndim == 0 and curve > 0)):
+            raise UsageError("response must be a positive gamma, or a 1-D table of values from 0 to 1")
+        if is_table:  # as a tuple, so that optics can be compared and hashed
+            object.__setattr__(self, "response", tuple(curve.tolist()))
+        if not 0 <= self.overcast <= 1:
+            raise UsageError(f"overcast is a share from 0 to 1, not {self.overcast}")
+        for name in ("white_balance", "noise", "passers_by", "jitter"):
+            if not getattr(self, name) >= 0:
+                raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")
+
+
+WEBCAM = Optics(
+    response=2.2,
+    natural_light=True,
+    auto_exposure=True,
+    white_balance=0.03,
+    noise=1.5,
+    overcast=0.25,
+    passers_by=8,
+    jitter=0.6,
+    caption=True,
+)
+
+
+def response_table(optics: Optics) -> Bytes:
+    """The grey level recorded for each 1/STEPS of a linear level."""
+    linear = np.minimum((np.arange(255 * STEPS + 1) + 0.5) / (255 * STEPS), 1)
+    curve = np.asarray(optics.response, float)
+    levels = np.interp(linear, np.linspace(0, 1, len(curve)), curve) if curve.ndim else linear ** (1 / curve)
+    return np.asarray(np.rint(255 * levels), np.uint8)
+
+
+def response_curves(n: int, seed: int = 0) -> Floats:
+    """(n, 1024) rising tables from 0 to 1 for `Optics.response`, in the shapes that films and sensors have.
+
+    Each is a power law, from a steep gamma to a mild toe, followed by a shoulder that compresses the
+    highlights. Their spread is like that of Grossberg and Nayar's database of response functions.
+    """
+    draws = np.random.default_rng(seed).normal(size=(n, 2, 1)).clip(-2.5, 2.5)
+    power = np.exp(-0.25 + 0.35 * draws[:, 0])
+    shoulder = np.exp(0.85 + 0.5 * draws[:, 1] + 0.2 * draws[:, 0])
+    rise = np.linspace(0, 1, 1024) ** power
+    return np.asarray(shoulder * rise / (1 + (shoulder - 1) * rise))

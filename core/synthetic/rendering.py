@@ -1,0 +1,174 @@
+"""Time-lapses of a scene, with the true label of every pixel."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
+from ..errors import UsageError
+from .kernels import develop, shade
+from .optics import Optics, response_table
+from .scene import OPEN_SKYLIGHT, Scene
+from .weather import Weather, draw_sky, make_weather
+
+PAPER = Optics()
+MIDDLE_GREY = 118
+MAX_GAIN = 5.0
+LAMPS = 7
+NOISE_OFFSETS = 1 << 20
+
+
+@dataclass(frozen=True)
+class RenderedFrame:
+    """One picture and its ground truth.
+
+    Attributes:
+        image: (h, w, 3) RGB.
+        lit: (h, w) in the unshifted view: 1 in direct sun, 0 not, 255 for sky, passers-by and the caption.
+        sunny: false at night and under an overcast sky.
+        shift: (2,) what the scene has at (y, x), the image shows at (y + dy, x + dx).
+    """
+
+    image: Bytes
+    lit: Bytes
+    sunny: bool
+    shift: Floats
+
+
+@dataclass(frozen=True)
+class Rendering:
+    """The fields of n `RenderedFrame`s, stacked along a first axis."""
+
+    images: Bytes
+    lit: Bytes
+    sunny: Flags
+    shift: Floats
+
+
+def render(
+    scene: Scene, sun: ArrayLike, optics: Optics = PAPER, seed: int = 0, *, times: ArrayLike | None = None
+) -> Rendering:
+    """All of `render_frames` at once."""
+    frames = render_frames(scene, sun, optics, seed, times=times)
+    n, size = len(np.asarray(sun)), scene.sky.shape
+    images, lit = np.empty((n, *size, 3), np.uint8), np.empty((n, *size), np.uint8)
+    sunny, shift = np.empty(n, bool), np.empty((n, 2))
+    for i, frame in enumerate(frames):
+        images[i], lit[i], sunny[i], shift[i] = frame.image, frame.lit, frame.sunny, frame.shift
+    return Rendering(images, lit, sunny, shift)
+
+
+def render_frames(
+    scene: Scene, sun: ArrayLike, optics: Optics = PAPER, seed: int = 0, *, times: ArrayLike | None = None
+) -> Iterator[RenderedFrame]:
+    """One frame at a time, for (n, 3) unit vectors to the sun.
+
+    What is random in a frame depends on `seed` and on its index, or on its time if the (n,) datetime64
+    `times` are given. So with `times`, an archive rendered in parts equals one rendered whole.
+    """
+    directions = np.asarray(sun, float)
+    if directions.ndim != 2 or directions.shape[1] != 3 or not np.isfinite(directions).all():
+        raise UsageError(f"sun must be finite and of shape (n, 3); its shape is {directions.shape}")
+    stamps = np.arange(len(directions)) if times is None else np.asarray(times, "datetime64[s]")
+    if stamps.shape != (len(directions),):
+        raise UsageError(f"times has shape {stamps.shape}, but there are {len(directions)} sun directions")
+    camera = _Camera(scene, optics, seed)
+    return (camera.shoot(direction, stamp) for direction, stamp in zip(directions, stamps, strict=True))
+
+
+class _Camera:
+    """What all the frames of a time-lapse share."""
+
+    def __init__(self, scene: Scene, optics: Optics, seed: int) -> None:
+        self.scene, self.optics, self.seed = scene, optics, seed
+        self.table = response_table(optics)
+        self.middle_grey = 255 * np.searchsorted(self.table, MIDDLE_GREY) / len(self.table)
+        self.sky = scene.sky.astype(np.uint8) * np.uint8(UNKNOWN)
+        self.sky_rows = int(np.flatnonzero(scene.sky.any(1)).max(initial=-1)) + 1
+        self.radiance = np.empty_like(scene.albedo)
+        # Drawing noise afresh would cost more than the rest of a frame, so each takes a random stretch.
+        count = scene.albedo.size + NOISE_OFFSETS if optics.noise else 0
+        noise = optics.noise * np.random.default_rng(seed).standard_normal(count, np.float32)
+        self.noise = np.rint(noise).clip(-127, 127).astype(np.int8)
+
+    def shoot(self, sun: Floats, stamp: Array) -> RenderedFrame:
+        optics, key = self.optics, int(stamp.astype(np.int64)) % 2**64
+        rng = np.random.default_rng([self.seed, key])
+        # These come first, so that turning one option on leaves the others' draws as they were.
+        overcast, shift = rng.random() < optics.overcast, optics.jitter * rng.standard_normal(2)
+        gain = np.exp(optics.white_balance * rng.standard_normal(3) * [1, 0, 1])
+        metering, offset = np.exp(rng.normal(0, 0.08)), rng.integers(NOISE_OFFSETS)
+        weather = make_weather(sun, overcast, optics.natural_light, rng)
+        lit = self._light(sun, weather, rng)
+        if optics.auto_exposure:
+            stride = max(1, min(lit.shape) // 32)
+            gain *= min(metering * self.middle_grey / self.radiance[::stride, ::stride].mean(), MAX_GAIN)
+        image = np.empty(self.radiance.shape, np.uint8)
+        develop(image.reshape(-1), self.radiance.reshape(-1), gain.astype(np.float32), self.table)
+        if optics.jitter:
+            move = np.array([[1, 0, shift[1]], [0, 1, shift[0]]])
+            image = np.asarray(cv2.warpAffine(image, move, lit.shape[::-1], borderMode=cv2.BORDER_REPLICATE))
+        if optics.noise:
+            noise = self.noise[offset : offset + image.size].reshape(image.shape)
+            cv2.add(image, noise, image, dtype=cv2.CV_8U)
+        if optics.caption:
+            _write_caption(image, lit, shift, f"Town square  {str(stamp).replace('T', ' '):0>6}")
+        return RenderedFrame(image, lit, bool(weather.direct.any()), shift)
+
+    def _light(self, sun: Floats, weather: Weather, rng: np.random.Generator) -> Bytes:
+        """Fill `radiance`, and return the labels."""
+        scene = self.scene
+        if weather.direct.any():
+            lit, cosine = scene.sunlight(sun)
+        else:
+            lit, cosine = np.zeros_like(scene.sky), np.zeros_like(scene.skylight)
+        skylight = scene.skylight * (1 + weather.glow * cosine) if weather.glow else scene.skylight
+        flat = (array.reshape(-1) for array in (self.radiance, scene.albedo, skylight, cosine, lit))
+        radiance, albedo, skylight, cosine, flat_lit = flat
+        direct, ambient = weather.direct.astype(np.float32), weather.ambient.astype(np.float32)
+        shade(radiance, albedo, skylight, cosine, flat_lit, direct, ambient)
+        if self.sky_rows:
+            sky = draw_sky(weather, self.sky_rows, lit.shape[1], rng)
+            cv2.copyTo(sky, self.sky[: self.sky_rows], self.radiance[: self.sky_rows])
+        labels = lit.view(np.uint8) | self.sky
+        if sun[2] <= 0:
+            self._light_lamps()
+        elif len(scene.spots):
+            for spot in rng.choice(scene.spots, rng.poisson(self.optics.passers_by)):
+                light = (
+                    OPEN_SKYLIGHT * weather.ambient + 0.6 * weather.direct * lit[int(spot[0]), int(spot[1])]
+                )
+                _draw_person(self.radiance, spot, (rng.uniform(10, 130, 3) * light).tolist())
+                _draw_person(labels, spot, [UNKNOWN])
+        return labels
+
+    def _light_lamps(self) -> None:
+        for row, column, metre in self.scene.spots[:LAMPS]:
+            reach = int(5 * metre) + 1
+            part = tuple(slice(max(int(middle) - reach, 0), int(middle) + reach) for middle in (row, column))
+            y, x = np.indices(self.radiance[part].shape[:2], sparse=True)
+            y, x = (y + part[0].start - row) / metre, (x + part[1].start - column) / metre
+            pool = 0.08 * np.exp(-(x**2 + 6 * y**2) / 4)[..., None] * self.scene.albedo[part]
+            bulb = 500 * np.exp(-(x**2 + (y + 3) ** 2) * 12)[..., None]
+            self.radiance[part] += (pool + bulb) * np.array([1, 0.75, 0.4])
+
+
+def _draw_person(canvas: Array, spot: Floats, colour: list[float]) -> None:
+    row, column, metre = spot
+    for height, half_width, half_height in ((0.75, 0.28, 0.75), (1.62, 0.14, 0.16)):
+        centre = int(column), int(row - height * metre)
+        axes = round(half_width * metre), round(half_height * metre)
+        cv2.ellipse(canvas, centre, axes, 0, 0, 360, colour, -1)
+
+
+def _write_caption(image: Bytes, lit: Bytes, shift: Floats, text: str) -> None:
+    height, width = max(7, image.shape[0] // 24), image.shape[1] // 2
+    strip = np.zeros((24, 320, 3), np.uint8)
+    cv2.putText(strip, text, (4, 17), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (255, 255, 255), 1, cv2.LINE_AA)
+    corner = image[:height, : max(width, 1)]
+    corner[:] = cv2.resize(strip, corner.shape[1::-1], interpolation=cv2.INTER_AREA)
+    rows, columns = np.ceil(np.array(corner.shape[:2]) - shift).clip(0).astype(int)
+    lit[:rows, :columns] = UNKNOWN

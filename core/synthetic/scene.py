@@ -1,0 +1,163 @@
+"""What each pixel of a fixed camera sees of a town."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Flags, Floats, Integers
+from ..errors import UsageError
+from .shadows import Caster
+from .solids import Solid
+from .town import Town, make_town
+
+HORIZON = 3000.0  # metres
+OPEN_SKYLIGHT = 0.3
+WHITE = 185.0  # the albedo of a perfect reflector, low enough that the paper's model never clips
+BAND = 1 << 17  # pixels worked on at once, to bound the memory of large pictures
+GROUND = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The ground truth of one view. Under the paper's model a pixel is albedo × (L·N × lit + skylight).
+
+    Attributes:
+        normal: (h, w, 3) unit vectors, East-North-Up; NaN in the sky.
+        albedo: (h, w, 3) RGB in grey levels; 0 in the sky.
+        skylight: (h, w) the paper's A; 0 in the sky.
+        sky: (h, w).
+        spots: (k, 3) places on the open ground, as row, column and pixels a metre.
+    """
+
+    normal: Floats
+    albedo: Floats
+    skylight: Floats
+    sky: Flags
+    spots: Floats = field(repr=False)
+    caster: Caster = field(repr=False)
+
+    def lit(self, sun: ArrayLike) -> Flags:
+        """(h, w) true in direct sun, for a (3,) direction; false in the sky and when the sun is down."""
+        return self.sunlight(sun)[0]
+
+    def sunlight(self, sun: ArrayLike) -> tuple[Flags, Floats]:
+        """`lit`, and the (h, w) cosine L·N, which is 0 in the sky and on faces turned away."""
+        sun = np.array(sun, float)
+        cosine = (self.normal.reshape(-1, 3) @ sun.astype(np.float32)).reshape(self.sky.shape)
+        np.fmax(cosine, 0, out=cosine)
+        if sun[2] <= 0:
+            return np.zeros_like(self.sky), cosine
+        lit = cosine > 0
+        self.caster.cast(lit, sun)
+        return lit, cosine
+
+
+@dataclass(frozen=True)
+class _Camera:
+    eye: Floats
+    axes: Floats  # rows: right, down, forward
+    focal: float
+    height: int
+    width: int
+
+    def rays(self, rows: slice, columns: slice) -> Floats:
+        x = (np.arange(self.width)[columns] + 0.5 - self.width / 2) / self.focal
+        y = (np.arange(self.height)[rows, None] + 0.5 - self.height / 2) / self.focal
+        rays = x[:, None] * self.axes[0] + y[..., None] * self.axes[1] + self.axes[2]
+        return np.asarray(rays / np.sqrt(1 + x**2 + y**2)[..., None])
+
+    def window(self, solid: Solid) -> tuple[slice, slice]:
+        """The rows and columns that can show a solid."""
+        cube = solid.radius * (2 * np.array(list(np.ndindex(2, 2, 2))) - 1)
+        seen = ((solid.corners[0] + cube if solid.radius else solid.corners) - self.eye) @ self.axes.T
+        if seen[:, 2].min() <= 0:
+            return slice(0, self.height), slice(0, self.width)
+        size = np.array([self.height, self.width])
+        pixels = seen[:, 1::-1] / seen[:, 2:] * self.focal + size / 2
+        low, high = (np.clip(end, 0, size).astype(int) for end in (pixels.min(0) - 1, pixels.max(0) + 2))
+        return slice(low[0], high[0]), slice(low[1], high[1])
+
+
+def make_scene(
+    height: int, width: int, seed: int = 0, *, sky: bool = True, heading: float | None = None
+) -> Scene:
+    """A town square seen from a mast. One seed gives the same view at every size of the same shape.
+
+    Args:
+        sky: false tilts the camera down until the horizon is out of the picture.
+        heading: where the camera looks, in degrees clockwise from north; by default the seed chooses.
+    """
+    if height < 1 or width < 1:
+        raise UsageError(f"a scene cannot be {width}×{height} pixels")
+    rng = np.random.default_rng(seed)
+    chosen = rng.uniform(0, 360)
+    turn = np.radians(90 - (chosen if heading is None else heading))
+    town = make_town(turn, rng)
+    focal = max(height, 0.6 * width) * rng.uniform(1.1, 1.35)
+    above = rng.uniform(0.22, 0.3) if sky else 0.6  # the horizon's height over the middle, in pictures
+    tilt = np.arctan(above * height / focal)
+    forward = np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), -np.sin(tilt)])
+    right = np.array([np.sin(turn), -np.cos(turn), 0])
+    eye = np.array([0, 0, rng.uniform(16, 22)])
+    camera = _Camera(eye, np.array([right, np.cross(forward, right), forward]), focal, height, width)
+
+    normal, albedo, points = (np.zeros((height, width, 3), np.float32) for _ in range(3))
+    owner, is_sky = np.empty((height, width), np.int16), np.empty((height, width), bool)
+    windows = [camera.window(solid) for solid in town.solids]
+    step = max(1, BAND // width)
+    for top in range(0, height, step):
+        rows = slice(top, min(top + step, height))
+        points[rows], owner[rows], face, is_sky[rows] = _trace(town, camera, windows, rows)
+        _paint(town, points[rows], owner[rows], face, normal[rows], albedo[rows])
+    # A surface that is steep, or low among the houses, sees less of the sky.
+    skylight = (
+        OPEN_SKYLIGHT * (0.75 + 0.25 * normal[..., 2]) * (1 - 0.2 * np.exp(-np.abs(points[..., 2]) / 5))
+    )
+    normal[is_sky], albedo[is_sky], skylight[is_sky] = np.nan, 0, 0
+    spots = _spots(camera, points, (owner == GROUND) & ~is_sky, rng)
+    return Scene(normal, albedo, skylight, is_sky, spots, Caster.build(town.solids, points, owner, is_sky))
+
+
+def _trace(
+    town: Town, camera: _Camera, windows: list[tuple[slice, slice]], rows: slice
+) -> tuple[Floats, Integers, Integers, Flags]:
+    """The point, the solid and the face that each pixel of some rows shows, and whether it is sky."""
+    rays = camera.rays(rows, slice(None))
+    depth = np.minimum(camera.eye[2] / np.maximum(-rays[..., 2], 1e-9), HORIZON)
+    owner, face = np.full(depth.shape, GROUND, np.int16), np.zeros(depth.shape, np.int8)
+    for index, (solid, (tall, wide)) in enumerate(zip(town.solids, windows, strict=True)):
+        part = slice(max(tall.start - rows.start, 0), max(tall.stop - rows.start, 0)), wide
+        if depth[part].size:
+            distance, side = solid.hit(camera.eye, rays[part])
+            nearer = distance < depth[part]
+            depth[part][nearer], owner[part][nearer], face[part][nearer] = (
+                distance[nearer],
+                index,
+                side[nearer],
+            )
+    points = camera.eye + rays * depth[..., None]
+    points[owner == GROUND, 2] = 0
+    return points, owner, face, depth >= HORIZON
+
+
+def _paint(
+    town: Town, points: Floats, owner: Integers, face: Integers, normal: Floats, albedo: Floats
+) -> None:
+    """Fill in `normal` and `albedo`."""
+    for index in np.unique(owner):
+        here = np.nonzero(owner == index)
+        if index == GROUND:
+            normal[here], colour = (0, 0, 1), town.paint_ground(points[here])
+        else:
+            solid = town.solids[index]
+            outward = points[here] - solid.corners[0] if solid.radius else solid.planes[face[here], :3]
+            normal[here] = outward / np.linalg.norm(outward, axis=1, keepdims=True)
+            colour = town.paint(solid, points[here], face[here])
+        albedo[here] = WHITE * np.minimum(colour, 1)
+
+
+def _spots(camera: _Camera, points: Floats, ground: Flags, rng: np.random.Generator) -> Floats:
+    rows, columns = (rng.random((2, 2000)) * np.array(ground.shape)[:, None]).astype(int)
+    distance = np.linalg.norm(points[rows, columns] - camera.eye, axis=1)
+    return np.column_stack([rows, columns, camera.focal / distance])[ground[rows, columns] & (distance < 150)]

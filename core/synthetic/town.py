@@ -1,0 +1,139 @@
+"""A random town around a square, and the paint on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from .solids import WALLS, Colour, Solid, ball, block
+
+LOT = 21.0  # metres between streets
+
+PLASTER = [(0.95, 0.88, 0.72), (0.9, 0.68, 0.45), (0.85, 0.55, 0.45), (0.9, 0.9, 0.88), (0.62, 0.74, 0.8)]
+TILES = [(0.72, 0.33, 0.22), (0.6, 0.3, 0.24), (0.36, 0.38, 0.44), (0.78, 0.45, 0.28)]
+LEAVES = [(0.25, 0.48, 0.18), (0.36, 0.54, 0.2), (0.22, 0.42, 0.24)]
+BARK = (0.42, 0.3, 0.22)
+GRAVEL = (0.58, 0.57, 0.55)
+PAVING = (0.76, 0.7, 0.62)
+ASPHALT = (0.42, 0.42, 0.44)
+GRASS = (0.38, 0.54, 0.26)
+GLASS = (0.24, 0.3, 0.38)
+
+
+@dataclass(frozen=True)
+class Town:
+    """What stands in front of a camera that is above the origin.
+
+    Attributes:
+        square: (3,) the middle of the open square, which is also a crossing of the street grid.
+        streets: (2, 3) the directions of the streets.
+        grain: (32, 32, 32) random numbers from -1 to 1 that all textures are drawn from.
+    """
+
+    solids: list[Solid]
+    square: Floats
+    streets: Floats
+    grain: Floats
+
+    def paint_ground(self, points: Floats) -> Floats:
+        """The (m, 3) reflectance at (m, 3) points."""
+        plan = (points - self.square) @ self.streets.T
+        reach = np.hypot(plan[:, 0], plan[:, 1])
+        off_street = np.abs((plan + LOT / 2) % LOT - LOT / 2)
+        kerb = np.minimum(off_street[:, 0], off_street[:, 1])
+        in_town = reach < 7 * LOT
+        colour = np.tile(GRASS, (len(points), 1))
+        colour[in_town & (kerb < 3.6)] = PAVING
+        colour[in_town & (kerb < 2.2)] = ASPHALT
+        paved = reach < 1.05 * LOT
+        colour[paved] = PAVING
+        colour[paved & (reach % 7 < 0.7)] = TILES[3]
+        slabs = self._cells(plan[:, 0] / 0.9, plan[:, 1] / 0.9, points[:, 2])
+        # Fine detail fades with distance, where it would only alias.
+        shade = 1 + 0.14 * slabs / (1 + (reach / 60) ** 2)
+        for size, contrast in ((37.0, 0.08), (4.3, 0.05)):
+            shade += contrast * self._cells(plan[:, 0] / size, plan[:, 1] / size, points[:, 2]) * ~paved
+        return np.asarray(colour * shade[:, None])
+
+    def paint(self, solid: Solid, points: Floats, face: Integers) -> Floats:
+        """The (m, 3) reflectance at (m, 3) points on the given faces of a solid."""
+        wall = face < WALLS
+        colour = np.where(wall[:, None], *solid.colours)
+        if solid.material == "leaves":
+            cells = (points - solid.corners[0]) @ _TUMBLE / (0.35 + solid.radius / 60)
+            return np.asarray(colour * (1 + 0.25 * self._cells(*cells.T))[:, None])
+        offset = points - solid.corners.mean(0)
+        along, across, z = offset @ solid.planes[0, :3], offset @ solid.planes[2, :3], points[:, 2]
+        sideways = np.where(face < 2, across, along)
+        if solid.material == "house":
+            storeys = solid.corners[4, 2] // 3
+            column, row = np.abs(sideways % 2.6 - 1.3), np.abs(z % 3 - 1.7)
+            colour[wall & (z < 3 * storeys) & (column < 0.62) & (row < 0.85)] = PLASTER[3]
+            colour[wall & (z < 3 * storeys) & (column < 0.48) & (row < 0.7)] = GLASS
+        courses = self._cells(sideways / 0.7, np.where(wall, z, across) / 0.35, face)
+        return np.asarray(colour * (1 + np.where(wall, 0.05, 0.15) * courses)[:, None])
+
+    def _cells(self, x: Floats, y: Floats, z: Floats | Integers) -> Floats:
+        """A random number for each unit cube."""
+        i, j, k = (np.floor(value).astype(np.int32) & 31 for value in (x, y, z))
+        return self.grain[i, j, k]
+
+
+# A rotation that keeps the cells of foliage from lining up with the horizon.
+_TUMBLE = np.array([[2, -1, 2], [2, 2, -1], [-1, 2, 2]]) / 3
+
+
+def make_town(heading: float, rng: np.random.Generator) -> Town:
+    """A town that lies towards `heading`, in radians anticlockwise from east."""
+    ahead = _level(heading)
+    square = ahead * rng.uniform(42, 52) + _level(heading + np.pi / 2) * rng.uniform(-8, 8)
+    angle = rng.uniform(0, np.pi / 2)
+    streets = np.array([_level(angle), _level(angle + np.pi / 2)])
+    solids = []
+    for lot in np.ndindex(14, 14):
+        foot = square + (np.array(lot) - 6.5) * LOT @ streets
+        reach, distance = np.linalg.norm(foot - square), np.linalg.norm(foot)
+        if not LOT < reach < 6 * LOT or distance < 30 or foot @ ahead < 0.62 * distance:
+            continue
+        if rng.random() < 0.8:
+            solids.append(_house(foot, angle + rng.integers(2) * np.pi / 2 + rng.normal(0, 0.25), rng))
+        else:
+            for _ in range(3):
+                solids += _tree(foot + rng.uniform(-5, 5, 2) @ streets, rng)
+    for index, turn in enumerate(rng.uniform(0, 7) + np.arange(6) * np.pi / 3):
+        foot = square + _level(turn) * rng.uniform(8, 17)
+        if index % 2:
+            solids += _tree(foot, rng)
+        else:
+            size = (rng.uniform(3, 6), rng.uniform(2.5, 4), rng.uniform(2.2, 3.2))
+            solids.append(block(foot, size, turn, 0.5, "plain", (_pick(PLASTER, rng), _pick(TILES, rng))))
+    solids.append(block(square, (1.4, 1.4, 5.0), angle, 0, "plain", (PLASTER[3], GRAVEL)))
+    solids.append(ball(square + np.array([0, 0, 6.0]), 1.2, "plain", PLASTER[1]))
+    tower = square + ahead * rng.uniform(35, 60) + _level(heading + np.pi / 2) * rng.uniform(-35, 35)
+    solids.append(block(tower, (6.0, 6.0, rng.uniform(22, 28)), angle, 1.0, "house", (PLASTER[0], TILES[2])))
+    for turn in heading + np.linspace(-0.7, 0.7, 6) + rng.normal(0, 0.08, 6):
+        radius = rng.uniform(250, 500)
+        centre = _level(turn) * rng.uniform(700, 1100) + np.array([0, 0, rng.uniform(25, 60) - radius])
+        solids.append(ball(centre, radius, "leaves", (0.36, 0.5, 0.38)))
+    return Town(solids, square, streets, rng.uniform(-1, 1, (32, 32, 32)))
+
+
+def _house(foot: Floats, angle: float, rng: np.random.Generator) -> Solid:
+    size = (rng.uniform(10, 15), rng.uniform(7, 10), 3 * rng.integers(1, 5) + 0.5)
+    pitch = rng.uniform(0.4, 0.8) if rng.random() < 0.75 else 0.0
+    roof = _pick(TILES, rng) if pitch else GRAVEL
+    return block(foot, (size[0], size[1], float(size[2])), angle, pitch, "house", (_pick(PLASTER, rng), roof))
+
+
+def _tree(foot: Floats, rng: np.random.Generator) -> list[Solid]:
+    radius = rng.uniform(1.6, 2.8)
+    crown = ball(foot + np.array([0, 0, radius + 1.8]), radius, "leaves", _pick(LEAVES, rng))
+    return [crown, block(foot, (0.45, 0.45, 2.2), 0, 0, "plain", (BARK, BARK))]
+
+
+def _pick(colours: list[Colour], rng: np.random.Generator) -> Colour:
+    return colours[rng.integers(len(colours))]
+
+
+def _level(angle: float) -> Floats:
+    return np.array([np.cos(angle), np.sin(angle), 0])
