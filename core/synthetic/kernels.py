@@ -1,4 +1,4 @@
-"""The renderer's three loops over pixels."""
+"""The renderer's loops over pixels."""
 
 import numpy as np
 
@@ -6,6 +6,15 @@ from ..arrays import Array, Bytes, Flags, Floats, Integers
 from ..kernels import kernel
 
 STEPS = 64  # entries of a response table for each linear grey level
+
+
+@kernel
+def face_sun(cosine: Floats, normal: Floats, sun: Floats) -> None:
+    """max(L·N, 0) on flat arrays, 0 for NaN. A matrix product would wake BLAS's spinning threads."""
+    east, north, up = np.float32(sun[0]), np.float32(sun[1]), np.float32(sun[2])
+    for i in range(len(cosine)):
+        value = normal[3 * i] * east + normal[3 * i + 1] * north + normal[3 * i + 2] * up
+        cosine[i] = value if value > 0 else np.float32(0)
 
 
 @kernel

@@ -78,7 +78,7 @@ def response_curves(n: int, seed: int = 0) -> Floats:
     highlights. Their spread is like that of Grossberg and Nayar's database of response functions.
     """
     draws = np.random.default_rng(seed).normal(size=(n, 2, 1)).clip(-2.5, 2.5)
-    power = np.exp(-0.25 + 0.35 * draws[:, 0])
-    shoulder = np.exp(0.85 + 0.5 * draws[:, 1] + 0.2 * draws[:, 0])
+    power = np.exp(-0.12 + 0.33 * draws[:, 0])
+    shoulder = np.exp(1.05 + 0.7 * draws[:, 1])
     rise = np.linspace(0, 1, 1024) ** power
     return np.asarray(shoulder * rise / (1 + (shoulder - 1) * rise))

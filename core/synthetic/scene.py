@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import UsageError
+from .kernels import face_sun
 from .shadows import Caster
 from .solids import Solid
 from .town import Town, make_town
@@ -44,8 +45,10 @@ class Scene:
     def sunlight(self, sun: ArrayLike) -> tuple[Flags, Floats]:
         """`lit`, and the (h, w) cosine L·N, which is 0 in the sky and on faces turned away."""
         sun = np.array(sun, float)
-        cosine = (self.normal.reshape(-1, 3) @ sun.astype(np.float32)).reshape(self.sky.shape)
-        np.fmax(cosine, 0, out=cosine)
+        if sun.shape != (3,):
+            raise UsageError(f"sun must have shape (3,), not {sun.shape}")
+        cosine = np.empty_like(self.skylight)
+        face_sun(cosine.reshape(-1), self.normal.reshape(-1), sun)
         if sun[2] <= 0:
             return np.zeros_like(self.sky), cosine
         lit = cosine > 0

@@ -63,9 +63,10 @@ class Caster:
         sideways = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
         axes = np.array([sideways, np.cross(sun, sideways), sun])
         # As the sun sees them, a solid must overlap a patch and reach in front of it.
-        centres, halves = axes @ self.centres.T, np.abs(axes) @ self.halves.T
+        centres = (axes @ self.centres.T).astype(np.float32)
+        halves = (np.abs(axes) @ self.halves.T).astype(np.float32)
         corners, radii = self.corners @ axes.T, self.shapes[:, 6, 3:]
-        low, high = corners.min(1) - radii, corners.max(1) + radii
+        low, high = (corners.min(1) - radii).astype(np.float32), (corners.max(1) + radii).astype(np.float32)
         overlap = np.ones((len(radii), len(self.owners)), bool)
         for axis in range(3):
             overlap &= high[:, axis, None] >= centres[axis] - halves[axis]
