@@ -1,0 +1,47 @@
+"""Latitudes and longitudes as people write them."""
+
+import re
+
+_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
+_LIMITS = {"latitude": 90, "longitude": 180}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
+_ANGLE = re.compile(
+    rf"""(?P<before>[NSEW])? \ ? (?P<sign>[+-])? \ ?
+         (?: (?P<decimal>{_NUMBER} (?:E[+-]?\d+)?) \ ?°?
+           | (?P<degrees>\d+) (?:\ ?[°:]\ ?|\ ) (?P<minutes>{_NUMBER})
+             (?: (?:\ ?[':]\ ?|\ ) (?P<seconds>{_NUMBER}) \ ?(?:"|'')? | \ ?')? )
+         \ ? (?P<after>[NSEW])? (?:ORTH|OUTH|AST|EST)?""",
+    re.ASCII | re.VERBOSE,
+)
+_LOOK_ALIKES = str.maketrans(",−–º˚′’″”", ".--°°''\"\"")
+
+
+def parse_angle(text: str, axis: str) -> float:
+    """Degrees north or east, where `axis` is "latitude" or "longitude". Raises ValueError.
+
+    Takes ``-33.9``, ``-33,9``, ``33.9 S``, ``S33.9°`` and ``33°54'00"S``.
+    """
+    found = (
+        _ANGLE.fullmatch(" ".join(text.upper().translate(_LOOK_ALIKES).split())) if len(text) < 64 else None
+    )
+    if found is None:
+        raise ValueError(f"the {axis} {text[:64]!r} is not a number of degrees")
+    letter = (found["before"] or "") + (found["after"] or "")
+    if len(letter) > 1 or letter not in _HEMISPHERES[axis]:
+        raise ValueError(f"the {axis} {text!r} can only be {' or '.join(_HEMISPHERES[axis])}")
+    if letter and found["sign"] == "-":
+        raise ValueError(f"the {axis} {text!r} has both a minus sign and a hemisphere: keep one")
+    minutes, seconds = float(found["minutes"] or 0), float(found["seconds"] or 0)
+    if minutes >= 60 or seconds >= 60:
+        raise ValueError(f"the {axis} {text!r} has 60 or more minutes or seconds")
+    degrees = float(found["decimal"] or found["degrees"]) + minutes / 60 + seconds / 3600
+    return -degrees if found["sign"] == "-" or letter in ("S", "W") else degrees
+
+
+def check_place(latitude: float, longitude: float) -> None:
+    """Raise ValueError unless this is a known place on Earth."""
+    for axis, value in (("latitude", latitude), ("longitude", longitude)):
+        if not abs(value) <= _LIMITS[axis]:
+            raise ValueError(f"the {axis} {value:g} is not between -{_LIMITS[axis]} and {_LIMITS[axis]}")
+    if latitude == longitude == 0:
+        raise ValueError("the coordinates are 0,0, which means unknown")

@@ -1,0 +1,143 @@
+"""Which folders of an archive are cameras, found without listing their frames."""
+
+import re
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+from .. import storage
+from ..storage import Child
+from . import names
+from .ids import camera_id
+
+# Enough to see the whole of a folder of months, or of one level of the AMOS distribution.
+_PEEK = 256
+_THREADS = 32
+_YEAR = re.compile(r"(19|20)\d\d")
+# year/last two digits/last four/id, where the archive may be the year's own folder.
+_DISTRIBUTION = re.compile(r"(?:(?:19|20)\d\d/)?(\d\d)/(\d\d\1)/(\d{4}\2)/")
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Root:
+    """A folder or zip of one camera's frames, and the paths of the other files that it has."""
+
+    camera: str
+    path: str
+    info: str | None = None
+    sky_mask: str | None = None
+    exclude_mask: str | None = None
+
+
+def map_requests(archive: str, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """`map`, in threads if each call waits for a bucket."""
+    if not storage.is_remote(archive):
+        return list(map(function, items))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(function, items))
+
+
+def own_id(archive: str) -> str:
+    """The id of a camera whose folder or zip is the whole archive."""
+    *_, parent, name = archive.split("/")
+    if names.is_dated(name) and parent:
+        name = parent
+    return camera_id(name[:-4] if names.is_zip(name) else name) or "camera"
+
+
+def is_one_camera(archive: str, top: list[Child], in_table: Callable[[str], bool]) -> bool:
+    """Whether the archive, whose children are `top`, is itself a camera's folder."""
+    possible = [child.name for child in top if _may_be_camera(child)]
+    if not possible:
+        return any(names.is_dated(child.name) or names.is_picture(child.name) for child in top)
+    # Its subfolders could be cameras, so only coordinates given for the folder itself say otherwise.
+    if in_table(own_id(archive)) and all(_YEAR.fullmatch(name) for name in possible):
+        return True
+    has_place = in_table(own_id(archive)) or any(child.name.lower() == names.INFO for child in top)
+    return has_place and not any(in_table(_id_of(name)) for name in possible)
+
+
+def own_root(archive: str, top: list[Child]) -> Root:
+    """The root of a camera whose folder is the whole archive."""
+    return _root(own_id(archive), archive, top, is_whole=True)
+
+
+def find_roots(archive: str, top: list[Child], wanted: Callable[[str], bool]) -> list[Root]:
+    """The roots of the wanted cameras below the archive, at about one request for each."""
+    # Only a look inside tells the distribution's year 2011 from camera 2011.
+    inner = [child.name for child in top if child.is_folder and re.fullmatch(r"\d\d|(19|20)\d\d", child.name)]
+    distributed = _distribution(archive, inner)
+    not_cameras = {path.partition("/")[0] for path in distributed}
+    own = [child for child in top if _may_be_camera(child) and child.name not in not_cameras]
+    folders = distributed + [child.name for child in own if child.is_folder]
+
+    def look_into(folder: str) -> Root:
+        path = storage.join(archive, folder)
+        seen = _peek(path)
+        return _root(_id_of(folder), path, seen, is_whole=len(seen) < _PEEK)
+
+    roots = map_requests(archive, look_into, [folder for folder in folders if wanted(_id_of(folder))])
+    zips = [
+        Root(_id_of(child.name), storage.join(archive, child.name)) for child in own if not child.is_folder
+    ]
+    return roots + [root for root in zips if wanted(root.camera)]
+
+
+def camera_below(archive: str, relative: str) -> str | None:
+    """The camera of the file at `relative` below the archive, judged by the path alone."""
+    if found := _DISTRIBUTION.match(relative):
+        return camera_id(found[3])
+    first, slash, _ = relative.partition("/")
+    if _may_be_camera(Child(first, is_folder=bool(slash))):
+        return _id_of(first)
+    return own_id(archive) if names.is_dated(first) or names.is_picture(first) else None
+
+
+def _may_be_camera(child: Child) -> bool:
+    return (child.is_folder or names.is_zip(child.name)) and not names.is_dated(child.name)
+
+
+def _id_of(path: str) -> str:
+    name = path.rpartition("/")[2]
+    return camera_id(name[:-4] if names.is_zip(name) else name) or name
+
+
+def _peek(path: str) -> list[Child]:
+    try:
+        return list(islice(storage.scan(path), _PEEK))
+    except PermissionError:
+        # One closed folder must not stop the others. Listing its frames will report it.
+        return []
+
+
+def _distribution(archive: str, level: list[str]) -> list[str]:
+    """The camera folders of the AMOS distribution, relative to the archive, below those in `level`."""
+
+    def below(folder: str) -> list[str]:
+        name = folder.rpartition("/")[2]
+        is_year = "/" not in folder and len(name) == 4
+        form = re.compile(r"\d\d" if is_year else rf"\d{{{len(name)}}}{name}")
+        seen = _peek(storage.join(archive, folder))
+        return [f"{folder}/{child.name}" for child in seen if child.is_folder and form.fullmatch(child.name)]
+
+    cameras = []
+    while level:
+        found = [path for paths in map_requests(archive, below, level) for path in paths]
+        cameras += [path for path in found if _DISTRIBUTION.fullmatch(path + "/")]
+        level = [path for path in found if not _DISTRIBUTION.fullmatch(path + "/")]
+    return cameras
+
+
+def _root(camera: str, path: str, seen: list[Child], *, is_whole: bool) -> Root:
+    files = {child.name.lower(): child.name for child in seen if not child.is_folder}
+
+    def find(name: str) -> str | None:
+        file = storage.join(path, files.get(name, name))
+        return file if name in files or (not is_whole and storage.stat(file)) else None
+
+    return Root(camera, path, find(names.INFO), find(names.SKY_MASK), find(names.EXCLUDE_MASK))
