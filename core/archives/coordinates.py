@@ -1,6 +1,7 @@
 """Latitudes and longitudes as people write them."""
 
 import re
+import unicodedata
 
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _LIMITS = {"latitude": 90, "longitude": 180}
@@ -21,9 +22,8 @@ def parse_angle(text: str, axis: str) -> float:
 
     Takes ``-33.9``, ``-33,9``, ``33.9 S``, ``S33.9°`` and ``33°54'00"S``.
     """
-    found = (
-        _ANGLE.fullmatch(" ".join(text.upper().translate(_LOOK_ALIKES).split())) if len(text) < 64 else None
-    )
+    plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).upper()
+    found = _ANGLE.fullmatch(" ".join(plain.split())) if len(text) < 64 else None
     if found is None:
         raise ValueError(f"the {axis} {text[:64]!r} is not a number of degrees")
     letter = (found["before"] or "") + (found["after"] or "")

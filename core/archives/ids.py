@@ -10,6 +10,6 @@ def camera_id(text: str | int) -> str:
     """The id as results spell it: no padding, and no leading zeros if it is a number."""
     # macOS spells accented folder names with combining marks, and editors do not.
     name = unicodedata.normalize("NFC", _INVISIBLE.sub("", str(text)).strip())
-    if name.isascii() and name.isdigit():
-        return name.lstrip("0") or "0"
+    if name.isdecimal():
+        return "".join(str(int(digit)) for digit in name).lstrip("0") or "0"
     return name

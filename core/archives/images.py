@@ -121,12 +121,12 @@ def _opened(data: bytes) -> Iterator["Image.Image"]:
 @functools.cache
 def _silence_libtiff() -> None:
     """Stop damage to a TIFF from being printed to stderr as well as raised."""
-    from PIL import Image
+    from PIL import _imaging
 
     logging.getLogger("PIL").addHandler(logging.NullHandler())
     # Pillow has no switch for libtiff's own messages, and not every build exposes this one.
     with suppress(OSError, AttributeError):
-        ctypes.CDLL(Image.core.__file__).TIFFSetErrorHandler(None)
+        ctypes.CDLL(_imaging.__file__).TIFFSetErrorHandler(None)
 
 
 def _exif_block(image: "Image.Image") -> bytes:

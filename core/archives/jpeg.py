@@ -12,7 +12,7 @@ from .faults import BadFrame
 
 SIGNATURE = b"\xff\xd8"
 _END = b"\xff\xd9"
-_EOI, _SOS, _APP1 = 0xD9, 0xDA, 0xE1
+_EOI, _SOS, _APP0, _APP1 = 0xD9, 0xDA, 0xE0, 0xE1
 _START_OF_FRAME = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _PROGRESSIVE = (0xC2, 0xCA)
 # Restart markers and stuffed zeros belong to the coded data.
@@ -70,8 +70,9 @@ def decode(data: bytes, header: Header, factor: int) -> NDArray[np.uint8] | None
     """
     try:
         return _decompress(data, header, factor, strict=True)
-    except ValueError:
-        return _decode_quirky(data, header, factor)
+    except ValueError as error:
+        complaint = str(error)
+    return _decode_quirky(data, header, factor, complaint)
 
 
 def _decompress(data: bytes, header: Header, factor: int, *, strict: bool) -> NDArray[np.uint8]:
@@ -88,37 +89,67 @@ def _decompress(data: bytes, header: Header, factor: int, *, strict: bool) -> ND
     return pixels
 
 
-def _decode_quirky(data: bytes, header: Header, factor: int) -> NDArray[np.uint8] | None:
-    """Mend what is harmless and decode strictly again, since a lenient decoder hides missing data."""
+def _decode_quirky(data: bytes, header: Header, factor: int, complaint: str) -> NDArray[np.uint8] | None:
+    """Mend what is harmless and decode strictly again.
+
+    libjpeg reports only its first complaint, so to decode leniently would let a quirk hide damage.
+    """
+
+    def attempt(candidate: bytes, *, strict: bool = True) -> NDArray[np.uint8] | str:
+        try:
+            return _decompress(candidate, header, factor, strict=strict)
+        except ValueError as error:
+            return str(error)
+
+    mended, has_end = _mended(data)
+    outcome = complaint if mended == data else attempt(mended)
+    # The count of stray bytes leaves out what the decoder had read ahead, so one cut may not do.
+    for _ in range(3):
+        if not (isinstance(outcome, str) and (stray := _STRAY_BYTES.search(outcome))):
+            break
+        count, before_end = int(stray[1]), int(stray[2], 16) == _EOI
+        if not has_end and (not before_end or count > _TRAILER_BYTES):
+            raise _truncated(data)
+        if before_end:
+            mended = mended[: -len(_END) - count] + _END
+        # Padding between restarts or scans cannot be located, but the file does run to its end.
+        outcome = attempt(mended, strict=before_end)
+    if not isinstance(outcome, str):
+        return outcome
+    if "premature end" in outcome.lower() or "0xd9 instead of RST" in outcome:
+        raise _truncated(data)
+    if outcome.startswith("Corrupt"):
+        raise BadFrame("undecodable", f"the JPEG is damaged ({outcome})")
+    return None
+
+
+def _mended(data: bytes) -> tuple[bytes, bool]:
+    """The file with a tidy header and an end marker, and whether it had that marker."""
     segments = list(_segments(data))
     markers = [marker for marker, _, _ in segments]
     if _SOS not in markers or not _has_every_scan(data, segments):
         raise _truncated(data)
-    first_scan = markers.index(_SOS)
+    head = segments[: markers.index(_SOS) + 1]
     has_end = markers[-1] == _EOI
-    scans = data[segments[first_scan][1] : segments[-1][1] if has_end else None]
-    # Padding would be decoded as picture, but the real data can end in a zero or two.
-    scans = scans[: len(scans.rstrip(b"\0")) + 2] if not has_end else scans
-    if _HOLE in scans.rstrip(b"\0"):
+    scans = data[head[-1][2] : segments[-1][1] if has_end else None]
+    coded = scans.rstrip(b"\0")
+    if _HOLE in coded:
         raise BadFrame("truncated", "part of the JPEG's data is replaced by NUL bytes")
-    head = (data[start:end] for _, start, end in segments[:first_scan])
-    mended = b"".join([SIGNATURE, *head, scans, _END])
-    try:
-        return _decompress(mended, header, factor, strict=True)
-    except ValueError as error:
-        complaint = str(error)
-    if stray := _STRAY_BYTES.search(complaint):
-        if not has_end and (int(stray[2], 16) != _EOI or int(stray[1]) > _TRAILER_BYTES):
-            raise _truncated(data)
-        try:
-            return _decompress(mended, header, factor, strict=False)
-        except ValueError as error:
-            complaint = str(error)
-    if "premature end" in complaint.lower() or "0xd9 instead of RST" in complaint:
-        raise _truncated(data)
-    if complaint.startswith("Corrupt"):
-        raise BadFrame("undecodable", f"the JPEG is damaged ({complaint})")
-    return None
+    if not has_end:
+        # Padding would be decoded as picture, but the real data can end in a zero or two.
+        scans = scans[: len(coded) + 2]
+    is_progressive = any(marker in _PROGRESSIVE for marker in markers)
+    tidy = (_mend_segment(marker, data[start:end], is_progressive) for marker, start, end in head)
+    return b"".join([SIGNATURE, *tidy, scans, _END]), has_end
+
+
+def _mend_segment(marker: int, segment: bytes, is_progressive: bool) -> bytes:
+    """Correct the fields that cameras get wrong and that have no effect on the picture."""
+    if marker == _APP0 and segment.startswith(b"JFIF\0", 4) and len(segment) > 9:
+        return segment[:9] + b"\1" + segment[10:]  # The version.
+    if marker == _SOS and not is_progressive:
+        return segment[:-3] + b"\0\x3f\0"  # The coefficients, which such a scan always has in full.
+    return segment
 
 
 def _has_every_scan(data: bytes, segments: list[tuple[int, int, int]]) -> bool:

@@ -16,7 +16,6 @@ from .text import SPACES, misreadings, read_text, split_lines, split_rows
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 # How many rows are searched for the header, or for the form of a table that has none.
 _SAMPLE_ROWS = 100
-_REQUIRED = ("id", "latitude", "longitude")
 _WITHOUT_HEADER = {"id": [0], "latitude": [1], "longitude": [2]}
 # A spreadsheet writes the id 10917 as 10917.0, '10917 or ="10917", and a locale as 10,917.
 _DRESSED_NUMBER = re.compile(r"""['=]?"?(\d+|\d{1,3}(?:[,.' \xa0\u202f]\d{3})+)(?:[.,]00?)?"?""", re.ASCII)
@@ -95,13 +94,17 @@ def _text_rows(lines: list[str], path: str) -> Iterator[tuple[str, int, Row]]:
             headings = cells[1:] if delimiter == SPACES and cells[0] == "#" else cells
             # Split at spaces, a title such as "Camera latitude and longitude" reads as a header.
             is_header = delimiter != SPACES or _has_data_below(sample, line, headings)
-            if is_header and all(column in find_columns(headings) for column in _REQUIRED):
+            if is_header and _names_columns(headings):
                 return _rows_below(lines, delimiter, line, headings, path)
     delimiter = max(
         samples, key=lambda key: sum(_is_data(cells, _WITHOUT_HEADER) for _, cells in samples[key])
     )
     _check_has_no_header(samples, delimiter, path)
     return _rows_without_header(lines, delimiter, path)
+
+
+def _names_columns(headings: list[str]) -> bool:
+    return find_columns(headings).keys() >= _WITHOUT_HEADER.keys()
 
 
 def _is_data(cells: list[str], columns: dict[str, list[int]]) -> bool:
@@ -133,7 +136,7 @@ def _rows_below(
         row = parse_row(cells, columns, path, source)
         # Unquoted decimal commas split 47,36 into two whole numbers that look like a place.
         whole = all(value is not None and value.is_integer() for value in (row.latitude, row.longitude))
-        if len(cells) > width and (whole or (any(cells[width:]) and not open_ended)):
+        if len(cells) > width and ((whole and delimiter == ",") or (any(cells[width:]) and not open_ended)):
             problem = (
                 f"the row has {len(cells)} cells under {width} headings: quote cells that hold {delimiter!r}"
             )
@@ -164,6 +167,8 @@ def _is_header(cells: list[str], delimiter: str) -> bool:
         return False
     if delimiter != SPACES:
         return True
+    if _names_columns(words):
+        return False  # Tried as a header already, and the rows below did not fit it.
     return len(words) <= 4 and any(word in ("x", "y") or word.startswith(("lat", "lon")) for word in words)
 
 

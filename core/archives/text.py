@@ -109,7 +109,9 @@ def _cells(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int
     """The row that begins at `start`, and the number of lines that it takes."""
     line = lines[start]
     if delimiter == SPACES:
-        return [quoted or word.strip("(),:") for quoted, word in _WORD.findall(line)], 1
+        # AMOS lists its cameras as "65: (32.98, -111.53)".
+        line = re.sub(r"\((\S+), (\S+)\)", r"\1 \2", line)
+        return [quoted or word.rstrip(",:") for quoted, word in _WORD.findall(line)], 1
     if '"' not in line:
         return line.split(delimiter), 1
     following = (lines[index] + "\n" for index in range(start, len(lines)))

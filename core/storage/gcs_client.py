@@ -78,5 +78,10 @@ def os_errors(path: str) -> Iterator[None]:
         status = getattr(cause, "code", None)
         if status == 404:
             raise OSError(errno.ENOENT, "No such object or bucket", path) from error
+        if isinstance(cause, requests.ConnectionError):
+            # The outer messages only repeat the request's address.
+            while inner := cause.__cause__ or cause.__context__:
+                cause = inner
+            raise OSError(errno.EIO, f"Cloud Storage cannot be reached ({cause})", path) from error
         code = errno.EACCES if status in (401, 403) else errno.EIO
         raise OSError(code, f"Cloud Storage: {' '.join(str(cause).split())[:400]}", path) from error

@@ -36,7 +36,10 @@ def read(path: str, start: int, length: int | None) -> bytes:
 
 
 def open_read(path: str) -> BinaryIO:
-    return open(path, "rb")
+    try:
+        return open(path, "rb")
+    except NotADirectoryError as error:
+        raise OSError(errno.ENOENT, error.strerror, path) from None
 
 
 def write(path: str, data: bytes | memoryview, durable: bool) -> None:

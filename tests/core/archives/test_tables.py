@@ -1,0 +1,154 @@
+import random
+from collections import Counter
+
+import pytest
+
+from heliomask.core.archives.coordinates import parse_angle
+from heliomask.core.archives.limits import MAX_TABLE_BYTES
+from heliomask.core.archives.rows import Row
+from heliomask.core.archives.tables import read_table
+from heliomask.core.errors import UsageError
+from support.shared import DATA, needs_shared_data
+
+HEADER = "camera_id,latitude,longitude\n"
+CLEAN = HEADER + "10917,47.5,7.25\nzürich,-33.5,-70.75\n"
+
+
+@pytest.fixture
+def table(tmp_path):
+    def read(content):
+        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(str(tmp_path / "t.csv"))
+
+    return read
+
+
+FORMS = {
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman")
+    },
+    "tabs": CLEAN.replace(",", "\t"),
+    "windows lines": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": HEADER + '"10917", "47,5", "7,25"\nzürich,"-33,5","-70,75"',
+    "title and empty rows": "Cameras, by latitude,,\n\n,,\n" + CLEAN.replace("\n", ",\n\n") + "Total,2",
+    "other headings": ",Name,LNG,Lat (deg),CamId\n0,a,7.25,47.5,10917\n1,b,-70.75,-33.5,ZÜRICH",
+    "padded ids": HEADER + " 00010917\xa0,47.5,7.25\nzu\u0308rich ,−33.5,-70.75",
+    "spreadsheet ids": CLEAN.replace("10917", "10917.0"),
+    "hemispheres": HEADER + "10917,47.5N,7.25° E\nzürich,33°30'S,W 70°45'00\"",
+    "repeated": CLEAN + "\ufeff" + CLEAN,
+    "notes over lines": 'id,note,lat,lon\n10917,"a\n10917,b,1,2",47.5,7.25\nzürich,,-33.5,-70.75',
+    "lines": "10917 47.5 7.25\nzürich\t-33,5   -70,75\n",
+    "lines with a title": "Camera latitude and longitude\n10917 47.5 N 7.25 E\nzürich 33.5 S 70.75 W lake",
+    "lines with a header": "# id lon lat name\n10917 7.25 47.5 the old town\nzürich -70.75 -33.5",
+    "amos list": "10917: (47.5, 7.25)\nzürich: (-33.5, -70.75)",
+    "wide digits": CLEAN.replace("7", "７"),
+    "no header": CLEAN.removeprefix(HEADER),
+    "json": '[{"id": 10917, "lat": 47.5, "lng": 7.25}, {"id": "zürich", "at":{"lat":"-33.5","lon":-70.75}}]',
+}
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_every_form_gives_the_same_places(table, content):
+    rows = table(content)
+    assert (rows.find("10917"), rows.find("zürich")) == (Row(47.5, 7.25), Row(-33.5, -70.75))
+
+
+@pytest.mark.parametrize(("name", "page"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("東京", "cp932")])
+def test_a_folder_name_reveals_the_code_page(table, name, page):
+    assert table(f"{HEADER}{name},1,2\n".encode(page)).find(name) == Row(1, 2)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("7,0,0.0", "0,0, which means unknown"),
+        ("7,NULL,3", "latitude is missing"),
+        ("7,3", "longitude is missing"),
+        ("7,91,3", "not between -90 and 90"),
+        ("7,3,1e999", "not between -180 and 180"),
+        ("7,47.364.509,3", "not a number"),
+        ("7,3E,47N", "can only be N or S"),
+        ("7,-3S,4", "both a minus sign"),
+        ("7,3°75',4", "60 or more"),
+        ("7,47,5,7,25", "5 cells under 4 headings"),
+        ("7,47,5,7,", "5 cells under 4 headings"),
+        ('7,"47.5,7.25', "missing"),
+        ("7,1,2,CST", "unknown time zone 'CST'"),
+    ],
+)
+def test_a_bad_row_affects_only_its_camera(table, row, cause):
+    rows = table(f'id,lat,lon,timezone\n\n{row}\n8,1,2\n9,"3",4,-5\n')
+    assert cause in rows.find("7").problem
+    assert rows.find("7").source.endswith("t.csv, line 3")
+    assert (rows.find("8"), rows.find("9")) == (Row(1, 2), Row(3, 4, "UTC-05:00"))
+
+
+def test_conflicting_rows_are_named(table):
+    row = table(HEADER + "7,1,2\n8,1,2\n007,1,3\n").find("7")
+    assert "conflicting" in row.problem and row.source.endswith("lines 2, 4")
+
+
+def test_columns_and_cases_that_disagree_are_not_chosen_between(table):
+    assert "two columns" in table("id,lat,latitude,lon\n7,1,2,3").find("7").problem
+    assert table(HEADER + "ab,1,2\nAB,3,4").find("Ab") is None
+
+
+def test_brackets_are_not_dropped_from_a_number(table):
+    assert "not a number" in table("7 1 2\n8 29.2 (94.8)").find("8").problem
+
+
+def test_a_fourth_value_with_no_header(table):
+    rows = table("7 1 2 Europe/Zurich\n8 1 2 -5\n")
+    assert rows.find("7") == Row(1, 2, "Europe/Zurich")
+    assert "add a header" in rows.find("8").problem
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("\n\n", "empty"),
+        ("id,x,y\n7,1,2", "found 'id, x, y'"),
+        ("id x y\n7 1 2", "found 'id, x, y'"),
+        ("key,lon,lat\n7,1,2", "found 'key, lon, lat'"),
+        ("lat,lon\n1,2", "expected the headings"),
+        (b"PK\3\4....", "save the table as CSV"),
+        ('{"id": 7,', "not valid JSON"),
+    ],
+)
+def test_unusable_tables_are_refused(table, content, cause):
+    with pytest.raises(UsageError, match=cause):
+        table(content)
+
+
+def test_a_table_over_the_limit_is_refused(tmp_path):
+    with open(tmp_path / "t.csv", "wb") as file:
+        file.truncate(MAX_TABLE_BYTES + 1)
+    with pytest.raises(UsageError, match="64 MiB"):
+        read_table(str(tmp_path / "t.csv"))
+
+
+def test_damage_to_one_row_never_reaches_the_next(table):
+    rng = random.Random(0)
+    for _ in range(300):
+        row = bytearray(b"7,47.5,7.25,UTC")
+        for _ in range(3):
+            row.insert(rng.randrange(len(row)), rng.choice(b'",;\t\0\r\xff\xc3 -.'))
+        assert table(b"id,lat,lon,tz\n" + row + b'\n8,"1",2,\n').find("8") == Row(1, 2)
+
+
+def test_degrees_minutes_and_seconds():
+    assert parse_angle("38° 37′ 48″ N", "latitude") == pytest.approx(38.63)
+    assert parse_angle("-0:30", "longitude") == -0.5
+    assert parse_angle("90 12.0 West", "longitude") == pytest.approx(-90.2)
+
+
+@needs_shared_data
+def test_real_tables_load():
+    rows = read_table(str(DATA / "tables" / "all_cams.csv")).rows.values()
+    kinds = Counter(row.problem and ("unknown" if "0,0" in row.problem else "range") for row in rows)
+    assert kinds == {None: 6250, "unknown": 1609, "range": 3}
+    rows = read_table(str(DATA / "tables" / "camera_profiles_with_split.csv")).rows.values()
+    assert [row.problem for row in rows] == [None] * 53

@@ -1,0 +1,1 @@
+from support.gcs import bucket, strict_bucket  # noqa: F401
