@@ -36,7 +36,7 @@ def daytime_times(
     """
     if isinstance(start, datetime) and start.utcoffset() is not None:
         start = np.datetime64(int(start.timestamp()), "s")
-    first = np.datetime64(start, "s").astype(np.int64)
+    first = int(np.array(start, "datetime64[s]").astype(np.int64))
     rng = np.random.default_rng(seed)
     found = np.empty(0, np.int64)
     for _ in range(ROUNDS):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -94,7 +95,7 @@ class _Camera:
         noise = optics.noise * np.random.default_rng(seed).standard_normal(count, np.float32)
         self.noise = np.rint(noise).clip(-127, 127).astype(np.int8)
 
-    def shoot(self, sun: Floats, stamp: Array) -> RenderedFrame:
+    def shoot(self, sun: Floats, stamp: np.datetime64 | np.integer[Any]) -> RenderedFrame:
         optics, key = self.optics, int(stamp.astype(np.int64)) % 2**64
         rng = np.random.default_rng([self.seed, key])
         # These come first, so that turning one option on leaves the others' draws as they were.
@@ -126,10 +127,16 @@ class _Camera:
         else:
             lit, cosine = np.zeros_like(scene.sky), np.zeros_like(scene.skylight)
         skylight = scene.skylight * (1 + weather.glow * cosine) if weather.glow else scene.skylight
-        flat = (array.reshape(-1) for array in (self.radiance, scene.albedo, skylight, cosine, lit))
-        radiance, albedo, skylight, cosine, flat_lit = flat
         direct, ambient = weather.direct.astype(np.float32), weather.ambient.astype(np.float32)
-        shade(radiance, albedo, skylight, cosine, flat_lit, direct, ambient)
+        shade(
+            self.radiance.ravel(),
+            scene.albedo.ravel(),
+            skylight.ravel(),
+            cosine.ravel(),
+            lit.ravel(),
+            direct,
+            ambient,
+        )
         if self.sky_rows:
             sky = draw_sky(weather, self.sky_rows, lit.shape[1], rng)
             cv2.copyTo(sky, self.sky[: self.sky_rows], self.radiance[: self.sky_rows])
@@ -149,7 +156,7 @@ class _Camera:
         for row, column, metre in self.scene.spots[:LAMPS]:
             reach = int(5 * metre) + 1
             part = tuple(slice(max(int(middle) - reach, 0), int(middle) + reach) for middle in (row, column))
-            y, x = np.indices(self.radiance[part].shape[:2], sparse=True)
+            y, x = np.indices(self.radiance[part].shape[:2])
             y, x = (y + part[0].start - row) / metre, (x + part[1].start - column) / metre
             pool = 0.08 * np.exp(-(x**2 + 6 * y**2) / 4)[..., None] * self.scene.albedo[part]
             bulb = 500 * np.exp(-(x**2 + (y + 3) ** 2) * 12)[..., None]

@@ -163,4 +163,5 @@ def _paint(
 def _spots(camera: _Camera, points: Floats, ground: Flags, rng: np.random.Generator) -> Floats:
     rows, columns = (rng.random((2, 2000)) * np.array(ground.shape)[:, None]).astype(int)
     distance = np.linalg.norm(points[rows, columns] - camera.eye, axis=1)
-    return np.column_stack([rows, columns, camera.focal / distance])[ground[rows, columns] & (distance < 150)]
+    near = ground[rows, columns] & (distance < 150)
+    return np.column_stack([rows[near], columns[near], camera.focal / distance[near]])

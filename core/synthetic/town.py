@@ -76,7 +76,7 @@ class Town:
     def _cells(self, x: Floats, y: Floats, z: Floats | Integers) -> Floats:
         """A random number for each unit cube."""
         i, j, k = (np.floor(value).astype(np.int32) & 31 for value in (x, y, z))
-        return self.grain[i, j, k]
+        return np.asarray(self.grain[i, j, k])
 
 
 # A rotation that keeps the cells of foliage from lining up with the horizon.

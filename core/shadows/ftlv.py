@@ -1,0 +1,47 @@
+"""The baseline of Sunkavalli et al., "Factored Time-Lapse Video": one threshold for each pixel.
+
+A fit has the extra plane `threshold` (h, w), in grey levels.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Array, Bytes, Flags, Floats
+from .method import Fit, Labeller, Labels, Shot, Stack
+from .thresholds import fit_labels, grey_levels, quantiles
+
+HALO = 0
+MODELS_LIGHT = False
+SHARE = 0.2
+FACTOR = 1.5
+
+
+def thresholds(
+    grey: Bytes, share: float = SHARE, factor: float = FACTOR, seen: Flags | None = None
+) -> Floats:
+    """`factor` (θk) times the median of the darkest `share` (θp) of each pixel's (n, ...) grey levels.
+
+    So a share of 0.2 means the 10th percentile. A pixel that is never seen gets NaN.
+    """
+    return np.asarray(np.float32(factor) * quantiles(grey, [share / 2], seen)[0])
+
+
+def label(grey: Bytes, share: float = SHARE, factor: float = FACTOR, seen: Flags | None = None) -> Flags:
+    """(n, ...) true where lit: the paper's equation 1."""
+    return grey >= thresholds(grey, share, factor, seen)
+
+
+def fit(stack: Stack) -> Fit:
+    grey = grey_levels(stack.images)
+    threshold = thresholds(grey, seen=stack.seen)
+    return fit_labels(stack, grey >= threshold, threshold)
+
+
+def labeller(planes: Mapping[str, Array]) -> Labeller:
+    threshold = planes["threshold"]
+
+    def label_shot(shot: Shot) -> Labels:
+        return Labels((grey_levels(shot.image) >= threshold).view(np.uint8))
+
+    return label_shot
