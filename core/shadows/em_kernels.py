@@ -157,9 +157,9 @@ def _update(sums: Floats, sun: Floats, grey: Floats, width: int, old: Bytes, new
 
 
 @kernel
-def _factor(sums: Floats, i: int, ridge: float) -> Numbers:
+def _factor(sums: Floats, i: int, count: float, ridge: float) -> Numbers:
     """The LDLᵀ factors (three pivots, then L) of equation 6's normal equations, with d eliminated."""
-    x, y, z, share = sums[i], sums[BLOCK + i], sums[2 * BLOCK + i], 1 / sums[COUNT + i]
+    x, y, z, share = sums[i], sums[BLOCK + i], sums[2 * BLOCK + i], 1 / count
     xy, xz = sums[4 * BLOCK + i] - x * y * share, sums[5 * BLOCK + i] - x * z * share
     first = sums[3 * BLOCK + i] - x * x * share + ridge
     p, q = xy / first, xz / first
@@ -179,7 +179,7 @@ def _substitute(factors: Numbers, x: float, y: float, z: float) -> Numbers:
 
 @kernel
 def _full_rank(sums: Floats, i: int) -> Number:
-    first, second, third, _, _, _ = _factor(sums, i, -SINGULAR)
+    first, second, third, _, _, _ = _factor(sums, i, sums[COUNT + i], -SINGULAR)
     return (first > 0) & (second > 0) & (third > 0)
 
 
@@ -221,7 +221,7 @@ def _expect(
         mean = sums[TOTAL + i] / count
         u, v, w = sums[9 * BLOCK + i], sums[10 * BLOCK + i], sums[11 * BLOCK + i]
         # The slight ridge picks the shortest solution when even repair left the rank short.
-        a, b, c = _substitute(_factor(sums, i, SINGULAR), u - x * mean, v - y * mean, w - z * mean)
+        a, b, c = _substitute(_factor(sums, i, count, SINGULAR), u - x * mean, v - y * mean, w - z * mean)
         d = mean - (x * a + y * b + z * c) / count
         if active[i]:
             model[0, i], model[1, i], model[2, i], model[3, i] = a, b, c, d
@@ -329,7 +329,10 @@ def solve_pixels(
             )
             if determined[i] and length > TIE:
                 variance = max(tally[4 * BLOCK + i] / (count - 4), ROUNDING) if count > 4 else np.inf
-                factors = _factor(sums, i, SINGULAR)
+                # Real skylight differs between lit and shaded frames, so only the spread of the sun over
+                # the lit ones is trusted to fix the normal. Their number is the trace of Σ LLᵀ.
+                sunny = sums[3 * BLOCK + i] + sums[6 * BLOCK + i] + sums[8 * BLOCK + i]
+                factors = _factor(sums, i, np.rint(sunny), SINGULAR)
                 for k in range(3):
                     albedo[pixel, k] = tally[k * BLOCK + i] * length / tally[3 * BLOCK + i]
                     inverse = _substitute(factors, 1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2))

@@ -30,12 +30,13 @@ def fit_town(days, optics):
     return np.nan_to_num(planes["normal_confidence"]), degrees_between(planes["normal"], scene.normal) < 10
 
 
-def test_a_year_gives_confident_normals_and_two_hours_do_not():
-    assert np.median(fit_town(365, Optics(noise=2))[0]) > 0.95
-    assert np.percentile(fit_town(1 / 12, Optics(noise=2))[0], 90) < 0.1
+@pytest.mark.parametrize("days", [1 / 12, 0.3, 2])
+def test_a_short_sun_path_gives_no_confidence(days):
+    assert np.percentile(fit_town(days, Optics(noise=2))[0], 99) < 0.1
 
 
-def test_confident_normals_are_more_often_right_when_the_model_is_wrong():
-    confidence, right = fit_town(365, Optics(natural_light=True, noise=2))
-    high = confidence > np.median(confidence)
-    assert right[high].mean() > right[~high].mean() + 0.2
+@pytest.mark.parametrize("days", [14, 60, 365])
+def test_confidence_is_the_share_that_is_right_under_light_that_the_model_lacks(days):
+    confidence, right = fit_town(days, Optics(natural_light=True, noise=2))
+    assert confidence.mean() == pytest.approx(right.mean(), abs=0.15)
+    assert ((confidence > 0.8) & ~right).mean() < 0.05
