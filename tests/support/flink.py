@@ -21,6 +21,10 @@ HOST = "127.0.0.1"
 TASK_MANAGERS = 2
 ENDED = {"FINISHED", "FAILED", "CANCELED"}
 
+# Runs a command, and kills its process group when standard input closes. So the cluster ends even if
+# the test process is killed.
+TETHER = ["sh", "-c", 'exec 3<&0; (read _ <&3; kill -9 0) & exec "$@"', "sh"]
+
 JVM_FLAGS = [
     # These JVMs live for a minute or two, so starting quickly matters more than peak speed.
     "-XX:TieredStopAtLevel=1",
@@ -95,7 +99,7 @@ def _listens(port):
 def _kill_group(process):
     with contextlib.suppress(ProcessLookupError):
         os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+    process.communicate()
 
 
 class FlinkCluster:
@@ -137,7 +141,14 @@ class FlinkCluster:
             "--environment_cache_millis=5000",
         ]
         if streaming:
-            flags += ["--streaming", "--checkpointing_interval=2000"]
+            flags += [
+                "--streaming",
+                "--checkpointing_interval=2000",
+                # Otherwise a checkpoint can hold back a stage's output until its next input, which
+                # for an endless source never comes.
+                "--finish_bundle_before_checkpointing",
+                "--max_bundle_time_mills=200",
+            ]
         return flags
 
     def rest(self, path, method="GET"):
@@ -205,6 +216,7 @@ class FlinkCluster:
         # With Beam on every class path, its classes load once for all jobs.
         class_path = os.pathsep.join(str(INSTALLATION / part) for part in ("patches", "dist/lib/*", "beam/*"))
         command = [
+            *TETHER,
             "java",
             *JVM_FLAGS,
             f"-Djava.io.tmpdir={self.folder / 'tmp'}",
@@ -222,7 +234,7 @@ class FlinkCluster:
                 command,
                 env=environment,
                 cwd=self.folder,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 process_group=0,
