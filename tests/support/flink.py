@@ -63,6 +63,8 @@ SETTINGS = {
     "taskmanager.memory.jvm-overhead.max": "192m",
     # By default each shuffle reserves 512 of the 2,048 buffers, and a graph with a few of them fails.
     "taskmanager.network.sort-shuffle.min-buffers": 16,
+    # A task manager that is up before the job manager would otherwise wait ten seconds to try again.
+    "cluster.registration.error-delay": 200,
     # Two refused heartbeats reveal a killed process. The time-out is left long enough for a busy machine.
     "heartbeat.interval": 500,
     "heartbeat.rpc-failure-threshold": 2,
