@@ -1,9 +1,16 @@
 """How every numba kernel is compiled."""
 
+import os
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from . import tally
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,9 +21,44 @@ def kernel(function: Function) -> Function:
     Arithmetic is strict IEEE, so a pixel's result does not depend on which SIMD lane or tile it is
     in. numba checks only a kernel's own file for changes: kernels must not call across files.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
+        with suppress(RuntimeError, OSError):
+            numba.config.CACHE_DIR = _private_folder()
+            compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
     """A helper that is pasted into the kernels that call it, so that their loops still vectorise."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@cache
+def _private_folder() -> str:
+    """A temporary folder of this user's alone, since what it holds is run as code."""
+    folder = os.path.join(tempfile.gettempdir(), f"heliomask-kernels-{os.getuid()}")
+    os.makedirs(folder, 0o700, exist_ok=True)
+    status = os.lstat(folder)
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(folder)
+    return folder
+
+
+class _Announcer(event.Listener):
+    """Tallies `compiling` once, when numba finds no machine code for one of our kernels."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.announced = True
+            tally.add("compiling")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,1 +1,13 @@
-"""One PTransform for each stage."""
+"""Heliomask's Beam transforms, for use in any pipeline.
+
+    outcomes = pipeline | FindCameras(archive) | EstimateShadows(archive, out) | RunStereo(archive, out)
+
+The names below are the public interface. The stages that they are made of may change.
+"""
+
+from ..core.stages.work import Outcome
+from .frames import FindCameras
+from .shadows import EstimateShadows
+from .stereo import RunStereo
+
+__all__ = ["EstimateShadows", "FindCameras", "Outcome", "RunStereo"]

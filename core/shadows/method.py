@@ -4,22 +4,43 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from ..arrays import Array, Bytes, Flags, Floats
 
 
 @dataclass(frozen=True)
 class Light:
-    """What lit some frames, exposure included. The leading axis is absent for a single frame.
+    """What lit n frames, exposure and white balance included.
 
     Attributes:
-        direct: (n, 3) linear RGB strength of the sun; zero in a sunless frame.
-        ambient: (n, 3) linear RGB strength of the sky.
+        direct: (n,) strength of the sun; zero in a sunless frame.
+        ambient: (n,) strength of the sky.
+        tint: (n,) log(red / blue) of a grey surface in shade.
+        warmth: (n,) what full sun adds to that.
+        haze: (n,) brightness that glare or mist adds to every pixel.
         response: (256,) linear brightness of each grey level, 1 at level 255.
     """
 
     direct: Floats
     ambient: Floats
+    tint: Floats
+    warmth: Floats
+    haze: Floats
     response: Floats
+
+    @property
+    def table(self) -> Floats:
+        """(n, 5) the values for each frame, in the order above."""
+        return np.stack([self.direct, self.ambient, self.tint, self.warmth, self.haze], 1).astype(np.float32)
+
+    def __getitem__(self, frames: Array | slice) -> "Light":
+        return Light.from_table(self.table[frames], self.response)
+
+    @classmethod
+    def from_table(cls, table: Floats, response: Floats) -> "Light":
+        direct, ambient, tint, warmth, haze = table.T
+        return cls(direct, ambient, tint, warmth, haze, response)
 
 
 @dataclass(frozen=True)
@@ -64,7 +85,7 @@ class Shot:
         image: (h, w, 3) RGB.
         sun: (3,) unit vector to the sun.
         nearest: the index of the fitted frame that is closest in time.
-        light: the frame's light, for methods that model it.
+        light: the frame's light (n = 1), for methods that model it.
     """
 
     image: Bytes

@@ -40,6 +40,14 @@ def normal_confidence(scaled_normal: Floats, covariance: Floats, frames: Array |
     return np.where((square > 0) & ((length == 0) | np.isinf(total)), 0, chance).astype(np.float32)
 
 
+def confidence_from_variance(variance: Floats, frames: int) -> Floats:
+    """`normal_confidence` from the variance of the direction, in radians², if residuals were independent."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(
+            -np.expm1(-(TOLERANCE**2) / (max(frames / INDEPENDENT_FRAMES, 1) * variance)), np.float32
+        )
+
+
 def surface_planes(model: Floats, albedo: Floats, covariance: Floats, frames: Array) -> dict[str, Array]:
     """The four planes that every fit has, from the paper's (..., 4) a, b, c, d by its equations 7 and 8.
 

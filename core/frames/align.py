@@ -1,0 +1,134 @@
+"""Finding how far a picture is shifted from a reference view, or that it shows something else.
+
+Many small patches vote. A moving shadow or a caption sways only the patches that it covers.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ..arrays import Bytes, Floats
+from .patches import PATCH, REACH, find_patches
+from .pixels import Shape, resized
+
+PATCHES = 64
+MATCHING_CORRELATION = 0.4
+AGREEING_PIXELS = 1.0
+# Chance matches are rare and do not agree, so a fifth of the patches is proof of the same view.
+ENOUGH_AGREEMENT = 0.2
+# Captions cannot cover this share of the patches, so no other shift needs to be tried.
+CLEAR_AGREEMENT = 0.5
+# Moved by more than this share of its width, a camera has been re-aimed.
+LARGEST_SHIFT = 0.05
+
+_LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
+
+
+def texture(grey: Bytes) -> Floats:
+    """Fine detail in (-1, 1), which hardly depends on exposure, or on whether it is in sun or shade."""
+    detail = cv2.LUT(grey, _LOGARITHM)
+    detail = cv2.subtract(cv2.blur(detail, (3, 3)) * 0.5 + detail * 0.5, cv2.blur(detail, (7, 7)))
+    return np.asarray(detail / (np.abs(detail) + 0.03), np.float32)
+
+
+@dataclass(frozen=True)
+class Match:
+    """A picture's (dy, dx) from the reference, and the share of patches that agree on it."""
+
+    shift: Floats
+    agreement: float
+
+
+class Aligner:
+    """Matches pictures against one reference `texture`, which is best the mean over many frames."""
+
+    def __init__(self, reference: Floats) -> None:
+        self.reference = reference
+        self._corners = _pick_corners(reference)
+        self._patches = _cut_patches(reference, self._corners)
+
+    @property
+    def usable(self) -> bool:
+        """False if the reference is too small or too plain to align anything to."""
+        return len(self._corners) >= 4
+
+    def match(self, picture: Floats) -> Match | None:
+        """How the `texture` of a picture is shifted, or None if it does not show this view."""
+        best = self._vote(picture, np.zeros(2, int))
+        if best.agreement < CLEAR_AGREEMENT:
+            for guess in self._coarse_guesses(picture):
+                best = max(best, self._vote(picture, guess), key=lambda match: match.agreement)
+        near = np.abs(best.shift).max() <= max(LARGEST_SHIFT * picture.shape[1], 2 * REACH)
+        return best if near and best.agreement >= ENOUGH_AGREEMENT else None
+
+    def _vote(self, picture: Floats, guess: np.ndarray) -> Match:
+        found = find_patches(picture, self._patches, self._corners + guess)
+        shifts = found[found[:, 2] > MATCHING_CORRELATION, :2]
+        if len(shifts) < 3:
+            return Match(np.zeros(2), 0.0)
+        points = shifts[:, 0] + 1j * shifts[:, 1]
+        together = np.abs(points[:, None] - points) < AGREEING_PIXELS
+        agreeing = np.sort(shifts[together[together.sum(1).argmax()]], 0)
+        count = len(agreeing)
+        if count < max(3, 0.4 * len(shifts)):  # Patches that match but scatter mean a zoom or a turn.
+            return Match(np.zeros(2), 0.0)
+        return Match(guess + agreeing[count // 4 : count - count // 4].mean(0), count / len(found))
+
+    def _coarse_guesses(self, picture: Floats) -> list[np.ndarray]:
+        """The two best whole-pixel shifts by correlation at half size. One may be a caption's."""
+        product = cv2.mulSpectrums(self._spectrum(picture), self._reference_spectrum, 0, conjB=True)
+        surface = np.fft.fftshift(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT))
+        scale = np.divide(picture.shape, surface.shape)
+        guesses = []
+        for _ in range(2):
+            y, x = divmod(int(surface.argmax()), surface.shape[1])
+            guesses.append(np.rint(np.subtract((y, x), np.array(surface.shape) // 2) * scale).astype(int))
+            surface[max(0, y - 2) : y + 3, max(0, x - 2) : x + 3] = -np.inf
+        return [guess for guess in guesses if np.abs(guess).max() > 1]
+
+    @cached_property
+    def _window(self) -> Floats:
+        height, width = (cv2.getOptimalDFTSize(max(2, size // 2)) for size in self.reference.shape)
+        return np.sqrt(np.outer(np.hanning(height), np.hanning(width))).astype(np.float32)
+
+    @cached_property
+    def _reference_spectrum(self) -> Floats:
+        return self._spectrum(self.reference)
+
+    def _spectrum(self, picture: Floats) -> Floats:
+        shape: Shape = self._window.shape[0], self._window.shape[1]
+        return np.asarray(cv2.dft(resized(picture, shape) * self._window), np.float32)
+
+
+def _pick_corners(reference: Floats) -> np.ndarray:
+    """Top left corners of well-textured patches, spread out, and clear of the caption rows."""
+    height, width = reference.shape
+    rows, columns = (max(PATCH // 2 + REACH + 3, round(size * 0.07) + PATCH // 2) for size in (height, width))
+    allowed = np.zeros((height, width), np.uint8)
+    allowed[rows:-rows, columns:-columns] = 1
+    if not allowed.any():
+        return np.empty((0, 2), np.int64)
+    strength = cv2.cornerMinEigenVal(reference, PATCH - 1) * allowed
+    floor, apart = max(0.05 * float(strength.max()), 1e-5), max(4, round(np.sqrt(height * width) / 18))
+    corners = []
+    for _ in range(PATCHES):
+        y, x = divmod(int(strength.argmax()), width)
+        if strength[y, x] < floor:
+            break
+        corners.append((y - PATCH // 2, x - PATCH // 2))
+        strength[max(0, y - apart) : y + apart, max(0, x - apart) : x + apart] = 0
+    return np.array(corners, np.int64).reshape(-1, 2)
+
+
+def _cut_patches(reference: Floats, corners: np.ndarray) -> Floats:
+    patches = np.empty((len(corners), 3, PATCH, PATCH), np.float32)
+    for patch, (top, left) in zip(patches, corners, strict=True):
+        padded = reference[top - 1 : top + PATCH + 1, left - 1 : left + PATCH + 1]
+        patch[:] = np.array([padded, *np.gradient(padded)])[:, 1:-1, 1:-1]
+        patch -= patch.mean((1, 2), keepdims=True)
+        patch /= np.linalg.norm(patch[0])
+        # Slopes orthogonal to the patch make the steps independent of the picture's contrast.
+        patch[1:] -= patch[0] * (patch[1:] * patch[0]).sum((1, 2), keepdims=True)
+    return patches

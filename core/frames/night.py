@@ -1,0 +1,103 @@
+"""Telling night pictures from day pictures by their look alone, whatever their names say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bytes, Floats
+from .pixels import resized, to_grey
+from .selection import evenly
+
+GRID = (24, 32)
+EXAMPLES = 12
+COLOURLESS = 1.0
+COLOURFUL = 3.0
+DARKER = 0.65
+BLACK = 0.18
+
+
+@dataclass(frozen=True)
+class Look:
+    """A picture in brief.
+
+    Attributes:
+        layout: (768,) log brightness on a grid, with zero mean and unit norm.
+        middle, peak: the grid's median and 98th percentile grey level.
+        colour: the mean spread of the channels.
+    """
+
+    layout: Floats
+    middle: float
+    peak: float
+    colour: float
+
+    @classmethod
+    def of(cls, thumbnail: Bytes) -> "Look":
+        small = resized(thumbnail, GRID)
+        grey = to_grey(small).ravel()
+        layout = np.log(grey + np.float32(8))
+        layout -= layout.mean()
+        ordered = np.sort(grey)
+        red, green, blue = small.reshape(-1, 3).T.astype(np.int16)
+        colour = (np.abs(red - green) + np.abs(green - blue)).mean()
+        layout /= np.sqrt(layout @ layout) + np.float32(1e-6)
+        return cls(
+            layout, float(ordered[len(grey) // 2]), float(ordered[len(grey) * 98 // 100]), float(colour)
+        )
+
+
+@dataclass(frozen=True)
+class NightCheck:
+    """What one camera's days and nights look like.
+
+    Attributes:
+        days: (k, 768) layouts of some bright pictures.
+        nights: (j, 768) layouts of pictures that are dark, unlike the day, and named as night; may be none.
+        levels: (3,) a bright day's middle and peak, and the share of pictures in colour.
+    """
+
+    days: Floats
+    nights: Floats
+    levels: Floats
+
+    @classmethod
+    def learn(cls, looks: list[Look], elevation: Floats) -> "NightCheck":
+        """From pictures in time order, and the sun's elevation in degrees that their names imply."""
+        middle, peak, colour = np.array([(look.middle, look.peak, look.colour) for look in looks]).T
+        layouts = np.array([look.layout for look in looks])
+        in_colour = np.mean(colour > COLOURFUL)
+        maybe_day = colour > COLOURLESS if in_colour > 0.2 else np.ones(len(looks), bool)
+        bright = np.percentile(middle[maybe_day], 75)
+        day = maybe_day & (middle >= 0.8 * bright)
+        days = _some(layouts[day])
+        night = (middle < DARKER * bright) & ((layouts @ days.T).max(1) < 0.75) & (elevation < -6)
+        return cls(
+            days, _some(layouts[night]), np.array([bright, np.median(peak[day]), in_colour], np.float32)
+        )
+
+    def likeness(self, look: Look) -> float:
+        """The correlation of a picture's layout with the most similar day."""
+        return float((self.days @ look.layout).max())
+
+    def is_night(self, look: Look, elevation: float) -> bool:
+        """Darkness alone is no proof, as a fixed exposure makes a low sun as dark as many a night."""
+        middle, peak, in_colour = self.levels
+        if look.peak < max(BLACK * peak, 8) or (in_colour > 0.2 and look.colour < COLOURLESS):
+            return True
+        if look.middle >= DARKER * middle:
+            return False
+        day = self.likeness(look)
+        if len(self.nights) and (self.nights @ look.layout).max() > max(day, 0.6):
+            return True
+        # Long shadows make a low sun unlike any bright day, too.
+        return day < (0.65 if elevation > 20 else 0.25)
+
+
+def is_placeholder(thumbnail: Bytes) -> bool:
+    """Whether a picture is mostly one flat tone, as "camera offline" cards are and photographs are not."""
+    counts = np.bincount(to_grey(thumbnail)[::2, ::2].ravel(), minlength=256)
+    return bool(np.convolve(counts, np.ones(3, int)).max() > 0.6 * counts.sum())
+
+
+def _some(rows: Floats) -> Floats:
+    return rows[evenly(len(rows), EXAMPLES)]

@@ -1,0 +1,88 @@
+"""Resizing and shifting pictures."""
+
+import math
+
+import cv2
+import numpy as np
+
+from ..arrays import Array, Bytes, Flags, Floats
+
+Shape = tuple[int, int]
+"""(height, width)"""
+
+THUMBNAIL_PIXELS = 140_000
+
+# Beam's workers already fill the cores, and OpenCV's own threads would only spin beside them.
+cv2.setNumThreads(0)
+
+
+def shape_of(image: Array) -> Shape:
+    """The height and width of a picture or a plane."""
+    return image.shape[0], image.shape[1]
+
+
+def resized(image: Array, shape: Shape) -> Array:
+    """`image` at `shape`: averaged when shrinking, interpolated when growing."""
+    if image.shape[:2] == shape:
+        return image
+    # OpenCV halves several times faster than it shrinks by any other factor.
+    while image.shape[0] >= 4 * shape[0] and image.shape[0] % 2 == image.shape[1] % 2 == 0:
+        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
+    mode = cv2.INTER_AREA if image.shape[0] > shape[0] else cv2.INTER_LINEAR
+    return cv2.resize(image, shape[::-1], interpolation=mode)
+
+
+def resized_mask(mask: Flags, shape: Shape) -> Flags:
+    """A mask at another size, by majority."""
+    return resized(mask.astype(np.uint8) * np.uint8(255), shape) > 127
+
+
+def reduced_shape(shape: Shape, pixels: int) -> Shape:
+    """`shape` halved until it has at most `pixels`, rounding up as a JPEG decoder does."""
+    height, width = shape
+    while height * width > pixels:
+        height, width = math.ceil(height / 2), math.ceil(width / 2)
+    return height, width
+
+
+def thumbnail_shape(shape: Shape) -> Shape:
+    """The size at which pictures of `shape` are surveyed and aligned."""
+    return reduced_shape(shape, THUMBNAIL_PIXELS)
+
+
+def limited_shape(shape: Shape, longest: int | None) -> Shape:
+    """`shape` scaled down, if need be, so that neither side exceeds `longest`."""
+    if longest is None or max(shape) <= longest:
+        return shape
+    scale = longest / max(shape)
+    return max(1, round(shape[0] * scale)), max(1, round(shape[1] * scale))
+
+
+def to_grey(image: Bytes) -> Bytes:
+    """(h, w) luma of an RGB picture."""
+    return np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), np.uint8)
+
+
+def unshifted(image: Array, shift: Floats) -> Array:
+    """The picture whose (y, x) is `image` at (y + dy, x + dx), interpolated, with edges repeated."""
+    if not np.any(shift):
+        return image
+    matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+
+
+def visible_part(shape: Shape, shift: Floats) -> tuple[slice, slice]:
+    """The rows and columns of the reference view that a frame with this shift shows."""
+    rows, columns = (
+        slice(max(0, -step), max(0, size - max(0, step)))
+        for size, step in zip(shape, np.rint(shift).astype(int).tolist(), strict=True)
+    )
+    return rows, columns
+
+
+def visible_mask(shape: Shape, shift: Floats) -> Flags:
+    """`visible_part` as a mask."""
+    mask = np.zeros(shape, bool)
+    mask[visible_part(shape, shift)] = True
+    return mask

@@ -1,0 +1,158 @@
+"""Sorting a camera's pictures into its lasting views, and placing further pictures in one."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bytes, Floats
+from .align import Aligner, Match, texture
+from .night import Look
+from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
+from .selection import evenly
+
+FEWEST_FRAMES = 10
+"""A view is lasting, and can be fitted, with this many usable daytime frames."""
+MOST_VIEWS = 8
+REFERENCE_FRAMES = 32
+_TRIES = 4
+
+
+@dataclass(frozen=True)
+class View:
+    """One aim of a camera.
+
+    Attributes:
+        size: the (height, width) of most of its pictures.
+        shape: the (height, width) of its results.
+        reference: the mean `texture` of its aligned thumbnails.
+        layout: the mean `Look.layout` of its pictures.
+    """
+
+    size: Shape
+    shape: Shape
+    reference: Floats
+    layout: Floats
+
+    @cached_property
+    def _aligner(self) -> Aligner:
+        return Aligner(self.reference)
+
+    @property
+    def thumbnail_shape(self) -> Shape:
+        return shape_of(self.reference)
+
+    def place(self, detail: Floats, look: Look) -> Match | None:
+        """Where a thumbnail with this `texture` lies in the view, or None if it shows something else."""
+        match = self._aligner.match(detail)
+        if match is None and self.layout @ look.layout > (0.6 if self._aligner.usable else 0.0):
+            # Fog and rain wipe the detail out, as another aim would not. A plain scene never had any.
+            blank = np.abs(detail).mean() < 0.5 * np.abs(self.reference).mean()
+            if blank or not self._aligner.usable:
+                return Match(np.zeros(2), 0.0)
+        return match
+
+    def full_shift(self, shift: Floats) -> Floats:
+        """A thumbnail's shift in the result's pixels. It is made whole where it is within the noise of that."""
+        scale = np.divide(self.shape, self.thumbnail_shape)
+        exact = shift * scale
+        whole = np.rint(exact)
+        return np.where(np.abs(exact - whole) < np.maximum(0.15, 0.08 * scale), whole, exact) + 0.0
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A thumbnail, its look, and the size of the original."""
+
+    thumbnail: Bytes
+    look: Look
+    size: Shape
+
+
+@dataclass(frozen=True)
+class Group:
+    """A view, the thumbnail shift of each picture in it by index, and the earlier view that it continues."""
+
+    view: View
+    shifts: dict[int, Floats]
+    continues: int | None
+
+
+class _Sorter:
+    def __init__(self, pictures: Sequence[Picture]) -> None:
+        self.pictures = pictures
+        self._textures: dict[tuple[int, Shape], Floats] = {}
+
+    def detail(self, index: int, shape: Shape) -> Floats:
+        if (index, shape) not in self._textures:
+            self._textures[index, shape] = texture(to_grey(resized(self.pictures[index].thumbnail, shape)))
+        return self._textures[index, shape]
+
+    def members(self, view: View, among: Sequence[int]) -> dict[int, Floats]:
+        matches = {i: view.place(self.detail(i, view.thumbnail_shape), self.pictures[i].look) for i in among}
+        return {i: match.shift for i, match in matches.items() if match is not None}
+
+    def averaged(self, size: Shape, shape: Shape, shifts: dict[int, Floats]) -> View:
+        some = [list(shifts)[i] for i in evenly(len(shifts), REFERENCE_FRAMES)]
+        small = thumbnail_shape(shape)
+        reference = np.mean([unshifted(self.detail(i, small), shifts[i]) for i in some], 0)
+        layout = np.mean([self.pictures[i].look.layout for i in some], 0)
+        return View(size, shape, reference, layout / (np.linalg.norm(layout) + 1e-6))
+
+    def most_typical(self, among: Sequence[int]) -> int:
+        """The picture whose detail is closest to that of its few nearest others."""
+        details = (self.detail(i, shape_of(self.pictures[i].thumbnail)) for i in among)
+        rows = np.array([resized(detail, (60, 80)).ravel() for detail in details])
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6
+        return among[int(np.sort(rows @ rows.T, 1)[:, -FEWEST_FRAMES:].sum(1).argmax())]
+
+
+def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequence[View] = ()) -> list[Group]:
+    """Group day pictures into lasting views, leaving out those that belong to none.
+
+    A view that continues one of `earlier` keeps its size and position, so that masks stay comparable.
+    """
+    sorter, left = _Sorter(pictures), list(range(len(pictures)))
+    groups: list[Group] = []
+
+    def claim(view: View, continues: int | None) -> bool:
+        shifts = sorter.members(view, left)
+        if len(shifts) >= FEWEST_FRAMES:
+            groups.append(Group(view, shifts, continues))
+            left[:] = [i for i in left if i not in shifts]
+        return len(shifts) >= FEWEST_FRAMES
+
+    for number, old in enumerate(earlier):
+        if old.shape == limited_shape(old.size, longest) and (shifts := sorter.members(old, left)):
+            claim(sorter.averaged(old.size, old.shape, shifts), number)
+    failed: set[int] = set()
+    for _ in range(MOST_VIEWS + _TRIES):
+        candidates = [i for i in left if i not in failed]
+        if len(candidates) < FEWEST_FRAMES or len(groups) >= MOST_VIEWS:
+            break
+        seed = sorter.most_typical(candidates)
+        view, shifts = _grown(sorter, seed, left, longest)
+        if not claim(view, None):
+            failed.update(shifts, [seed])
+    return groups
+
+
+def _grown(
+    sorter: _Sorter, seed: int, among: list[int], longest: int | None
+) -> tuple[View, dict[int, Floats]]:
+    """The view around one picture, at its pictures' commonest size and their commonest aim."""
+    size = sorter.pictures[seed].size
+    view = sorter.averaged(size, limited_shape(size, longest), {seed: np.zeros(2)})
+    shifts = sorter.members(view, among)
+    if not shifts:
+        return view, shifts
+    sizes = Counter(sorter.pictures[i].size for i in shifts)
+    size = max(sizes, key=lambda size: (sizes[size], size))
+    shape = limited_shape(size, longest)
+    points = np.array(list(shifts.values()))
+    together = np.linalg.norm(points[:, None] - points, axis=2) < 1
+    points -= np.median(points[together[together.sum(1).argmax()]], 0)
+    points *= np.divide(thumbnail_shape(shape), view.thumbnail_shape)
+    return sorter.averaged(size, shape, dict(zip(shifts, points, strict=True))), shifts

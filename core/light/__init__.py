@@ -1,0 +1,1 @@
+"""What lit each frame, and how the camera responded: learnt once a view, then measured for every frame."""

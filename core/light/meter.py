@@ -1,0 +1,101 @@
+"""Measuring one frame's light, and whether it has sun, from a few hundred pixels of a known view."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..arrays import Bytes, Floats
+from ..shadows import helio_kernels
+from ..shadows.helio import Samples, light_rows
+from .adjust import clear_sky_shape
+from .search import best_ambients
+from .sunless import sunless_misfit
+
+STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
+"""The ratios of sun to sky to try, as multiples of a clear day's."""
+_UNUSUAL_COST = 0.01 * np.minimum(np.abs(np.log(STRENGTHS + 0.1)), 1)
+# The sun's account has a label per pixel to play with, so it must win by a margin.
+SUNNY_SCORE = 1.1
+# A clear day brightens a surface that faces the sun by at least this factor in grey levels. It keeps an
+# archive without any sun from passing its brightest days off as clear.
+LEAST_CONTRAST = 1.45
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A frame's row of `Light.table`, and the score that must exceed `SUNNY_SCORE` for it to be sunny."""
+
+    row: Floats
+    score: float
+
+    @property
+    def sunny(self) -> bool:
+        return self.score > SUNNY_SCORE
+
+    @property
+    def confidence(self) -> int:
+        """How sure it is that the frame is sunny, or sunless, from 1 to 3."""
+        factor = max(self.score / SUNNY_SCORE, SUNNY_SCORE / max(self.score, 1e-6))
+        return 1 + int(factor > 1.15) + int(factor > 1.35)
+
+
+@dataclass(frozen=True)
+class Meter:
+    """What is known of a view at p sample points.
+
+    Attributes:
+        points: (p, 2) their rows and columns in the view's thumbnail.
+        surface: (5, p) as in `helio_kernels`.
+        basis: (7, p) from `sunless_basis`.
+        response: (256,) linear brightness of each grey level.
+        clear: (2,) the ratio of sun to sky under a high sun on a clear day, and the sun's usual warmth.
+    """
+
+    points: Floats
+    surface: Floats
+    basis: Floats
+    response: Floats
+    clear: Floats
+
+    def measure(self, thumbnail: Bytes, shift: Floats, sun: Floats) -> Reading:
+        """The light of one frame, from its thumbnail and that thumbnail's shift."""
+        where = (self.points + shift).astype(np.float32)[None, :, ::-1].copy()
+        pixels = cv2.remap(thumbnail, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+        return self.read(Samples(pixels, self.response), 0, sun)
+
+    def read(self, samples: Samples, frame: int, sun: Floats) -> Reading:
+        """Explain one frame of samples with sun and without, and compare the two accounts."""
+        sun = np.array(sun, np.float32)
+        brightness, colour, floor = samples.brightness[frame], samples.colour[frame], samples.floor
+        shade, facing = self.surface[3], np.maximum(sun @ self.surface[:3], 0)
+        shape = clear_sky_shape(sun)
+        ratios = np.float32(self.clear[0] * shape) * STRENGTHS
+        half = slice(None, None, 2)
+        above = np.log((brightness[half] + np.float32(0.1) * floor) / shade[half])
+        ambients, costs = best_ambients(above, np.log1p(ratios[:, None] * (facing[half] / shade[half])))
+        best = (costs + _UNUSUAL_COST).argmin()
+        ambient = np.exp(ambients[best])
+        row = np.array([ratios[best] * ambient, ambient, 0, 0, 0], np.float32)
+        for step in range(4):
+            lit = samples.votes(frame, self.surface, light_rows(sun[None], row[None])[0]) > 128
+            if step == 0:
+                row[3] = self.clear[1]
+            helio_kernels.fit_light(brightness, colour, lit.view(np.uint8), self.surface, sun, floor, row)
+
+        level, cap = np.log(brightness + floor), 0.25 * float(samples.gamma)
+        expected = np.minimum(row[0] * facing * lit + row[1] * shade + row[4], 1)
+        with_sun = np.minimum(np.abs(level - np.log(expected + floor)), cap).mean()
+        without = sunless_misfit(level, colour == helio_kernels.CLIPPED, self.basis, cap)
+        clear = max(self.clear[0], LEAST_CONTRAST**samples.gamma - 1) * shape
+        # Log contrasts, whose quotient does not depend on the response.
+        strength = min(np.log1p(row[0] / row[1]) / np.log1p(clear), 1.12)
+        noise = 0.02 * cap
+        reading = Reading(row, float((without + noise) / (with_sun + noise) * strength))
+        if not reading.sunny:
+            row[:2] = 0, np.exp(np.median(above))
+            for _ in range(2):
+                helio_kernels.fit_light(
+                    brightness, colour, np.zeros_like(colour), self.surface, sun, floor, row
+                )
+        return reading

@@ -1,0 +1,82 @@
+"""Exhaustive searches that put the EM near the right answer, which it cannot find from just anywhere.
+
+They work on log brightness, where a pixel is either at its shade level or log(1 + ratio·cos) above it;
+the ratio is that of sun to sky.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..kernels import kernel
+
+f32 = np.float32
+
+# A surface that faces the sun is more often lit than not, and this is the price of saying otherwise.
+CAST_SHADOW_COST = f32(0.08)
+OUTLIER_COST = f32(0.5)
+
+
+def _hemisphere() -> Floats:
+    rings = [(0, 1), (25, 6), (50, 10), (72, 12), (90, 18)]
+    tilt = np.radians([angle for angle, count in rings for _ in range(count)])
+    azimuth = np.concatenate([np.arange(count) * 2 * np.pi / count for _, count in rings])
+    return np.stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)], 1).astype(
+        f32
+    )
+
+
+NORMALS = _hemisphere()
+"""(k, 3) normals to try, the first of them straight up."""
+
+
+@kernel
+def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> tuple[Integers, Floats]:
+    """Each pixel's best normal and shade level.
+
+    Args:
+        level: (n, p) log brightness over the frame's ambient light.
+        lift: (k, n) how much the sun adds to that, for each normal.
+        top: (p,) a bright level of each pixel, below which its shade level is sought.
+        tilt_cost: the price of any normal but the first.
+    """
+    size = len(top)
+    least, choice, shade = np.full(size, np.inf, f32), np.zeros(size, np.int64), np.zeros(size, f32)
+    cost, base = np.empty(size, f32), np.empty(size, f32)
+    for k in range(len(lift)):
+        for step in range(2 + int(lift.max() / 0.25)):
+            for i in range(size):
+                cost[i], base[i] = tilt_cost if k else 0, top[i] - f32(0.25) * f32(step)
+            for t in range(len(level)):
+                row, lit = level[t], lift[k, t]
+                cast = CAST_SHADOW_COST if lit > 0 else f32(0)
+                for i in range(size):
+                    above = row[i] - base[i]
+                    cost[i] += min(min(abs(above) + cast, abs(above - lit)), OUTLIER_COST)
+            for i in range(size):
+                if cost[i] < least[i]:
+                    least[i], choice[i], shade[i] = cost[i], k, base[i]
+    return choice, shade
+
+
+@kernel
+def best_ambients(level: Floats, lift: Floats) -> tuple[Floats, Floats]:
+    """One frame's best log ambient light for each ratio, and the mean cost of that.
+
+    Args:
+        level: (p,) log brightness over the pixel's shade level.
+        lift: (r, p) how much the sun adds to that, for each ratio.
+    """
+    middle = np.sort(level)[len(level) // 2]
+    trials = middle + np.linspace(0.3, -2.8, 32).astype(f32)
+    ambient, least = np.empty(len(lift), f32), np.empty(len(lift), f32)
+    cost = np.empty(32, f32)
+    for r in range(len(lift)):
+        cost[:] = 0
+        for i in range(len(level)):
+            value, lit = level[i], lift[r, i]
+            cast = CAST_SHADOW_COST if lit > 0 else f32(0)
+            for j in range(len(cost)):
+                above = value - trials[j]
+                cost[j] += min(min(abs(above) + cast, abs(above - lit)), OUTLIER_COST)
+        ambient[r], least[r] = trials[cost.argmin()], cost.min() / len(level)
+    return ambient, least

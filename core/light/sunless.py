@@ -1,0 +1,85 @@
+"""What a view looks like with no sun, and how far a frame is from that."""
+
+import numpy as np
+
+from ..arrays import Bytes, Flags, Floats
+from ..kernels import kernel
+
+FAR_DEGREES = 40
+ALIKE = 0.42
+"""The share of the usual difference between such frames below which two are alike."""
+SAME = 0.05
+"""A root mean square difference in log grey level that is alike even if no frame has sun."""
+FEWEST_FOR_TEMPLATE = 3
+
+
+def surely_sunless(grey: Bytes, sun: Floats) -> Flags:
+    """Frames that look like two others although the sun stood elsewhere, from (n, p) grey levels.
+
+    This needs no model and no sky, and exposure cancels out of it.
+    """
+    far = sun @ sun.T < np.cos(np.radians(FAR_DEGREES))
+    if len(sun) < 3 or not far.any():
+        return np.zeros(len(sun), bool)
+    level = np.log(grey + 10.0)
+    level -= level.mean(1, keepdims=True)
+    level -= level.mean(0)
+    square = (level**2).sum(1)
+    distance = np.sqrt(np.maximum(square[:, None] + square - 2 * level @ level.T, 0) / level.shape[1])
+    second_nearest = np.sort(np.where(far, distance, np.inf), 1)[:, 1]
+    return np.asarray(second_nearest < max(ALIKE * np.median(distance[far]), SAME))
+
+
+def sunless_basis(level: Floats, surface: Floats) -> Floats:
+    """(7, p): the usual log brightness without sun, and six ways in which it varies.
+
+    They are exposure, a sky that is brighter on one side (three), the difference between cloud and the
+    shade of a clear day, and contrast.
+
+    Args:
+        level: (m, p) log brightness in the frames known to be sunless, which may be none.
+        surface: (5, p) the fitted surface.
+    """
+    shade = np.log(surface[3] + 1e-9)
+    template = shade
+    if len(level) >= FEWEST_FOR_TEMPLATE:
+        template = np.median(level - np.median(level - shade, 1, keepdims=True), 0)
+    normal = surface[:3] / (np.linalg.norm(surface[:3], axis=0) + 1e-20)
+    rows = [template, np.ones_like(shade), *normal, shade - template, template - template.mean()]
+    return np.array(rows, np.float32)
+
+
+@kernel
+def sunless_misfit(level: Floats, clipped: Flags, basis: Floats, cap: float) -> float:
+    """The mean error, each at most `cap`, of the best sunless account of a frame's (p,) log brightness."""
+    size = len(level)
+    stiffness = (1e-6, 0.05, 0.05, 0.05, 0.005, 0.05)
+    weight, error = np.empty(size, np.float32), np.empty(size, np.float32)
+    for i in range(size):
+        weight[i] = 1e-3 if clipped[i] else 1.0
+    for _ in range(3):
+        system = np.zeros((6, 7))
+        for i in range(size):
+            for a in range(6):
+                weighted = weight[i] * basis[1 + a, i]
+                system[a, 6] += weighted * (level[i] - basis[0, i])
+                for b in range(6):
+                    system[a, b] += weighted * basis[1 + b, i]
+        for a in range(6):
+            system[a, a] += stiffness[a] * size
+        # Gauss-Jordan elimination; numba's own solver would import SciPy in every worker.
+        for a in range(6):
+            for b in range(6):
+                factor = 0.0 if a == b else system[b, a] / system[a, a]
+                for c in range(7):
+                    system[b, c] -= factor * system[a, c]
+        for i in range(size):
+            error[i] = basis[0, i]
+        for a in range(6):
+            amount = np.float32(system[a, 6] / system[a, a])
+            for i in range(size):
+                error[i] += amount * basis[1 + a, i]
+        for i in range(size):
+            error[i] = min(abs(level[i] - min(error[i], np.float32(0))), np.float32(cap))
+            weight[i] = 1e-3 if clipped[i] else 1 / (1 + (2 * error[i] / cap) ** 2)
+    return float(error.sum() / size)

@@ -1,0 +1,95 @@
+"""What a run is asked to do. Nothing here imports a heavy library."""
+
+import os
+import secrets
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from . import storage
+from .errors import UsageError
+
+METHODS = ("helio", "em", "ftlv", "hs")
+STEREO_STARTS = ("result", "hs")
+SMALLEST_SIZE = 32
+
+
+def check_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    """Raise an error that lists the choices, unless `value` is one of them."""
+    if value not in choices:
+        raise UsageError(f"{what} {value!r} is not one of {', '.join(choices)}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to process cameras. The defaults suit any archive.
+
+    Attributes:
+        method: "helio", the paper's "em", or its baselines "ftlv" and "hs".
+        since, until: take only frames with since <= time < until. Both need a time zone.
+        max_size: scale frames down so that neither side exceeds this many pixels.
+        time_pattern: how names give the time, in strptime's notation, if they follow no known form.
+        refit: fit every camera again, even if that is not due.
+        stereo_init: start stereo from the stored "result", or from "hs" masks for comparison.
+        tile_pixels: the size of a unit of fitting work. It does not change the results.
+    """
+
+    method: str = METHODS[0]
+    since: datetime | None = None
+    until: datetime | None = None
+    max_size: int | None = None
+    time_pattern: str | None = None
+    refit: bool = False
+    stereo_init: str = STEREO_STARTS[0]
+    tile_pixels: int = 1 << 16
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("stereo start", self.stereo_init, STEREO_STARTS)
+        for name, moment in ("since", self.since), ("until", self.until):
+            if moment is not None and (not isinstance(moment, datetime) or moment.utcoffset() is None):
+                raise UsageError(f"{name} must be a datetime with a time zone, not {moment!r}")
+        if self.since and self.until and self.since >= self.until:
+            raise UsageError(f"since ({self.since}) is not before until ({self.until})")
+        if self.max_size is not None and self.max_size < SMALLEST_SIZE:
+            raise UsageError(f"the maximum size must be at least {SMALLEST_SIZE} pixels, not {self.max_size}")
+        if self.tile_pixels < 1:
+            raise UsageError(f"a tile must have at least 1 pixel, not {self.tile_pixels}")
+        if self.time_pattern:
+            from .archives.stamps import check_pattern
+
+            check_pattern(self.time_pattern)
+
+    def covers(self, time: int) -> bool:
+        """Whether a time, in seconds since 1970, is within `since` and `until`."""
+        return (not self.since or time >= self.since.timestamp()) and (
+            not self.until or time < self.until.timestamp()
+        )
+
+
+@dataclass(frozen=True)
+class Run:
+    """One pass over an archive. Its `id` marks what it writes, so that runs never share a file."""
+
+    archive: str
+    out: str
+    settings: Settings
+    id: str = field(default_factory=lambda: secrets.token_hex(4))
+
+    @classmethod
+    def start(
+        cls, archive: str | os.PathLike[str], out: str | os.PathLike[str], settings: Settings | None
+    ) -> "Run":
+        """A new run. Raises UsageError if it would write into the archive."""
+        archive, out = storage.absolute(archive), storage.absolute(out)
+        inner, outer = (
+            path if storage.is_remote(path) else os.path.realpath(path) for path in (out, archive)
+        )
+        if f"{inner}/".startswith(f"{outer.rstrip('/')}/"):
+            raise UsageError(f"{out} is inside the archive, which is never written to: choose another folder")
+        if f"{outer}/".startswith(f"{inner.rstrip('/')}/cameras/"):
+            raise UsageError(f"the results in {out}/cameras would land in the archive: choose another folder")
+        return cls(archive, out, settings or Settings())
+
+    def anew(self, *, refit: bool = False) -> "Run":
+        """A further pass with the same archive, output and settings, under a new id."""
+        return Run(self.archive, self.out, replace(self.settings, refit=refit))

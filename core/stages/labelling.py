@@ -1,0 +1,187 @@
+"""Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from .. import tally
+from ..archives.listing import Frame
+from ..arrays import UNKNOWN, Bytes, Floats
+from ..frames.align import Match, texture
+from ..frames.night import Look, is_placeholder
+from ..frames.pixels import resized, to_grey, unshifted, visible_part
+from ..results.ledger import Record, printable
+from ..results.model import TIME_UNITS, StoredPlanes, read_setting, read_view
+from ..results.zarr_io import Group, GroupWriter, compress
+from ..shadows.method import Labels, Light, Shot
+from ..shadows.registry import get_method
+from ..sun import elevation
+from . import reading
+from .planning import Plan
+from .work import Task, digest
+
+BATCH_PIXELS = 40_000_000
+BATCH_FRAMES = range(8, 257)
+
+
+@dataclass(frozen=True)
+class Batch(Task):
+    """Daytime frames, their (n, 3) suns, and the names of the camera's models."""
+
+    models: tuple[str, ...]
+    frames: list[Frame]
+    sun: Floats
+
+
+@dataclass(frozen=True)
+class Labelled(Task):
+    """What became of a batch's frames."""
+
+    records: list[Record]
+
+
+@dataclass(frozen=True)
+class _Masks:
+    record: Record
+    lit: bytes
+    confidence: bytes | None
+
+
+class FrameLabeller:
+    """One view's stored model, ready for any number of frames on any number of threads."""
+
+    def __init__(self, group: Group) -> None:
+        self.setting = read_setting(group)
+        self.view = self.setting.view
+        self._label = get_method(self.setting.method).labeller(StoredPlanes(group))
+        self._has_confidence = group.attributes["has_confidence"]
+        self._unknown = (self.setting.sky | self.setting.excluded) * np.uint8(UNKNOWN)
+        self._known = ~self._unknown
+
+    def label(
+        self, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats, time: int
+    ) -> tuple[Labels, Floats, Floats]:
+        """The labels of a frame that `match` places in this view, its shift, and its row of light."""
+        meter, shape, shift = self.setting.meter, self.view.shape, self.view.full_shift(match.shift)
+        with tally.timed("meter"):
+            light = meter.measure(thumbnail, match.shift, sun)
+        with tally.timed("vote"):
+            if light.sunny:
+                nearest = int(np.abs(self.setting.fit_time - time).argmin())
+                aligned = unshifted(resized(image, shape), shift)
+                found = self._label(
+                    Shot(aligned, sun, nearest, Light.from_table(light.row[None], meter.response))
+                )
+            else:
+                found = Labels(np.zeros(shape, np.uint8), np.full(shape, 3, np.uint8))
+            inside = visible_part(shape, shift)
+            lit = np.full(shape, UNKNOWN, np.uint8)
+            np.bitwise_or(found.lit[inside], self._unknown[inside], out=lit[inside])
+            if found.confidence is None or not self._has_confidence:
+                return Labels(lit), shift, light.row
+            confidence = np.zeros(shape, np.uint8)
+            np.bitwise_and(found.confidence[inside], self._known[inside], out=confidence[inside])
+            if light.confidence < 3:
+                np.minimum(confidence, np.full_like(confidence, light.confidence), out=confidence)
+        return Labels(lit, confidence), shift, light.row
+
+
+def batches_to_label(plan: Plan) -> Iterator[Batch]:
+    """The plan's frames in batches of equal length, each a second or so of work."""
+    if not plan.frames:
+        return
+    pixels = max(np.prod(read_view(plan.ticket.store.group(name)).shape) for name in plan.models)
+    size = np.clip(BATCH_PIXELS // pixels, BATCH_FRAMES[0], BATCH_FRAMES[-1])
+    tally.add("frames_to_label", len(plan.frames))
+    for part in np.array_split(np.arange(len(plan.frames)), -(-len(plan.frames) // size)):
+        yield Batch(plan.ticket, tuple(plan.models), plan.frames[part[0] : part[-1] + 1], plan.sun[part])
+
+
+def label_batch(batch: Batch) -> Labelled:
+    """Label each frame or find the reason not to, and store the masks as one piece for each view."""
+    ticket = batch.ticket
+    with _loading:
+        labellers = _labellers(tuple(ticket.store.path(name) for name in batch.models))
+    records: list[Record] = []
+    masks: dict[str | None, _Masks] = {}
+    for frame, sun in zip(batch.frames, batch.sun, strict=True):
+        record = ticket.record(frame)
+        try:
+            data = reading.read(frame)
+            record = replace(record, digest=digest(data))
+            if first := masks.get(record.digest):
+                result = record.skipped("repeated", f"the same picture as {first.record.source}")
+            else:
+                result = _label_frame(record, data, sun, dict(zip(batch.models, labellers, strict=True)))
+        except reading.FRAME_FAULTS as error:
+            result = reading.faulted(record, error)
+        if isinstance(result, _Masks):
+            masks[record.digest] = result
+        else:
+            records.append(result)
+        tally.add("frames_examined")
+    for name, labeller in zip(batch.models, labellers, strict=True):
+        if own := [item for item in masks.values() if item.record.view == name]:
+            piece = ticket.piece("masks", [name, *(item.record for item in own)])
+            with tally.timed("store"):
+                _write_masks(ticket.store.path(piece), own, labeller)
+            records += [replace(item.record, piece=piece, row=row) for row, item in enumerate(own)]
+    return Labelled(ticket, records)
+
+
+_loading = threading.Lock()
+
+
+@lru_cache(maxsize=1)
+def _labellers(paths: tuple[str, ...]) -> list[FrameLabeller]:
+    return [FrameLabeller(Group(path)) for path in paths]
+
+
+def _label_frame(
+    record: Record, data: bytes, sun: Floats, labellers: dict[str, FrameLabeller]
+) -> Record | _Masks:
+    largest = max(
+        (labeller.view.shape for labeller in labellers.values()), key=lambda shape: shape[0] * shape[1]
+    )
+    image = reading.decode(data, largest)
+    with tally.timed("align"):
+        thumbnails = {name: resized(image, item.view.thumbnail_shape) for name, item in labellers.items()}
+        newest = next(reversed(labellers))
+        look = Look.of(thumbnails[newest])
+        if labellers[newest].setting.night.is_night(look, float(elevation(sun))):
+            is_card = look.middle > 64 and is_placeholder(thumbnails[newest])
+            return record.skipped("placeholder" if is_card else "stale")
+        placed = {
+            name: labellers[name].view.place(texture(to_grey(small)), look)
+            for name, small in thumbnails.items()
+        }
+        matches = {name: match for name, match in placed.items() if match is not None}
+        if not matches:
+            return record.skipped("placeholder" if is_placeholder(thumbnails[newest]) else "other_view")
+    name = max(matches, key=lambda name: matches[name].agreement)
+    labels, shift, light = labellers[name].label(
+        image, thumbnails[name], matches[name], sun, record.time or 0
+    )
+    numbers = {"sun": sun.round(7).tolist(), "shift": shift.round(3).tolist(), "light": light.tolist()}
+    with tally.timed("compress"):
+        confidence = None if labels.confidence is None else compress(labels.confidence)
+        return _Masks(replace(record, view=name, **numbers), compress(labels.lit), confidence)
+
+
+def _write_masks(path: str, masks: Sequence[_Masks], labeller: FrameLabeller) -> None:
+    records, shape = [item.record for item in masks], labeller.view.shape
+    writer = GroupWriter(path)
+    writer.add("time", np.array([record.time for record in records], np.int64), ["time"], units=TIME_UNITS)
+    writer.add("frame", np.array([printable(record.name) for record in records]), ["time"])
+    writer.add("sun", np.array([record.sun for record in records], np.float64), ["time", "enu"])
+    writer.add("shift", np.array([record.shift for record in records], np.float32), ["time", "dydx"])
+    writer.add("sunny", np.array([record.sunny for record in records]), ["time"])
+    writer.add_frames("lit", [item.lit for item in masks], shape)
+    if confidences := [item.confidence for item in masks if item.confidence is not None]:
+        writer.add_frames("lit_confidence", confidences, shape)
+    writer.close(model=records[0].view)
+    tally.add("masks_written", len(masks))
+    tally.add("mask_bytes", sum(len(item.lit) + len(item.confidence or b"") for item in masks))

@@ -1,0 +1,45 @@
+"""Getting a frame's pixels, counted."""
+
+from .. import storage, tally
+from ..archives import images
+from ..archives.faults import BadFrame
+from ..archives.listing import Frame, read_frame
+from ..arrays import Bytes, Flags
+from ..errors import UsageError
+from ..frames.pixels import Shape, resized, resized_mask, to_grey
+from ..results.ledger import Record
+from .intake import READ_ERROR
+from .work import explain
+
+FRAME_FAULTS = (BadFrame, OSError)
+
+
+def read(frame: Frame) -> bytes:
+    data = read_frame(frame)
+    tally.add("bytes_read", len(data))
+    return data
+
+
+def decode(data: bytes, at_least: Shape) -> Bytes:
+    with tally.timed("decode"):
+        image = images.decode(data, at_least)
+    tally.add("frames_decoded")
+    return image
+
+
+def load(frame: Frame, shape: Shape) -> Bytes:
+    """A frame at a given size. Raises one of `FRAME_FAULTS`."""
+    return resized(decode(read(frame), shape), shape)
+
+
+def faulted(record: Record, error: BadFrame | OSError) -> Record:
+    """The record of a frame that could not be read or decoded."""
+    return record.skipped(error.reason if isinstance(error, BadFrame) else READ_ERROR, explain(error))
+
+
+def load_mask(path: str, shape: Shape) -> Flags:
+    """A user's mask, true where it is white, at a given size."""
+    try:
+        return resized_mask(to_grey(images.decode(storage.read(path))) > 127, shape)
+    except BadFrame as error:
+        raise UsageError(f"the mask {path} is no usable picture: {error}") from None

@@ -1,0 +1,47 @@
+"""The compiled colour step of stereo."""
+
+import numpy as np
+
+from ..arrays import Bytes, Flags, Floats
+from ..kernels import kernel
+
+
+@kernel
+def colour_albedo(
+    images: Bytes,
+    usable: Flags,
+    lit: Bytes,
+    surface: Floats,
+    lights: Floats,
+    balance: Floats,
+    response: Floats,
+) -> Floats:
+    """(p, 3) ρ in f⁻¹(I) = e·ρ·(S·L·N + a·A), as the quotient of the sums of both sides over usable frames.
+
+    Args:
+        images: (n, 3p) RGB.
+        usable, lit: (n, p).
+        surface, lights: as in `helio_kernels`, which give the grey shading.
+        balance: (n, 3) each frame's exposure in each channel, over its grey exposure.
+    """
+    size = surface.shape[1]
+    seen, shading = np.zeros(3 * size, np.float32), np.zeros(size, np.float32)
+    table = np.empty((3, 256), np.float32)
+    for t in range(len(images)):
+        east, north, up, ambient, _, _, haze = lights[t]
+        exposure = np.sqrt(east * east + north * north + up * up) + ambient
+        for channel in range(3):
+            table[channel] = (response - haze) / (exposure * balance[t, channel])
+        for i in range(size):
+            if usable[t, i]:
+                direct = max(east * surface[0, i] + north * surface[1, i] + up * surface[2, i], np.float32(0))
+                shading[i] += (np.float32(lit[t, i]) * direct + ambient * surface[3, i]) / exposure
+                for channel in range(3):
+                    seen[3 * i + channel] += table[channel, images[t, 3 * i + channel]]
+    albedo = np.full((size, 3), np.nan, np.float32)
+    for i in range(size):
+        if shading[i] > 0:
+            grey = np.sqrt(surface[0, i] ** 2 + surface[1, i] ** 2 + surface[2, i] ** 2)
+            for channel in range(3):
+                albedo[i, channel] = max(seen[3 * i + channel], 0) * grey / shading[i]
+    return albedo

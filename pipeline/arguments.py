@@ -1,0 +1,155 @@
+"""Arguments that several commands share."""
+
+import argparse
+import difflib
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import TYPE_CHECKING
+
+from ..core import storage
+from ..core.errors import UsageError
+from ..core.settings import METHODS, STEREO_STARTS, Settings
+
+if TYPE_CHECKING:
+    from ..core.archives.cameras import Camera
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where cameras come from: the arguments of `find_cameras`."""
+
+    archive: str
+    table: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    timezone: str | None = None
+    only: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, args: argparse.Namespace) -> "Source":
+        table = args.cameras and storage.absolute(args.cameras)
+        only = tuple(args.camera) if args.camera else None
+        return cls(storage.absolute(args.archive), table, args.lat, args.lon, args.timezone, only)
+
+    def find(self) -> list["Camera"]:
+        """The cameras that the archive has now, which may be none."""
+        from ..core.archives.cameras import find_cameras
+
+        return find_cameras(**vars(self))
+
+    def require(self) -> list["Camera"]:
+        """The cameras. It is an error if there is none, or if one that was asked for is missing."""
+        from ..core.archives.ids import camera_id
+
+        cameras = self.find()
+        if missing := sorted(set(map(camera_id, self.only or ())) - {camera.id for camera in cameras}):
+            known = [camera.id for camera in Source(**vars(self) | {"only": None}).find()]
+            near = difflib.get_close_matches(missing[0], known) or known[:5]
+            hint = f"; it has {', '.join(near)}{' and more' * (len(known) > len(near))}" if near else ""
+            raise UsageError(f"{self.archive} has no camera {', '.join(missing)}{hint}")
+        if not cameras:
+            raise UsageError(
+                f"{self.archive} has no camera folders; for one camera's pictures, give --lat and --lon"
+            )
+        return cameras
+
+
+def add_source(parser: argparse.ArgumentParser) -> None:
+    """ARCHIVE, and the flags that say what is in it."""
+    parser.add_argument(
+        "archive", metavar="ARCHIVE", help="a folder of cameras, or one camera's; local or gs://"
+    )
+    group = parser.add_argument_group("cameras and frames")
+    group.add_argument(
+        "--cameras", metavar="TABLE", help="the table of coordinates (default: ARCHIVE/cameras.csv)"
+    )
+    add_camera(group)
+    group.add_argument(
+        "--lat", type=float, metavar="DEGREES", help="north; with --lon, ARCHIVE is one camera"
+    )
+    group.add_argument("--lon", type=float, metavar="DEGREES", help="east")
+    group.add_argument(
+        "--timezone", metavar="ZONE", help="of the time stamps, as Europe/Zurich or +01:00 (default: UTC)"
+    )
+    group.add_argument(
+        "--time-pattern", metavar="PATTERN", help="how names give the time, as %%d-%%m-%%Y_%%H%%M"
+    )
+    add_dates(group)
+
+
+def add_camera(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--camera", action="append", metavar="ID", help="take only this camera; may be repeated"
+    )
+
+
+def add_dates(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--since", type=_since, metavar="TIME", help="first day or moment, as 2013-04-18 (UTC)"
+    )
+    parser.add_argument("--until", type=_until, metavar="TIME", help="last day or moment, itself included")
+
+
+def add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", metavar="OUT", help="the folder of results; local or gs://")
+
+
+def add_solving(parser: argparse.ArgumentParser) -> None:
+    """The flags that change the results."""
+    group = parser.add_argument_group("solving")
+    group.add_argument(
+        "--method", choices=METHODS, default=METHODS[0], help="em is the paper's (default: %(default)s)"
+    )
+    group.add_argument(
+        "--max-size", type=int, metavar="PIXELS", help="scale frames down to this longest side, for speed"
+    )
+
+
+def add_stereo_init(parser: argparse.ArgumentParser, flag: str) -> None:
+    parser.add_argument(
+        flag,
+        dest="stereo_init",
+        choices=STEREO_STARTS,
+        default=STEREO_STARTS[0],
+        help="start stereo from the result, or from hs masks for comparison (default: %(default)s)",
+    )
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
+    """The flags of a command that runs a pipeline. Any others go to Beam."""
+    group = parser.add_argument_group("running", "Other flags, such as --runner, are passed to Beam.")
+    group.add_argument(
+        "--workers", type=_positive, metavar="N", help="local threads (default: one for each core)"
+    )
+    group.add_argument("--quiet", action="store_true", help="print only failures")
+    parser.set_defaults(beam=[])
+
+
+def settings_of(args: argparse.Namespace) -> Settings:
+    """The settings from whichever of their flags the command has."""
+    return Settings(**{name: getattr(args, name) for name in Settings.__dataclass_fields__ if name in args})
+
+
+def _since(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a time such as 2013-04-18 or 2013-04-18T15:30"
+        ) from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _until(text: str) -> datetime:
+    """The first moment after the day, or the second, that is named."""
+    try:
+        last = datetime.combine(date.fromisoformat(text), time(23, 59, 59), UTC)
+    except ValueError:
+        last = _since(text)
+    return last + timedelta(seconds=last.date() < date.max)
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)

@@ -1,0 +1,116 @@
+"""Running a batch graph: in waves on this machine, or as one job on a cluster."""
+
+import os
+import pickle
+import secrets
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.metrics.metric import MetricsFilter
+
+from ..core import storage, tally
+from ..core.errors import HeliomaskError, UsageError
+from ..core.stages.work import Outcome
+from ..transforms.base import NAMESPACE
+from .options import Engine
+from .progress import CAMERAS_FINISHED, show_progress
+from .summary import closing_lines, describe, read_summary, write_summary
+
+# The local runner finishes each stage for all cameras before the next, so this bounds scratch space.
+CAMERAS_PER_WORKER = 4
+
+Graph = Callable[[Any], Any]
+"""Turns a collection of inputs, one for each camera, into a collection of outcomes."""
+
+
+def check_writable(out: str) -> None:
+    """Find out now, and not after an hour of work, that results cannot be stored."""
+    storage.check(out)
+    if storage.is_remote(out):
+        return
+    try:
+        os.makedirs(out, exist_ok=True)
+        with tempfile.TemporaryFile(dir=out):
+            pass
+    except OSError as error:
+        cause = "it is a file" if os.path.isfile(out) else error.strerror
+        raise UsageError(f"cannot write results to {out}: {cause}") from None
+
+
+def run_batch(
+    engine: Engine, out: str, inputs: Sequence[Any], graph: Graph, *, quiet: bool, source: Any = None
+) -> int:
+    """Run a graph, write the summary, print it, and return the exit status.
+
+    On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
+    """
+    check_writable(out)
+    if engine.workers:
+        with show_progress(len(inputs), quiet=quiet):
+            outcomes, counters = _run_waves(engine, inputs, graph, CAMERAS_PER_WORKER * engine.workers)
+        conclude(outcomes, out, counters)
+    else:
+        pipeline = engine.pipeline()
+        everything = graph(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
+        everything | "Conclude" >> beam.Map(conclude, out, {})
+        result = _run_on_cluster(pipeline, wait=engine.submits)
+        if not engine.submits:
+            return 0
+        outcomes = read_summary(out)
+        write_summary(out, outcomes, _counters(result))
+    failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+    lines = [line for outcome in failed for line in describe(outcome)] if quiet else closing_lines(outcomes)
+    for line in lines:
+        print(line)
+    if not quiet:
+        print(f"Results are in {out}")
+    return int(bool(failed))
+
+
+def conclude(outcomes: list[Outcome], out: str, counters: dict[str, int]) -> None:
+    """Write what describes the whole run. On a cluster this is a step of the job, as nobody may be waiting."""
+    write_summary(out, outcomes, counters)
+
+
+def _run_waves(
+    engine: Engine, inputs: Sequence[Any], graph: Graph, size: int
+) -> tuple[list[Outcome], dict[str, int]]:
+    outcomes: list[Outcome] = []
+    counters: Counter[str] = Counter()
+    for start in range(0, len(inputs), size):
+        with tempfile.TemporaryDirectory(prefix="heliomask-") as folder:
+            pipeline = engine.pipeline()
+            graph(pipeline | beam.Create(inputs[start : start + size], reshuffle=False)) | beam.Map(
+                _hand_over, folder
+            )
+            result = pipeline.run()
+            result.wait_until_finish()
+            outcomes += [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()]
+        counters.update(_counters(result))
+    return outcomes, counters
+
+
+def _hand_over(outcome: Outcome, folder: str) -> None:
+    Path(folder, secrets.token_hex(8)).write_bytes(pickle.dumps(outcome))
+    tally.add(CAMERAS_FINISHED)
+
+
+def _run_on_cluster(pipeline: Any, *, wait: bool) -> Any:
+    try:
+        result = pipeline.run()
+        if wait and (state := result.wait_until_finish()) != "DONE":
+            raise HeliomaskError(f"the job ended as {state}")
+    except (RuntimeError, ValueError) as error:
+        raise HeliomaskError(f"the job failed: {error}") from None
+    return result
+
+
+def _counters(result: Any) -> dict[str, int]:
+    totals: Counter[str] = Counter()
+    for counter in result.metrics().query(MetricsFilter().with_namespace(NAMESPACE))["counters"]:
+        totals[counter.key.metric.name] += counter.result or 0
+    return totals

@@ -1,0 +1,4 @@
+"""One module for each command, with `add_arguments(parser)` and `execute(args) -> exit status`.
+
+A module's docstring is its help. Heavy libraries are imported inside `execute`, to keep `--help` quick.
+"""

@@ -1,0 +1,29 @@
+"""Show each camera's frame counts, and check its clock and place, without solving.
+
+Counts come from the names of all frames, and the checks from a sample of the pictures.
+"""
+
+import argparse
+
+from .. import arguments
+from ..arguments import Source
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_source(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    source, settings = Source.of(args), arguments.settings_of(args)
+    cameras = source.require()
+
+    from ...core.stages.inspection import inspect_camera
+    from ..summary import describe, describe_frames
+
+    failed = False
+    for camera in cameras:
+        outcome, span = inspect_camera(camera, source.archive, settings)
+        headline = outcome.reason or f"{describe_frames(outcome.frames, 'look usable')}{span}"
+        print(*describe(outcome, headline), sep="\n", flush=True)
+        failed |= outcome.status == "failed"
+    return int(failed)

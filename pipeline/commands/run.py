@@ -1,0 +1,56 @@
+"""Make masks, normals and albedo for every camera of an archive.
+
+Running again over the same OUT does only what is new.
+"""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ...core.settings import Run
+from .. import arguments
+from ..arguments import Source
+
+if TYPE_CHECKING:
+    from ...core.archives.cameras import Camera
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_source(parser)
+    arguments.add_out(parser)
+    arguments.add_solving(parser)
+    parser.add_argument("--stereo", action="store_true", help="also run heliometric stereo")
+    arguments.add_stereo_init(parser, "--stereo-init")
+    parser.add_argument("--refit", action="store_true", help="fit and label again, even if that is not due")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="say what would be done; decode and write nothing"
+    )
+    arguments.add_running(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    source = Source.of(args)
+    cameras = source.require()
+    run = Run.start(source.archive, args.out, arguments.settings_of(args))
+
+    from ...transforms import EstimateShadows, FindCameras, RunStereo
+    from ..batch import run_batch
+    from ..options import Engine
+
+    engine = Engine.of(args.beam, args.workers)
+    if args.dry_run:
+        return _dry_run(cameras, run)
+
+    def graph(cameras: Any) -> Any:
+        outcomes = cameras | EstimateShadows(run.archive, run.out, run.settings)
+        return outcomes | RunStereo(run.archive, run.out, run.settings) if args.stereo else outcomes
+
+    return run_batch(engine, run.out, cameras, graph, quiet=args.quiet, source=FindCameras(**vars(source)))
+
+
+def _dry_run(cameras: list["Camera"], run: Run) -> int:
+    from ...core.stages.inspection import forecast
+    from ..summary import for_terminal
+
+    for camera in cameras:
+        print(for_terminal(f"{camera.id}: {forecast(camera, run)}"))
+    return 0

@@ -1,0 +1,47 @@
+"""Run heliometric stereo on a finished result."""
+
+import argparse
+
+from ...core import storage
+from ...core.errors import NoResultError, UsageError
+from ...core.settings import Run
+from .. import arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_out(parser)
+    arguments.add_camera(parser)
+    arguments.add_stereo_init(parser, "--init")
+    parser.add_argument("--archive", help="where the archive is now, if it has moved")
+    arguments.add_running(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from ...core.results.store import stored_cameras
+    from ...core.results.stored import open_manifest
+    from ...core.stages.work import Outcome
+    from ...transforms import RunStereo
+    from ..batch import run_batch
+    from ..options import Engine
+
+    engine, out = Engine.of(args.beam, args.workers), storage.absolute(args.out)
+    storage.check(out)
+    manifests = [open_manifest(out, camera) for camera in args.camera or stored_cameras(out)]
+    if not manifests:
+        raise NoResultError(f"{out} has no results: make them with `heliomask run`")
+    archives = {args.archive or manifest.archive for manifest in manifests}
+    if len(archives) > 1:
+        raise UsageError(f"the cameras come from {len(archives)} archives: choose those of one with --camera")
+    run = Run.start(archives.pop(), out, arguments.settings_of(args))
+    if not storage.exists(run.archive):
+        raise UsageError(
+            f"stereo needs the pictures, but {run.archive} is gone: say where they are with --archive"
+        )
+    outcomes = list({manifest.camera: Outcome.of(manifest, "unchanged") for manifest in manifests}.values())
+    return run_batch(
+        engine,
+        out,
+        outcomes,
+        lambda before: before | RunStereo(run.archive, out, run.settings),
+        quiet=args.quiet,
+    )

@@ -1,0 +1,77 @@
+"""Beam's options, checked, and set so that a local run needs no network."""
+
+import argparse
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import apache_beam as beam
+from apache_beam.options import pipeline_options
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
+
+from ..core.errors import UsageError
+
+_LOCAL_RUNNERS = ("", "direct", "switchingdirect", "fnapi")
+
+
+class _Checker(pipeline_options._BeamArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(message)
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Where pipelines run.
+
+    Attributes:
+        flags: Beam's command-line flags.
+        workers: the number of local threads, or None on another runner.
+        submits: false if Dataflow is only to build the job or stage it as a template.
+    """
+
+    flags: tuple[str, ...]
+    workers: int | None
+    submits: bool = True
+
+    @classmethod
+    def of(cls, flags: Sequence[str], workers: int | None = None) -> "Engine":
+        """Raises UsageError for a flag that neither the command nor Beam knows."""
+        known, unknown = _parse(flags)
+        is_local = (known.runner or "").rpartition(".")[2].lower().removesuffix("runner") in _LOCAL_RUNNERS
+        # A portable runner has flags of its own, which only its job server knows.
+        if unknown and (is_local or not unknown[0].startswith("--")):
+            raise UsageError(f"unrecognized arguments: {' '.join(unknown)} (see --help)")
+        if not is_local:
+            return cls(tuple(flags), None, not (known.template_location or known.dry_run))
+        asked = (
+            known.direct_num_workers if any(flag.startswith("--direct_num_workers") for flag in flags) else 0
+        )
+        return cls(tuple(flags), workers or asked or _cores())
+
+    def pipeline(self, *more_flags: str) -> Any:
+        """An empty pipeline. DirectRunner would first try to download Prism, so its engine is used directly."""
+        # Beam warns of every option that it leaves at its default on the root logger.
+        logging.getLogger("apache_beam").setLevel(logging.ERROR if self.workers else logging.WARNING)
+        if self.workers:
+            flags = [*self.flags, *more_flags, f"--direct_num_workers={self.workers}"]
+            return beam.Pipeline(FnApiRunner(), PipelineOptions(flags))
+        try:
+            return beam.Pipeline(options=PipelineOptions([*self.flags, *more_flags]))
+        except ValueError as error:
+            raise UsageError(" ".join(str(error).split())) from None
+
+
+def _parse(flags: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+    parser = _Checker(add_help=False, allow_abbrev=False, conflict_handler="resolve")
+    for kind in PipelineOptions.__subclasses__():
+        if kind.__module__.startswith("apache_beam."):
+            kind._add_argparse_args(parser)
+    known, unknown = parser.parse_known_args(list(flags))
+    return known, unknown
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,84 @@
+"""OUT/summary.json, and the same in words."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from ..core import storage
+from ..core.results.ledger import printable
+from ..core.results.store import FrameCounts, Notice
+from ..core.stages.work import Outcome
+
+SUMMARY = "summary.json"
+MOST_LISTED = 30
+NAMED_FILES = 3
+
+
+def write_summary(out: str, outcomes: Iterable[Outcome], counters: Mapping[str, int]) -> None:
+    cameras = {}
+    for outcome in sorted(outcomes, key=lambda outcome: outcome.camera_id):
+        entry = asdict(outcome)
+        cameras[entry.pop("camera_id")] = entry
+    content = {
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "cameras": cameras,
+        "counters": dict(sorted(counters.items())),
+    }
+    storage.write(storage.join(out, SUMMARY), json.dumps(content, indent=1).encode())
+
+
+def read_summary(out: str) -> list[Outcome]:
+    """The outcomes of the latest run."""
+
+    def outcome(camera: str, entry: dict[str, Any]) -> Outcome:
+        nested = {
+            "frames": FrameCounts(**entry["frames"]),
+            "warnings": [Notice(**w) for w in entry["warnings"]],
+        }
+        return Outcome(camera, **entry | nested)
+
+    return [
+        outcome(*item) for item in json.loads(storage.read(storage.join(out, SUMMARY)))["cameras"].items()
+    ]
+
+
+def describe_frames(frames: FrameCounts, verb: str = "labelled") -> str:
+    skipped = ", ".join(f"{count} {reason.replace('_', ' ')}" for reason, count in frames.skipped.items())
+    return f"{frames.labelled} of {frames.found} frames {verb}" + (
+        f" (skipped: {skipped})" if skipped else ""
+    )
+
+
+def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
+    """A camera's lines in the closing summary."""
+    headline = headline or f"{outcome.status}, {outcome.reason or describe_frames(outcome.frames)}"
+    lines = [f"{outcome.camera_id}: {headline}"]
+    lines += [f"  warning ({warning.code}): {warning.message}" for warning in outcome.warnings]
+    lines += [f"  unreadable: {line}" for line in outcome.unreadable[:NAMED_FILES]]
+    if len(outcome.unreadable) > NAMED_FILES:
+        lines.append("  and more; `heliomask export` with --what frames-table lists them all")
+    return map(for_terminal, lines)
+
+
+def for_terminal(text: str) -> str:
+    """Text in which a file name cannot act as a control sequence."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in printable(text))
+
+
+def closing_lines(outcomes: list[Outcome]) -> Iterator[str]:
+    """Every camera of a small run; of a large one, those that failed or were skipped."""
+    outcomes = sorted(outcomes, key=lambda outcome: (outcome.status == "failed", outcome.camera_id))
+    many = len(outcomes) > MOST_LISTED
+    listed = [outcome for outcome in outcomes if not many or outcome.reason]
+    for outcome in listed[-2 * MOST_LISTED :]:
+        yield from describe(outcome)
+    counts = ", ".join(
+        f"{count} {status}" for status, count in Counter(o.status for o in outcomes).most_common()
+    )
+    warned = sum(bool(outcome.warnings) for outcome in outcomes)
+    yield f"{len(outcomes)} camera{'s' * (len(outcomes) != 1)}: {counts}" + (
+        f"; {warned} with warnings" if warned else ""
+    )

@@ -1,0 +1,56 @@
+"""Small rendered archives, and running the product on them."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from heliomask.core import open_result, sun_directions, synthetic
+from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.settings import Run, Settings
+from heliomask.core.stages.update import update_camera
+
+PLACE = (47.37, 8.54)
+STEADY = replace(synthetic.WEBCAM, jitter=0.0, caption=False)
+
+
+@dataclass(frozen=True)
+class Lapse:
+    """A rendered time-lapse with its truth."""
+
+    scene: synthetic.Scene
+    times: np.ndarray
+    sun: np.ndarray
+    truth: synthetic.Rendering
+
+    def write(self, archive, camera="1", part=slice(None), **options):
+        """Add some of the frames to an archive, and the camera to its table. Returns the archive."""
+        synthetic.write_camera(archive, camera, self.times[part], self.truth.images[part], **options)
+        table = Path(archive, "cameras.csv")
+        rows = table.read_text().splitlines() if table.exists() else ["camera_id,latitude,longitude"]
+        table.write_text("\n".join(dict.fromkeys([*rows, f"{camera},{PLACE[0]},{PLACE[1]}"])) + "\n")
+        return Path(archive)
+
+
+@cache
+def lapse(frames=40, seed=0, size=(96, 128), optics=STEADY, days=365, start="2013-01-01", sky=True):
+    scene = synthetic.make_scene(*size, seed, sky=sky)
+    times = synthetic.daytime_times(frames, *PLACE, np.datetime64(start), days, seed)
+    sun = sun_directions(times, *PLACE)
+    return Lapse(scene, times, sun, synthetic.render(scene, sun, optics, seed, times=times))
+
+
+def update(archive, out, **settings):
+    """Run every stage without Beam, which is quicker. Returns each camera's outcome by id."""
+    run = Run.start(archive, out, Settings(**settings))
+    return {camera.id: update_camera(camera, run) for camera in find_cameras(archive)}
+
+
+def masks(out, camera="1"):
+    return open_result(out, camera)["lit"].values
+
+
+def summary(out):
+    return json.loads(Path(out, "summary.json").read_text())

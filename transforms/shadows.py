@@ -1,0 +1,32 @@
+"""The whole batch graph for shadows."""
+
+import os
+from typing import Any
+
+import apache_beam as beam
+
+from ..core.settings import Run, Settings
+from .frames import AddSunDirections, ListFrames, PlanViews
+from .masks import CommitResults, LabelFrames
+from .tiles import AssembleModels, CutTiles, FitTiles
+
+
+class EstimateShadows(beam.PTransform):
+    """Brings the results in `out` up to date for each camera from `FindCameras`, and gives its `Outcome`.
+
+    A camera that fails has an outcome that says why; it never fails the pipeline.
+    """
+
+    def __init__(
+        self, archive: str | os.PathLike[str], out: str | os.PathLike[str], settings: Settings | None = None
+    ) -> None:
+        super().__init__()
+        self._run = Run.start(archive, out, settings)
+
+    def expand(self, cameras: Any) -> Any:
+        jobs = cameras | ListFrames(self._run) | AddSunDirections()
+        plans = jobs | PlanViews()
+        tiles = plans | CutTiles() | FitTiles()
+        fitted = (plans, tiles) | AssembleModels()
+        batches = fitted | LabelFrames()
+        return (fitted, batches) | CommitResults(self._run)

@@ -1,0 +1,51 @@
+"""The graph for heliometric stereo."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+
+from ..core.settings import Run, Settings
+from ..core.stages.stereo import SampledBatch, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
+from ..core.stages.stereo_update import finish_stereo, start_stereo
+from ..core.stages.work import Failure, Outcome, Task
+from .base import CountingFn, GroupByCamera, step
+from .tiles import GroupByTile
+
+
+class _PlanFn(CountingFn):
+    def process(self, before: Outcome, run: Run) -> Iterator[Task | Outcome]:
+        yield from start_stereo(before, run)
+
+
+class _CommitFn(CountingFn):
+    def process(self, group: tuple[str, Iterable[Task | Outcome]], run: Run) -> Iterator[Outcome]:
+        yield finish_stereo(group[1], run)
+
+
+def _with_view(item: SampledBatch | Failure) -> tuple[tuple[str, str], Any]:
+    return (item.camera_id, item.view.cut.name if isinstance(item, SampledBatch) else ""), item
+
+
+def _split(items: Any, label: str, kind: type) -> Any:
+    """The elements that are not of a kind, and those that are."""
+    return items | label >> beam.Partition(lambda item, _: int(isinstance(item, kind)), 2)
+
+
+class RunStereo(beam.PTransform):
+    """Adds heliometric stereo to the results that `Outcome`s stand for, and gives their new outcomes."""
+
+    def __init__(
+        self, archive: str | os.PathLike[str], out: str | os.PathLike[str], settings: Settings | None = None
+    ) -> None:
+        super().__init__()
+        self._run = Run.start(archive, out, settings)
+
+    def expand(self, outcomes: Any) -> Any:
+        plans, batches = _split(outcomes | "plan" >> beam.ParDo(_PlanFn(), self._run), "batches", StereoView)
+        sampled = batches | beam.Reshuffle() | step("stereo_cut", lambda batch: [cut_batch(batch)])
+        solved = sampled | beam.Map(_with_view) | beam.GroupByKey() | step("stereo_global", solve_view)
+        views, strips = _split(solved, "strips", StereoStrip)
+        tiles = strips | GroupByTile() | step("stereo_tiles", lambda strips: [solve_tile(strips)])
+        return (plans, views, tiles) | GroupByCamera() | "commit" >> beam.ParDo(_CommitFn(), self._run)
