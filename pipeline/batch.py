@@ -18,6 +18,9 @@ from ..core.stages.work import Outcome
 from ..transforms.base import NAMESPACE
 from .options import Engine
 from .progress import CAMERAS_FINISHED, show_progress
+from .report import write_index
+from .report.pages import PAGE
+from .report.transform import UpdatePages
 from .summary import closing_lines, describe, read_summary, write_summary
 
 # The local runner finishes each stage for all cameras before the next, so this bounds scratch space.
@@ -44,18 +47,22 @@ def check_writable(out: str) -> None:
 def run_batch(
     engine: Engine, out: str, inputs: Sequence[Any], graph: Graph, *, quiet: bool, source: Any = None
 ) -> int:
-    """Run a graph, write the summary, print it, and return the exit status.
+    """Run a graph, write the report and the summary, print the summary, and return the exit status.
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
     """
     check_writable(out)
+
+    def reported(cameras: Any) -> Any:
+        return graph(cameras) | UpdatePages(out)
+
     if engine.workers:
         with show_progress(len(inputs), quiet=quiet):
-            outcomes, counters = _run_waves(engine, inputs, graph, CAMERAS_PER_WORKER * engine.workers)
+            outcomes, counters = _run_waves(engine, inputs, reported, CAMERAS_PER_WORKER * engine.workers)
         conclude(outcomes, out, counters)
     else:
         pipeline = engine.pipeline()
-        everything = graph(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
+        everything = reported(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
         everything | "Conclude" >> beam.Map(conclude, out, {})
         result = _run_on_cluster(pipeline, wait=engine.submits)
         if not engine.submits:
@@ -68,12 +75,14 @@ def run_batch(
         print(line)
     if not quiet:
         print(f"Results are in {out}")
+        print(f"To look at them, open {storage.join(out, PAGE)}")
     return int(bool(failed))
 
 
 def conclude(outcomes: list[Outcome], out: str, counters: dict[str, int]) -> None:
-    """Write what describes the whole run. On a cluster this is a step of the job, as nobody may be waiting."""
+    """Write what describes the whole run. On a cluster the job does this, as nobody may be waiting."""
     write_summary(out, outcomes, counters)
+    write_index(out, outcomes)
 
 
 def _run_waves(

@@ -1,0 +1,46 @@
+const { views } = JSON.parse(document.getElementById("data").textContent);
+const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+
+function setUp(section) {
+  const samples = views[section.dataset.model];
+  const part = (name) => section.querySelector(`.${name}`);
+  const [time, frame, overlay] = ["time", "frame", "overlay"].map(part);
+
+  function showFrame() {
+    const sample = samples[time.value];
+    const weather = sample.sunny ? "sunny" : "sunless";
+    const [dy, dx] = sample.shift;
+    frame.hidden = !sample.picture;
+    part("gone").hidden = Boolean(sample.picture);
+    if (sample.picture) frame.src = sample.picture;
+    // What the mask has at (y, x), the frame shows at (y + dy, x + dx). Moving the frame keeps the scene still.
+    frame.style.transform = `translate(${-100 * dx}%, ${-100 * dy}%)`;
+    overlay.src = sample.overlay;
+    time.ariaValueText = `${sample.time} UTC, ${weather}`;
+    part("when").textContent = `${sample.time} UTC`;
+    part("weather").textContent = weather;
+    part("weather").classList.toggle("sunny", sample.sunny);
+    part("where").textContent = `sun ${sample.elevation}° high in the ${POINTS[Math.round(sample.azimuth / 45) % 8]}`;
+    part("name").textContent = sample.name;
+    part("suns .now").setAttribute("transform", `translate(${sample.spot})`);
+  }
+
+  function showMask() {
+    overlay.hidden = part("opacity").disabled = !part("toggle").checked;
+    overlay.style.opacity = part("opacity").value / 100;
+  }
+
+  function step(by) {
+    time.stepUp(by);
+    showFrame();
+  }
+
+  time.addEventListener("input", showFrame);
+  part("earlier").addEventListener("click", () => step(-1));
+  part("later").addEventListener("click", () => step(1));
+  part("mask-controls").addEventListener("input", showMask);
+  showFrame();
+  showMask();
+}
+
+document.querySelectorAll(".view").forEach(setUp);

@@ -1,0 +1,126 @@
+"""A camera's page."""
+
+from dataclasses import dataclass, replace
+
+from ...core import storage, tally
+from ...core.results.store import MANIFEST, CameraStore, Manifest, Notice
+from ...core.results.stored import StoredView
+from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
+from ...core.stages.work import Outcome, digest, explain
+from . import pictures
+from .pages import NOT_UPDATED, PAGE, THUMBNAIL, design_version, render
+from .plots import SunPlot, response_path
+from .reasons import left_out
+from .samples import Gallery, Sample, moment, sample_view
+
+# The stamp is in the page's first lines.
+_HEAD_BYTES = 256
+
+
+@dataclass(frozen=True)
+class _View:
+    """What the page says of one view.
+
+    Attributes:
+        opening: the index of the sample that the slider starts at.
+        planes: the file of each plane's picture.
+        response: its SVG path, after stereo.
+    """
+
+    number: int
+    model: str
+    shape: tuple[int, int]
+    frames: int
+    sunny: int
+    first: str
+    last: str
+    samples: list[Sample]
+    opening: int
+    planes: dict[str, str]
+    has_normals: bool
+    sun: SunPlot
+    response: str | None
+
+
+def update_camera_page(out: str, outcome: Outcome, archive: str | None = None) -> Outcome:
+    """Bring a camera's page up to date with its stored result, if it has one.
+
+    It never raises: the outcome is returned, with a warning added if that failed. `archive` is where
+    the pictures are, if not where the result was made from.
+    """
+    try:
+        with tally.timed("report"):
+            _update(CameraStore(storage.absolute(out), outcome.camera_id), outcome, archive)
+    except Exception as error:
+        message = f"the camera's page could not be brought up to date: {explain(error)}"
+        return replace(outcome, warnings=[*outcome.warnings, Notice(NOT_UPDATED, message)])
+    return outcome
+
+
+def _update(store: CameraStore, outcome: Outcome, archive: str | None) -> None:
+    # Taken before the manifest is read: if a commit comes between, the page only looks out of date.
+    if (entry := storage.stat(store.path(MANIFEST))) is None:
+        return
+    stamp = digest(ascii([design_version(), entry.version, outcome.reason, outcome.warnings]).encode())
+    if _has_stamp(store.path(PAGE), stamp):
+        return
+    manifest, _ = store.head()
+    if manifest:
+        _write(store, manifest, outcome, storage.absolute(archive or manifest.archive), stamp)
+
+
+def _has_stamp(path: str, stamp: str) -> bool:
+    try:
+        return stamp.encode() in storage.read(path, 0, _HEAD_BYTES)
+    except FileNotFoundError:
+        return False
+
+
+def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: str, stamp: str) -> None:
+    ledger, earlier = store.ledger(manifest), Gallery.on_page(store.path(PAGE))
+    views = [
+        _describe(StoredView(store, manifest, number, ledger), earlier, archive)
+        for number in reversed(range(len(manifest.views)))
+    ]
+    page = render(
+        "camera.html",
+        Gallery(manifest.generation, {view.model: view.samples for view in views}),
+        stamp=stamp,
+        manifest=manifest,
+        outcome=outcome,
+        warnings=list(dict.fromkeys([*manifest.warnings, *outcome.warnings])),
+        views=views,
+        left_out=left_out(ledger),
+        compass=pictures.compass_url(),
+        colours=pictures.OVERLAY_COLOURS,
+    )
+    if views:
+        cover = views[0].samples[views[0].opening]
+        storage.write(store.path(THUMBNAIL), pictures.thumbnail(cover.picture or cover.overlay))
+    # The page goes last, since its stamp says that all is done.
+    storage.write(store.path(PAGE), page)
+    tally.add("report_pages_written")
+
+
+def _describe(stored: StoredView, earlier: Gallery, archive: str) -> _View:
+    records, manifest, stereo = stored.records, stored.manifest, stored.stereo
+    samples = sample_view(stored, earlier, archive)
+    planes = PICTURED + (PICTURED_STEREO if stereo else ())
+    return _View(
+        number=stored.number,
+        model=manifest.views[stored.number].model,
+        shape=stored.shape,
+        frames=len(records),
+        sunny=sum(record.sunny for record in records),
+        first=moment(records[0]),
+        last=moment(records[-1]),
+        samples=samples,
+        # A sun halfway up the sky gives the plainest shadows.
+        opening=min(
+            range(len(samples)), key=lambda i: (not samples[i].sunny, abs(samples[i].elevation - 45))
+        ),
+        planes={plane: picture_name(manifest, stored.number, plane) for plane in planes},
+        has_normals=stored.model.attributes["has_normals"],
+        sun=SunPlot.of(records, manifest.recipe["latitude"]),
+        response=response_path(stereo["stereo_response"]) if stereo else None,
+    )

@@ -1,0 +1,130 @@
+"""OUT/index.html: a row for every camera, from this run's outcomes and the rows that the page had."""
+
+import json
+import logging
+import re
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from ...core import storage
+from ...core.errors import HeliomaskError
+from ...core.results.store import MANIFEST, CameraStore
+from ...core.stages.work import Outcome, explain
+from ..summary import for_terminal
+from .pages import NOT_UPDATED, PAGE, THUMBNAIL, embedded_data, render
+from .reasons import EXPLANATIONS
+
+ATTEMPTS = 8
+_HALF_WRITTEN = re.compile(r"\.tmp-[0-9a-f]{16}")
+_ABANDONED_SECONDS = 600
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Row:
+    """A camera in the index.
+
+    Attributes:
+        folder: its folder in OUT/cameras, if it has one.
+        warnings: the code and message of each.
+        checked: when a run last dealt with it, in UTC; empty if that is not known.
+    """
+
+    camera: str
+    folder: str | None
+    has_page: bool
+    status: str
+    reason: str | None
+    found: int
+    labelled: int
+    skipped: dict[str, int]
+    warnings: Sequence[Sequence[str]]
+    checked: str
+
+
+def write_index(out: str, outcomes: Iterable[Outcome]) -> None:
+    """Put outcomes into the index, which keeps its other cameras. It never raises: a fault is logged."""
+    try:
+        out, outcomes = storage.absolute(out), list(outcomes)
+        if not any(_try_to_write(out, outcomes) for _ in range(ATTEMPTS)):
+            raise HeliomaskError("other runs kept changing it")
+        _clear_half_written(out)
+    except Exception as error:
+        _log.warning("the report's index could not be brought up to date: %s", for_terminal(explain(error)))
+
+
+def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
+    """False if another run wrote the index meanwhile, whose rows must not be lost."""
+    path, now = storage.join(out, PAGE), f"{datetime.now(UTC):%Y-%m-%d %H:%M}"
+    page, version = storage.read_versioned(path) or (b"", None)
+    folders = {child.name for child in storage.scan(storage.join(out, "cameras")) if child.is_folder}
+    rows = {row.camera: row for row in _rows_on(page) if row.folder is None or row.folder in folders}
+    for outcome in outcomes:
+        rows[outcome.camera_id] = _row(out, outcome, folders, rows.get(outcome.camera_id), now)
+    # Only cameras that the index has never seen cost a read: those of a killed run, say.
+    for folder in folders - {row.folder for row in rows.values()}:
+        if stored := _stored_outcome(out, folder):
+            rows[stored.camera_id] = _row(out, stored, folders, None, "")
+    data = {
+        "cameras": [rows[camera] for camera in sorted(rows)],
+        "explanations": EXPLANATIONS,
+        "page": PAGE,
+        "thumbnail": THUMBNAIL,
+    }
+    return storage.replace_if(path, render("index.html", data, count=len(rows), updated=now), version)
+
+
+def _rows_on(page: bytes) -> list[Row]:
+    try:
+        return [Row(**row) for row in embedded_data(page)["cameras"]]
+    except (ValueError, KeyError, TypeError):
+        return []
+
+
+def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, checked: str) -> Row:
+    name, frames = storage.safe_name(outcome.camera_id), outcome.frames
+    warnings = [(warning.code, warning.message) for warning in outcome.warnings]
+    # Frame counts come from a manifest, and a run makes a page of every manifest or warns that it could not.
+    page_was_made = bool(checked and frames.found) and all(code != NOT_UPDATED for code, _ in warnings)
+    has_page = name in folders and (
+        page_was_made
+        or bool(earlier and earlier.has_page)
+        or storage.exists(CameraStore(out, outcome.camera_id).path(PAGE))
+    )
+    row = Row(
+        camera=outcome.camera_id,
+        folder=name if name in folders else None,
+        has_page=has_page,
+        status=outcome.status,
+        reason=outcome.reason,
+        found=frames.found,
+        labelled=frames.labelled,
+        skipped=frames.skipped,
+        warnings=warnings,
+        checked=checked,
+    )
+    if earlier and not frames.found:  # The run did not get as far as the result, which is still there.
+        return replace(row, found=earlier.found, labelled=earlier.labelled, skipped=earlier.skipped)
+    return row
+
+
+def _stored_outcome(out: str, folder: str) -> Outcome | None:
+    """What a folder's manifest stands for, if it has one that can be read."""
+    try:
+        camera = json.loads(storage.read(storage.join(out, "cameras", folder, MANIFEST)))["camera"]
+        manifest, _ = CameraStore(out, camera).head()
+    except (OSError, HeliomaskError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    # A copy of a camera's folder under another name is no camera.
+    return Outcome.of(manifest, "unchanged") if manifest and storage.safe_name(camera) == folder else None
+
+
+def _clear_half_written(out: str) -> None:
+    """Delete what a run left that was killed while it wrote the index."""
+    for name in filter(_HALF_WRITTEN.fullmatch, storage.children(out)):
+        entry = storage.stat(storage.join(out, name))
+        if entry and time.time() - entry.modified > _ABANDONED_SECONDS:
+            storage.delete(entry.path)

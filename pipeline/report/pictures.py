@@ -1,0 +1,58 @@
+"""The small pictures that a page carries."""
+
+import io
+from functools import cache
+
+import cv2
+import numpy as np
+
+from ...core import tally
+from ...core.archives import images
+from ...core.arrays import Bytes
+from ...core.frames.pixels import Shape, limited_shape, resized, shape_of
+from ...core.results.pictures import encode, normal_picture
+from .pages import data_url, url_content
+
+LONGEST_SIDE = 640
+THUMBNAIL_SIDE = 192
+# A JPEG decodes quickly at 1/2, 1/4 or 1/8 of its size, so a little less than the longest side will do.
+_ENOUGH = 480
+# Shadow, sun and unknown. They differ in lightness too, for those who do not see the hues.
+OVERLAY_COLOURS = ("#1d3fd6", "#ffd21f", "#9aa0a6")
+
+
+def frame_url(data: bytes, shape: Shape) -> str:
+    """A frame's file as a small JPEG. It is not aligned, so it outlasts a refit. Raises BadFrame."""
+    image = images.decode(data, limited_shape(shape, _ENOUGH))
+    tally.add("report_frames_decoded")
+    return data_url(_jpeg(image, LONGEST_SIDE), "jpeg")
+
+
+def overlay_url(lit: Bytes) -> str:
+    """(h, w) labels as a small PNG in `OVERLAY_COLOURS`."""
+    from PIL import Image  # OpenCV writes no palettes, which make this smaller and quicker.
+
+    size = limited_shape(shape_of(lit), LONGEST_SIDE)[::-1]
+    small = cv2.resize(lit, size, interpolation=cv2.INTER_NEAREST_EXACT)
+    picture, file = Image.fromarray(np.minimum(small, np.full_like(small, 2))), io.BytesIO()
+    picture.putpalette(bytes.fromhex("".join(OVERLAY_COLOURS).replace("#", "")))
+    picture.save(file, "PNG", bits=2, compress_level=1)
+    return data_url(file.getvalue(), "png")
+
+
+def thumbnail(url: str) -> bytes:
+    """The index's JPEG of a picture that a page carries."""
+    return _jpeg(images.decode(url_content(url), (1, THUMBNAIL_SIDE // 2 + 1)), THUMBNAIL_SIDE)
+
+
+@cache
+def compass_url() -> str:
+    """The colours of normals, north at the top: straight up in the middle, and level at the rim."""
+    east, north = np.meshgrid(np.linspace(-1, 1, 48), np.linspace(1, -1, 48))
+    tilt, azimuth = np.hypot(east, north).clip(0, 1) * np.pi / 2, np.arctan2(east, north)
+    normal = np.stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)], -1)
+    return data_url(encode(normal_picture(normal)), "png")
+
+
+def _jpeg(image: Bytes, longest: int) -> bytes:
+    return encode(resized(image, limited_shape(shape_of(image), longest)), ".jpg")

@@ -1,0 +1,163 @@
+"""The few frames that stand for a view on its page. Those that a page has are never decoded again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import islice
+
+import numpy as np
+
+from ...core import storage
+from ...core.archives import zips
+from ...core.archives.faults import BadFrame
+from ...core.archives.listing import Frame, read_frame
+from ...core.frames.selection import spread
+from ...core.results.ledger import Record, printable
+from ...core.results.stored import StoredView
+from ...core.stages.work import digest
+from . import pictures, plots
+from .pages import embedded_data
+
+FRAMES_A_VIEW = 16
+FRAMES_A_PAGE = 24
+NEW_FRAMES = 3
+"""The most that a view takes from an update that did not refit it."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A frame on a page.
+
+    Attributes:
+        digest: of its file, which stands for `picture`.
+        labels: where its mask is stored, which stands for `overlay`.
+        picture, overlay: data URLs. There is no picture if the frame has left the archive.
+        shift: (dy, dx) as shares of the view's height and width.
+        spot: (x, y) of its sun in the plot of sun positions.
+    """
+
+    digest: str
+    labels: str
+    name: str
+    time: str
+    sunny: bool
+    azimuth: int
+    elevation: int
+    shift: Sequence[float]
+    spot: Sequence[float]
+    picture: str | None
+    overlay: str
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """A page's samples by the name of their view's model, as of a generation of the camera's result."""
+
+    generation: int = 0
+    views: dict[str, list[Sample]] = field(default_factory=dict)
+
+    @classmethod
+    def on_page(cls, path: str) -> "Gallery":
+        """What an existing page shows: nothing, if it is absent or damaged."""
+        try:
+            data = embedded_data(storage.read(path))
+            views = {model: [Sample(**item) for item in items] for model, items in data["views"].items()}
+            return cls(int(data["generation"]), views)
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            return cls()
+
+
+def sample_view(stored: StoredView, earlier: Gallery, archive: str) -> list[Sample]:
+    """A view's samples in time order: the earlier ones, with a few of the frames labelled since."""
+    count = max(2, min(FRAMES_A_VIEW, FRAMES_A_PAGE // len(stored.manifest.views)))
+    old = [sample for samples in earlier.views.values() for sample in samples]
+    shown = {sample.digest: sample.picture for sample in old if sample.picture}
+    overlays = {sample.labels: sample.overlay for sample in old}
+    kept = [record for record in stored.records if record.digest in shown]
+    fresh = [record for record in stored.records if record.digest not in shown]
+    if kept and stored.manifest.views[stored.number].model in earlier.views:
+        fresh = choose([record for record in fresh if _generation(record) > earlier.generation], NEW_FRAMES)
+    wanted = choose(_by_time([*kept, *choose(fresh, count)]), count)
+    # Archives lose their oldest frames first, so the newest are the likeliest to fill a gap.
+    spares = [record for record in [*kept, *fresh[: -count - 1 : -1]] if record not in wanted]
+    reader = _Reader(archive)
+
+    def with_pictures() -> Iterator[Record]:
+        for record in [*wanted, *spares]:
+            if record.digest not in shown and (data := reader.read(record)):
+                shown[str(record.digest)] = pictures.frame_url(data, stored.shape)
+            if record.digest in shown:
+                yield record
+
+    records = _by_time(list(islice(with_pictures(), count))) or wanted
+    return [_sample(stored, record, shown.get(str(record.digest)), overlays) for record in records]
+
+
+def choose(records: list[Record], count: int) -> list[Record]:
+    """Up to `count` of these time-ordered frames: the last, and mostly sunny ones over the sun's path."""
+    if len(records) <= count:
+        return records
+    *others, last = records
+    sunny, sunless = [r for r in others if r.sunny], [r for r in others if not r.sunny]
+    dull = _spread(sunless, max(count // 6, count - 1 - len(sunny)))
+    return _by_time([*_spread(sunny, count - 1 - len(dull)), *dull, last])
+
+
+def moment(record: Record) -> str:
+    """A labelled frame's time in UTC, to the minute."""
+    return f"{datetime.fromtimestamp(record.time or 0, UTC):%Y-%m-%d %H:%M}"
+
+
+def _spread(records: list[Record], count: int) -> list[Record]:
+    if not records or not count:
+        return []
+    sun, times = np.array([r.sun for r in records]), np.array([r.time for r in records])
+    # The ends of the sun's path are dawn and dusk, which show least.
+    return [records[index] for index in spread(sun, times, count, merit=sun[:, 2].clip(0.01, 0.4) ** 2)]
+
+
+def _by_time(records: list[Record]) -> list[Record]:
+    return sorted(records, key=lambda record: record.time or 0)
+
+
+def _generation(record: Record) -> int:
+    return int(str(record.piece).partition("-")[0])
+
+
+def _sample(stored: StoredView, record: Record, picture: str | None, overlays: dict[str, str]) -> Sample:
+    labels, sun = f"{record.piece}/{record.row}", np.array(record.sun)
+    return Sample(
+        digest=str(record.digest),
+        labels=labels,
+        name=printable(record.name),
+        time=moment(record),
+        sunny=record.sunny,
+        azimuth=round(np.degrees(np.arctan2(sun[0], sun[1]))) % 360,
+        elevation=round(np.degrees(np.arcsin(min(sun[2], 1)))),
+        shift=(np.array(record.shift) / stored.shape).round(5).tolist(),
+        spot=plots.sky_points(sun).round(1).tolist(),
+        picture=picture,
+        overlay=overlays.get(labels) or pictures.overlay_url(stored.mask(record)),
+    )
+
+
+class _Reader:
+    """Fetches frames by their records. Listing them would work out the time of every member of a zip."""
+
+    def __init__(self, archive: str) -> None:
+        self._archive = archive
+        self._members: dict[str, dict[str, zips.Member]] = {}
+
+    def read(self, record: Record) -> bytes | None:
+        """The very file that was labelled, or None if the archive no longer has it."""
+        path, place = storage.join(self._archive, record.file), None
+        try:
+            if record.member is not None:
+                if path not in self._members:
+                    self._members[path] = dict(zips.list_members(path))
+                if (place := self._members[path].get(record.member)) is None:
+                    return None
+            data = read_frame(Frame(path, record.member, record.name, None, record.version, place=place))
+        except (FileNotFoundError, BadFrame):
+            return None
+        return data if digest(data) == record.digest else None

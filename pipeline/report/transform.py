@@ -1,0 +1,26 @@
+"""The step of a job that makes the cameras' pages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import apache_beam as beam
+
+from ...core.stages.work import Outcome
+from ...transforms.base import CountingFn
+from .camera import update_camera_page
+
+
+class _PageFn(CountingFn):
+    def process(self, outcome: Outcome, out: str) -> Iterator[Outcome]:
+        yield update_camera_page(out, outcome)
+
+
+class UpdatePages(beam.PTransform):
+    """Outcomes to the same outcomes, once each camera's page shows its result."""
+
+    def __init__(self, out: str) -> None:
+        super().__init__()
+        self._out = out
+
+    def expand(self, outcomes: Any) -> Any:
+        return outcomes | "page" >> beam.ParDo(_PageFn(), self._out)
