@@ -14,6 +14,10 @@ COMMANDS = (
     "demo",
     "inspect",
     "stereo",
+    "export",
+    "evaluate",
+    "exposure",
+    "watch",
 )
 
 

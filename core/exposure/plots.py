@@ -1,0 +1,98 @@
+"""Sun exposure as PNG figures. Unknown values are grey."""
+
+import io
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import colormaps, dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from ..arrays import Floats
+from ..frames.pixels import Shape
+from .sampling import local_days
+from .spots import History
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_GREY = "0.8"
+_COLOURS = colormaps["inferno"].with_extremes(bad=_GREY)
+_MAP_SIDE = 1200
+
+
+def share_map(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
+    """`sunlit_share`, on axes in the pixels of original pictures of `size`."""
+    figure = _figure(
+        9, 0.9 + 7.3 * _tallness(size), f"{title}: {exposure.attrs['sunny_frames']} sunny frames"
+    )
+    axes = figure.subplots()
+    image = _draw_map(axes, 100 * exposure["sunlit_share"].values, size, 100)
+    axes.set(xlabel="x", ylabel="y")
+    figure.colorbar(image, label="Lit in this share of them (%); grey is unknown")
+    return _png(figure)
+
+
+def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
+    """`sun_hours` for the twelve months, on one scale."""
+    figure = _figure(15, 1.4 + 10.2 * _tallness(size), f"{title}: direct sun on a clear day")
+    grid, most = figure.subplots(3, 4), float(np.ceil(exposure["daylight_hours"].max()))
+    for month, axes in enumerate(grid.flat):
+        image = _draw_map(axes, exposure["sun_hours"].values[month], size, most)
+        covered = int(100 * float(exposure["coverage"][month]) + 1e-6)
+        axes.set(title=f"{MONTHS[month]}: {covered}% of the sun's path covered", xticks=[], yticks=[])
+    figure.colorbar(image, ax=grid, aspect=40, label="Hours a day; grey is unknown")
+    return _png(figure)
+
+
+def history_plot(history: History, hours: Floats, exposure: "xr.Dataset", title: str) -> bytes:
+    """A spot's frames by date and time of day, beside its (12,) hours by month."""
+    figure = _figure(13, 5, title)
+    frames, months = figure.subplots(1, 2, width_ratios=[2, 1])
+    day, part = np.divmod(local_days(history.seconds, exposure.attrs["longitude"]), 1)
+    date, hour = day.astype(int).astype("datetime64[D]"), 24 * part
+    sunny = np.array([record.sunny for record in history.records])
+    area = float(np.clip(20_000 / len(hour), 4, 36))
+    frames.scatter(date[~sunny], hour[~sunny], area / 2, _GREY, "x", linewidths=1, label="no sun in view")
+    dots = frames.scatter(
+        *(date[sunny], hour[sunny], area, 100 * history.sunlit[sunny]),
+        cmap=colormaps["cividis"],
+        vmin=0,
+        vmax=100,
+        linewidths=0,
+    )
+    frames.xaxis.set_major_formatter(dates.ConciseDateFormatter(frames.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    frames.set(ylabel="Local mean solar time (h)")
+    frames.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
+    figure.colorbar(dots, ax=frames, label="Sunlit share (%)")
+    months.bar(MONTHS, exposure["daylight_hours"].values, color="0.9", label="daylight")
+    months.bar(MONTHS, np.nan_to_num(hours), color="#e8a317", label="direct sun")
+    for month in np.flatnonzero(np.isnan(hours)):
+        months.text(float(month), 0.3, "unknown", rotation=90, ha="center", color="0.35")
+    months.set(ylabel="Hours on a clear day")
+    months.tick_params("x", labelsize=8)
+    months.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    return _png(figure)
+
+
+def _figure(width: float, height: float, title: str) -> Figure:
+    figure = Figure((width, height), layout="constrained")
+    figure.suptitle(title, parse_math=False)  # A camera's id may hold dollar signs.
+    return figure
+
+
+def _tallness(size: Shape) -> float:
+    return float(np.clip(size[0] / size[1], 0.3, 1.5))
+
+
+def _draw_map(axes: Axes, plane: Floats, size: Shape, most: float) -> AxesImage:
+    step = -(-max(plane.shape) // _MAP_SIDE)
+    return axes.imshow(plane[::step, ::step], _COLOURS, vmin=0, vmax=most, extent=(0, size[1], size[0], 0))
+
+
+def _png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=100)
+    return file.getvalue()
