@@ -16,7 +16,7 @@ from ..core import storage, tally
 from ..core.errors import HeliomaskError, UsageError
 from ..core.stages.work import Outcome
 from ..transforms.base import NAMESPACE
-from .options import Engine
+from .options import Engine, cluster_errors
 from .progress import CAMERAS_FINISHED, show_progress
 from .report import write_index
 from .report.pages import PAGE
@@ -64,8 +64,8 @@ def run_batch(
         pipeline = engine.pipeline()
         everything = reported(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
         everything | "Conclude" >> beam.Map(conclude, out, {})
-        result = _run_on_cluster(pipeline, wait=engine.submits)
-        if not engine.submits:
+        result = _run_on_cluster(pipeline, wait=engine.waits)
+        if not engine.waits:
             return 0
         outcomes = read_summary(out)
         write_summary(out, outcomes, _counters(result))
@@ -109,12 +109,10 @@ def _hand_over(outcome: Outcome, folder: str) -> None:
 
 
 def _run_on_cluster(pipeline: Any, *, wait: bool) -> Any:
-    try:
+    with cluster_errors():
         result = pipeline.run()
         if wait and (state := result.wait_until_finish()) != "DONE":
-            raise HeliomaskError(f"the job ended as {state}")
-    except (RuntimeError, ValueError) as error:
-        raise HeliomaskError(f"the job failed: {error}") from None
+            raise HeliomaskError(f"it ended as {state}")
     return result
 
 

@@ -3,16 +3,18 @@
 import argparse
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import apache_beam as beam
+import grpc
 from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
-from ..core.errors import UsageError
+from ..core.errors import HeliomaskError, UsageError
 
 _LOCAL_RUNNERS = ("", "direct", "switchingdirect", "fnapi")
 
@@ -29,39 +31,59 @@ class Engine:
     Attributes:
         flags: Beam's command-line flags.
         workers: the number of local threads, or None on another runner.
-        submits: false if Dataflow is only to build the job or stage it as a template.
+        waits: false if the job is left to run by itself, or is only built or staged as a template.
     """
 
     flags: tuple[str, ...]
     workers: int | None
-    submits: bool = True
+    waits: bool = True
+    is_dataflow: bool = False
 
     @classmethod
     def of(cls, flags: Sequence[str], workers: int | None = None) -> "Engine":
         """Raises UsageError for a flag that neither the command nor Beam knows."""
         known, unknown = _parse(flags)
-        is_local = (known.runner or "").rpartition(".")[2].lower().removesuffix("runner") in _LOCAL_RUNNERS
+        runner = (known.runner or "").rpartition(".")[2].lower().removesuffix("runner")
+        is_local = runner in _LOCAL_RUNNERS
         # A portable runner has flags of its own, which only its job server knows.
         if unknown and (is_local or not unknown[0].startswith("--")):
             raise UsageError(f"unrecognized arguments: {' '.join(unknown)} (see --help)")
         if not is_local:
-            return cls(tuple(flags), None, not (known.template_location or known.dry_run))
+            waits = not (known.template_location or known.dry_run or known.no_wait_until_finish)
+            return cls(tuple(flags), None, waits, runner.endswith("dataflow"))
         asked = (
             known.direct_num_workers if any(flag.startswith("--direct_num_workers") for flag in flags) else 0
         )
         return cls(tuple(flags), workers or asked or _cores())
 
-    def pipeline(self, *more_flags: str) -> Any:
-        """An empty pipeline. DirectRunner would first try to download Prism, so its engine is used directly."""
+    def pipeline(self, *defaults: str) -> Any:
+        """An empty pipeline. The user's flags override `defaults`.
+
+        DirectRunner would first try to download Prism, so its engine is used directly.
+        """
         # Beam warns of every option that it leaves at its default on the root logger.
         logging.getLogger("apache_beam").setLevel(logging.ERROR if self.workers else logging.WARNING)
         if self.workers:
-            flags = [*self.flags, *more_flags, f"--direct_num_workers={self.workers}"]
+            flags = [*defaults, *self.flags, f"--direct_num_workers={self.workers}"]
             return beam.Pipeline(FnApiRunner(), PipelineOptions(flags))
         try:
-            return beam.Pipeline(options=PipelineOptions([*self.flags, *more_flags]))
+            return beam.Pipeline(options=PipelineOptions([*defaults, *self.flags]))
         except ValueError as error:
             raise UsageError(" ".join(str(error).split())) from None
+
+
+@contextmanager
+def cluster_errors() -> Iterator[None]:
+    """Turn whatever a runner raises for a job into one line. Each runner has errors of its own."""
+    try:
+        yield
+    except grpc.FutureTimeoutError:
+        raise HeliomaskError("the job server does not answer: check --job_endpoint") from None
+    except Exception as error:
+        # A trace, of Python or of Beam's Java, ends with its root cause.
+        lines = [line for line in str(error).splitlines() if line[:1].strip()] or [type(error).__name__]
+        cause = error.details() if isinstance(error, grpc.Call) else lines[-1]
+        raise HeliomaskError(f"the job failed: {' '.join(str(cause).split())[:500]}") from None
 
 
 def _parse(flags: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:

@@ -1,0 +1,82 @@
+"""Answering a call: whether a camera needs an update now, judged from a few bytes of memory."""
+
+import time
+from dataclasses import dataclass, replace
+
+from .. import storage, tally
+from ..archives.cameras import Camera
+from ..archives.listing import list_files
+from ..stages.intake import READ_ERROR
+from ..stages.update import update_camera
+from ..stages.work import Outcome, digest
+from .rounds import Call
+from .watch import Watch
+
+LONGEST_BACK_OFF = 3600.0
+# A call's time comes from another machine's clock.
+CLOCK_SLACK = 5.0
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that a stream keeps of a camera. Losing it costs one comparison with the stored result.
+
+    Attributes:
+        place: a digest of its coordinates, folders and masks' names, as of the last update.
+        proposed: that of another place, which one poll has seen since.
+        files: a digest of its files' versions, taken before the last update.
+        looked: when its files were last listed, in seconds since 1970.
+        setbacks: the number of updates in a row that failed, or could not read some file.
+        retry: when to update it again after a setback, even with nothing new.
+        failed: whether the last update failed outright, in which case new files wait for `retry` too.
+    """
+
+    place: str | None = None
+    proposed: str | None = None
+    files: str | None = None
+    looked: float = 0.0
+    setbacks: int = 0
+    retry: float = 0.0
+    failed: bool = False
+
+
+def visit(
+    watch: Watch, call: Call, memory: Memory, now: float | None = None
+) -> tuple[Outcome | None, Memory]:
+    """The outcome of an update, or None if none was due, and what to remember. It never raises.
+
+    Without an update, OUT is not touched: even tidying it would get in the way of an overlapping batch run.
+    """
+    now = time.time() if now is None else now
+    place = digest(repr(call.camera).encode())
+    has_moved = place != memory.place
+    if has_moved and memory.place and call.cause == "poll" and place != memory.proposed:
+        # A table that is half written can give wrong coordinates, and those would redo the whole camera.
+        return None, replace(memory, proposed=place)
+    memory = replace(memory, proposed=None)
+    is_due = has_moved or (memory.setbacks > 0 and now >= memory.retry)
+    # Calls that queued up behind a long update were answered by the first of them.
+    is_answered = call.time + CLOCK_SLACK < memory.looked <= now
+    if not is_due and (memory.failed or is_answered or call.cause == "roll_call"):
+        return None, memory
+    files = _files(call.camera) if call.cause == "poll" else None
+    if not is_due and files is not None and files == memory.files:
+        return None, replace(memory, looked=now)
+
+    outcome = update_camera(call.camera, watch.run.anew())
+    tally.add("cameras_updated")
+    failed = outcome.status == "failed"
+    setbacks = memory.setbacks + 1 if failed or READ_ERROR in outcome.frames.skipped else 0
+    back_off = min(watch.interval * 2 ** min(setbacks - 1, 20), LONGEST_BACK_OFF)
+    return outcome, Memory(place, None, files, now, setbacks, now + back_off, failed)
+
+
+def _files(camera: Camera) -> str | None:
+    """None if they cannot be listed, which the update will then report."""
+    try:
+        with tally.timed("poll"):
+            masks = [storage.stat(path) for path in (camera.sky_mask, camera.exclude_mask) if path]
+            entries = [] if camera.problem else [*list_files(camera), *filter(None, masks)]
+    except OSError:
+        return None
+    return digest(repr([(entry.path, entry.version) for entry in entries]).encode())

@@ -1,0 +1,102 @@
+"""Running the streaming graph until it is told to stop: on this machine, or as a job on a cluster."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from ..core import tally
+from ..core.watching.watch import Watch
+from ..transforms.watch import CallCameras, UpdateCameras
+from ..transforms.watch_clock import stopping
+from .options import Engine, cluster_errors
+from .progress import announce_compiling
+from .streaming_report import Report
+
+FLINK_DEFAULTS = (
+    "--checkpointing_interval=30000",
+    # A checkpoint queues behind the cameras, and catching up with an archive can take hours.
+    "--checkpoint_timeout_millis=86400000",
+    # Else a checkpoint can hold back a stage's output until its next input, and the stream stalls silently.
+    "--finish_bundle_before_checkpointing",
+    # A stage's output leaves when its bundle ends, which by default takes a second for each stage.
+    "--max_bundle_time_mills=200",
+)
+
+
+def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
+    """Return once Ctrl-C or SIGTERM has stopped the stream, or if nobody is to wait for its job."""
+    if engine.workers:
+        # The local engine runs a stateful stage on one worker, and `stopping` reaches only this process.
+        engine = replace(engine, flags=(*engine.flags, "--direct_running_mode=in_memory"), workers=1)
+        pipeline = engine.pipeline()
+    else:
+        pipeline = engine.pipeline("--streaming", *(() if engine.is_dataflow else FLINK_DEFAULTS))
+    pipeline | CallCameras(watch) | UpdateCameras(watch) | Report(watch.run.out, quiet=quiet)
+    with _signals_as_interrupts():
+        if engine.workers:
+            _run_here(pipeline, quiet)
+        else:
+            _run_on_cluster(pipeline, engine.waits)
+
+
+def _run_here(pipeline: Any, quiet: bool) -> None:
+    stopping.clear()
+    if not quiet:
+        tally.listeners.add(announce_compiling)
+    ended = _in_background(pipeline.run)
+    try:
+        ended.result()
+    except KeyboardInterrupt:
+        stopping.set()
+        if not quiet:
+            print("Stopping after any update in progress. Ctrl-C again stops at once.", file=sys.stderr)
+        ended.result()
+    finally:
+        tally.listeners.discard(announce_compiling)
+    stopping.clear()
+
+
+def _run_on_cluster(pipeline: Any, waits: bool) -> None:
+    with cluster_errors():
+        job = pipeline.run()
+        if not waits:
+            return
+        # Interrupted on this thread, Beam's wait would shut down a job server that the cancelling needs.
+        ended = _in_background(job.wait_until_finish)
+        try:
+            ended.result()
+        except KeyboardInterrupt:
+            print("Cancelling the job. Ctrl-C again stops waiting for that.", file=sys.stderr)
+            job.cancel()
+            ended.exception()  # Beam raises an error for a job that was cancelled.
+
+
+def _in_background(work: Callable[[], object]) -> Future[object]:
+    """Keeps the main thread free for signals. Unlike an executor's thread, this one cannot delay the exit."""
+    future: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+@contextmanager
+def _signals_as_interrupts() -> Iterator[None]:
+    # A shell starts background commands with SIGINT ignored, so that one is set too.
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,135 @@
+"""Keeping a stream's log, summary and report current, at a small share of its time."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
+
+from ..core.stages.work import Outcome, explain
+from ..transforms.base import CountingFn
+from ..transforms.watch import RoundEnd, with_one_key
+from .report import update_camera_page, write_index
+from .summary import describe, for_terminal, read_summary, write_summary
+
+PAGE_SECONDS = 600.0
+SUMMARY_SECONDS = 60.0
+# The summary and the index grow with the number of cameras, so writing them is held to a share of the time.
+SUMMARY_SHARE = 0.05
+
+_PAGE = beam.DoFn.StateParam(ReadModifyWriteStateSpec("page", beam.coders.PickleCoder()))
+_UNWRITTEN = beam.DoFn.StateParam(BagStateSpec("unwritten", beam.coders.PickleCoder()))
+_NOT_BEFORE = beam.DoFn.StateParam(ReadModifyWriteStateSpec("not_before", beam.coders.FloatCoder()))
+
+
+@dataclass(frozen=True)
+class _Page:
+    """When a camera's page was drawn, the status that it shows, and any outcome that has come since."""
+
+    drawn: float = 0.0
+    status: str | None = None
+    waiting: Outcome | None = None
+
+
+class _PageFn(CountingFn):
+    """Draws a page at once if the camera's status has changed, and otherwise every `PAGE_SECONDS` at most."""
+
+    def __init__(self, out: str) -> None:
+        self._out = out
+
+    def start_bundle(self) -> None:
+        self._due: list[Outcome] = []
+
+    def process(self, keyed: tuple[str, Any], state: Any = _PAGE) -> Iterator[Any]:
+        item, now = keyed[1], time.time()
+        if isinstance(item, RoundEnd):
+            yield item
+            return
+        before = page = state.read() or _Page()
+        if item:
+            status = "done" if item.status == "unchanged" else item.status
+            if status == page.status:
+                page = replace(page, waiting=item)
+            else:
+                page, item = _Page(now, status), update_camera_page(self._out, item)
+            yield item
+        if page.waiting and abs(now - page.drawn) >= PAGE_SECONDS:
+            self._due.append(page.waiting)
+            page = _Page(now, page.status)
+        if page != before:
+            state.write(page)
+
+    def finish_bundle(self) -> None:
+        # On one machine a bundle is a round, so these pages come after all of its masks.
+        for outcome in self._due:
+            for warning in update_camera_page(self._out, outcome).warnings[len(outcome.warnings) :]:
+                _complain(f"{outcome.camera_id}: {warning.message}")
+
+
+class _SummaryFn(CountingFn):
+    """Prints each outcome, and holds it only until it is in the summary and the index."""
+
+    def __init__(self, out: str, quiet: bool) -> None:
+        self._out, self._quiet = out, quiet
+
+    def process(
+        self, keyed: tuple[str, Any], unwritten: Any = _UNWRITTEN, not_before: Any = _NOT_BEFORE
+    ) -> None:
+        item, now = keyed[1], time.time()
+        earliest = not_before.read() or 0.0
+        if isinstance(item, RoundEnd):
+            for line in item.news:
+                _complain(line)
+            is_due = item.is_last or now >= earliest
+        else:
+            if not self._quiet or item.status == "failed":
+                _announce(item)
+            unwritten.add(item)
+            is_due = now >= earliest + SUMMARY_SECONDS  # A round can be long.
+        if is_due and (latest := {outcome.camera_id: outcome for outcome in unwritten.read()}):
+            unwritten.clear()
+            try:
+                self._write(latest)
+                pause = (time.time() - now) / SUMMARY_SHARE
+            except OSError as error:
+                _complain(f"the summary could not be written: {explain(error)}")
+                for outcome in latest.values():
+                    unwritten.add(outcome)
+                pause = SUMMARY_SECONDS
+            not_before.write(now + min(pause, PAGE_SECONDS))
+
+    def _write(self, latest: dict[str, Outcome]) -> None:
+        earlier = {}
+        with suppress(
+            FileNotFoundError, ValueError, KeyError, TypeError, AttributeError
+        ):  # None, or damaged.
+            earlier = {outcome.camera_id: outcome for outcome in read_summary(self._out)}
+        write_summary(self._out, (earlier | latest).values(), {})
+        write_index(self._out, latest.values())
+
+
+class Report(beam.PTransform):
+    """Ends a stream: takes what `UpdateCameras` gives."""
+
+    def __init__(self, out: str, *, quiet: bool) -> None:
+        super().__init__()
+        self._out, self._quiet = out, quiet
+
+    def expand(self, updates: Any) -> Any:
+        outcomes = updates | "page" >> beam.ParDo(_PageFn(self._out)) | with_one_key()
+        return outcomes | "summary" >> beam.ParDo(_SummaryFn(self._out, self._quiet))
+
+
+def _announce(outcome: Outcome) -> None:
+    codes = ", ".join(dict.fromkeys(warning.code for warning in outcome.warnings))
+    line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {next(describe(outcome))}"
+    print(f"{line}; warnings: {codes}" if codes else line, flush=True)
+
+
+def _complain(text: str) -> None:
+    print(f"heliomask: {for_terminal(text)}", file=sys.stderr, flush=True)

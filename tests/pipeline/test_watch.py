@@ -1,0 +1,111 @@
+import shutil
+import signal
+
+import numpy as np
+import pytest
+
+from heliomask.core import storage
+from heliomask.core.results.store import CameraStore
+from heliomask.pipeline.cli import main
+from support import gcs, pubsub
+from support.archives import lapse, masks, summary, update
+from support.watching import labelled, versions, watching
+
+QUICKLY = ("--interval", 0.2)
+
+
+def counted(out, camera="1"):
+    return (out / "summary.json").exists() and summary(out)["cameras"].get(camera, {}).get("frames")
+
+
+def test_a_stream_gives_what_incremental_runs_give_through_faults_and_a_restart(tmp_path):
+    archive, out, nightly, frames = tmp_path / "archive", tmp_path / "out", tmp_path / "nightly", lapse()
+    frames.write(archive, part=slice(1, 38), layout="flat")
+    late, last, missed = (
+        next((frames.write(tmp_path / str(n), part=slice(n, n + 1), layout="flat") / "1").iterdir())
+        for n in (0, 38, 39)
+    )
+    with watching(tmp_path / "log", archive, out, *QUICKLY) as watcher:
+        watcher.until((out / "index.html").exists, "the first update")
+        assert (out / "cameras" / "1" / "index.html").exists()
+        update(archive, nightly)
+
+        (archive / "1" / last.name).write_bytes(last.read_bytes()[:900])
+        watcher.until_printed("37 of 38 frames")
+        shutil.copy(last, archive / "1")
+        watcher.until(lambda: labelled(out) == 38, "the rest of a half-written file")
+        update(archive, nightly)
+
+        archive.rename(tmp_path / "away")
+        watcher.until_printed("no such folder or zip; trying again")
+        shutil.copy(late, tmp_path / "away" / "1")
+        (tmp_path / "away").rename(archive)
+        watcher.until(lambda: labelled(out) == 39, "a late frame")
+        update(archive, nightly)
+
+        frames.write(tmp_path / "new", "2", slice(3))
+        shutil.copy(frames.write(tmp_path / "new", "1", slice(0)) / "cameras.csv", archive)
+        (tmp_path / "new" / "00000002").rename(archive / "00000002")
+        watcher.until_printed("2: skipped, too few")
+        assert watcher.stop(signal.SIGTERM) == 0
+    assert "the fault has passed" in watcher.log.read_text()
+    assert "Traceback" not in watcher.log.read_text()
+    assert (counted(out)["labelled"], counted(out, "2")["found"]) == (39, 3)
+
+    shutil.copy(missed, archive / "1")
+    with watching(tmp_path / "log", archive, out, *QUICKLY) as watcher:
+        watcher.until(lambda: counted(out)["labelled"] == 40, "catching up")
+        watcher.until_printed("2: skipped")
+        assert watcher.stop(signal.SIGINT) == 0
+    assert watcher.log.read_text().count(" 1: done, 40 of 40 frames labelled") == 1
+    update(archive, nightly)
+    np.testing.assert_array_equal(masks(out), masks(nightly))
+
+
+def test_notifications_drive_a_stream_and_are_acknowledged(tmp_path):
+    local, out, frames = tmp_path / "archive", tmp_path / "out", lapse()
+    with gcs.emulator() as bucket, pubsub.subscription() as subscription:
+        archive = gcs.upload(frames.write(local, part=slice(37), layout="flat"), f"{bucket}/archive")
+        flags = (*QUICKLY, "--subscription", subscription.name)
+        with watching(tmp_path / "log", archive, out, *flags) as watcher:
+            watcher.until((out / "index.html").exists, "catching up")
+            before = versions(archive)
+            gcs.upload(
+                frames.write(tmp_path / "new", part=slice(37, 40), layout="flat") / "1", f"{archive}/1"
+            )
+            for path in 2 * list(versions(archive).keys() - before.keys()):
+                subscription.notify(path)
+            watcher.until(lambda: not (subscription.waiting or subscription.leased), "acknowledgements")
+            assert labelled(out) == 40
+            assert watcher.stop(signal.SIGTERM) == 0
+        assert storage.children(archive) == ["1", "cameras.csv"]
+    assert CameraStore.at(out, 1).head()[0].generation == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--interval", "0"], "the interval must be from 0.1 to 86400 seconds, not 0"),
+        (["--interval", "nan"], "not nan"),
+        (["--subscription", "frames"], "write projects/PROJECT/subscriptions/NAME"),
+        (["--subscription", pubsub.Subscription.name], "only a gs:// archive sends notifications"),
+        (["--camera", "7"], "has no camera 7; it has 1"),
+        (["--refit"], "unrecognized arguments: --refit"),
+    ],
+)
+def test_a_wrong_call_gets_one_line(tmp_path, capsys, flags, message):
+    archive = lapse().write(tmp_path / "archive", part=slice(1))
+    assert main(["watch", str(archive), str(tmp_path / "out"), *flags]) == 2
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_subscription_is_named_at_once(tmp_path, capsys):
+    with gcs.emulator() as bucket, pubsub.subscription():
+        archive = gcs.upload(lapse().write(tmp_path / "archive", part=slice(1)), f"{bucket}/archive")
+        status = main(
+            ["watch", archive, str(tmp_path / "out"), "--subscription=projects/p/subscriptions/typo"]
+        )
+    assert status == 2
+    assert capsys.readouterr().err == "heliomask: projects/p/subscriptions/typo: no such subscription\n"
