@@ -1,5 +1,6 @@
 """A camera's page."""
 
+import logging
 from dataclasses import dataclass, replace
 
 from ...core import storage, tally
@@ -7,6 +8,7 @@ from ...core.results.store import MANIFEST, CameraStore, Manifest, Notice
 from ...core.results.stored import StoredView
 from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
 from ...core.stages.work import Outcome, digest, explain
+from ..summary import for_terminal
 from . import pictures
 from .pages import NOT_UPDATED, PAGE, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
@@ -15,6 +17,8 @@ from .samples import Gallery, Sample, moment, sample_view
 
 # The stamp is in the page's first lines.
 _HEAD_BYTES = 256
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,9 @@ def update_camera_page(out: str, outcome: Outcome, archive: str | None = None) -
             _update(CameraStore(storage.absolute(out), outcome.camera_id), outcome, archive)
     except Exception as error:
         message = f"the camera's page could not be brought up to date: {explain(error)}"
+        if outcome.status == "failed":  # Most likely for the same cause, which need not be told twice.
+            _log.info("%s", for_terminal(message))
+            return outcome
         return replace(outcome, warnings=[*outcome.warnings, Notice(NOT_UPDATED, message)])
     return outcome
 

@@ -88,9 +88,9 @@ def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, che
     name, frames = storage.safe_name(outcome.camera_id), outcome.frames
     warnings = [(warning.code, warning.message) for warning in outcome.warnings]
     # Frame counts come from a manifest, and a run makes a page of every manifest or warns that it could not.
-    page_was_made = bool(checked and frames.found) and all(code != NOT_UPDATED for code, _ in warnings)
+    went_well = outcome.status != "failed" and all(code != NOT_UPDATED for code, _ in warnings)
     has_page = name in folders and (
-        page_was_made
+        bool(checked and frames.found and went_well)
         or bool(earlier and earlier.has_page)
         or storage.exists(CameraStore(out, outcome.camera_id).path(PAGE))
     )

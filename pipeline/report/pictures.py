@@ -18,7 +18,9 @@ THUMBNAIL_SIDE = 192
 # A JPEG decodes quickly at 1/2, 1/4 or 1/8 of its size, so a little less than the longest side will do.
 _ENOUGH = 480
 # Shadow, sun and unknown. They differ in lightness too, for those who do not see the hues.
-OVERLAY_COLOURS = ("#1d3fd6", "#ffd21f", "#9aa0a6")
+OVERLAY_COLOURS = ("#2450f0", "#ffd21f", "#9aa0a6")
+# Sun is tinted lightly, since it covers most of a frame and would hide it.
+_OVERLAY_ALPHA = bytes([255, 110, 255])
 
 
 def frame_url(data: bytes, shape: Shape) -> str:
@@ -36,7 +38,7 @@ def overlay_url(lit: Bytes) -> str:
     small = cv2.resize(lit, size, interpolation=cv2.INTER_NEAREST_EXACT)
     picture, file = Image.fromarray(np.minimum(small, np.full_like(small, 2))), io.BytesIO()
     picture.putpalette(bytes.fromhex("".join(OVERLAY_COLOURS).replace("#", "")))
-    picture.save(file, "PNG", bits=2, compress_level=1)
+    picture.save(file, "PNG", bits=2, compress_level=1, transparency=_OVERLAY_ALPHA)
     return data_url(file.getvalue(), "png")
 
 
