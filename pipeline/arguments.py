@@ -2,7 +2,7 @@
 
 import argparse
 import difflib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import TYPE_CHECKING
 
@@ -43,7 +43,7 @@ class Source:
 
         cameras = self.find()
         if missing := sorted(set(map(camera_id, self.only or ())) - {camera.id for camera in cameras}):
-            known = [camera.id for camera in Source(**vars(self) | {"only": None}).find()]
+            known = [camera.id for camera in replace(self, only=None).find()]
             near = difflib.get_close_matches(missing[0], known) or known[:5]
             hint = f"; it has {', '.join(near)}{' and more' * (len(known) > len(near))}" if near else ""
             raise UsageError(f"{self.archive} has no camera {', '.join(missing)}{hint}")

@@ -34,7 +34,7 @@ def read_summary(out: str) -> list[Outcome]:
     """The outcomes of the latest run."""
 
     def outcome(camera: str, entry: dict[str, Any]) -> Outcome:
-        nested = {
+        nested: dict[str, Any] = {
             "frames": FrameCounts(**entry["frames"]),
             "warnings": [Notice(**w) for w in entry["warnings"]],
         }

@@ -86,13 +86,13 @@ def _refine(picture: Floats, patch: Floats, top: int, left: int) -> tuple[float,
                 along += value * patch[0, i, j]
                 by_y += value * patch[1, i, j]
                 by_x += value * patch[2, i, j]
-        correlation = along / np.sqrt(max(square - total * total / _AREA, 0.0) + 1e-6)
+        correlation = along / np.sqrt(abs(square - total * total / _AREA) + 1e-6)
         if correlation < 0.1:
             break
         step_y = (xx * by_y - yx * by_x) / (determinant * along)
         step_x = (yy * by_x - yx * by_y) / (determinant * along)
-        y = min(max(y - step_y, top - 0.99), top + 0.99)
-        x = min(max(x - step_x, left - 0.99), left + 0.99)
+        y = min(max(y - float(step_y), top - 0.99), top + 0.99)
+        x = min(max(x - float(step_x), left - 0.99), left + 0.99)
         if abs(step_y) + abs(step_x) < 0.1:
             break
     return y, x, correlation

@@ -24,10 +24,13 @@ def find_sky(images: Bytes) -> Flags:
     images = images[evenly(len(images), FRAMES)]
     mean = sum(cv2.LUT(image, _LOGARITHM) for image in images) / np.float32(len(images))
     height, width = images.shape[1:3]
-    slope = _slope(np.asarray(mean))
+    slope, sideways = _slopes(np.asarray(mean))
     # Few frames leave some of their clouds in the mean, and small pictures have steeper slopes.
     limit = EDGE * max(1, 240 / np.sqrt(height * width)) * max(1, np.sqrt(30 / len(images)))
-    smooth = cv2.morphologyEx((slope < limit).astype(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+    # The sky may brighten steeply towards the horizon, but evenly, where an edge is a narrow ridge of slope.
+    ridge = cv2.morphologyEx(slope, cv2.MORPH_TOPHAT, np.ones((7, 1), np.uint8))
+    even = (slope < limit) | ((slope < 4 * limit) & (ridge < limit / 2) & (sideways < limit))
+    smooth = cv2.morphologyEx(even.astype(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
     count, regions, boxes, _ = cv2.connectedComponentsWithStats(smooth, connectivity=4)
     sky = np.zeros((height, width), bool)
     for region in range(1, count):
@@ -39,21 +42,25 @@ def find_sky(images: Bytes) -> Flags:
     return _grown_to_skyline(sky, np.asarray(mean)) if sky.any() else sky
 
 
-def _slope(mean: Floats) -> Floats:
+def _slopes(mean: Floats) -> tuple[Floats, Floats]:
+    """The steepest channel's slope, in any direction and along the rows."""
     down, across = (cv2.Sobel(mean, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (0, 1))
-    return np.asarray(np.hypot(down, across).max(2))
+    return np.sqrt(down * down + across * across).max(2), np.abs(across).max(2)
 
 
 def _behaves_like_sky(images: Bytes, inside: Flags) -> bool:
-    """Bluer than the rest of the view in nearly every frame, where a wall has its hours of shade."""
+    """Brighter or bluer than the rest of the view in nearly every frame, where a wall has its hours of shade."""
     pixels = images.reshape(len(images), -1, 3)
     own, rest = (np.flatnonzero(mask) for mask in (inside, ~inside))
     if not len(rest):
         return False
     here = np.median(pixels[:, own[evenly(len(own), 200)]], 1) + 4
-    elsewhere = np.percentile(pixels[:, rest[evenly(len(rest), 400)], 2], 40, axis=1) + 4
-    bright = np.percentile(here[:, 2] / elsewhere, 15) > 1.2
-    return bool(bright and np.percentile(here[:, 2] / here[:, 0], 50) >= 0.99)
+    elsewhere = np.percentile(pixels[:, rest[evenly(len(rest), 400)]], 40, axis=1) + 4
+    blueness = here[:, 2] / here[:, 0]
+    brighter = here[:, 2] / elsewhere[:, 2]
+    bluer = blueness / (elsewhere[:, 2] / elsewhere[:, 0])
+    stands_out = np.percentile(np.maximum(brighter / 1.2, np.minimum(bluer / 1.3, brighter / 0.9)), 15) > 1
+    return bool(stands_out and np.median(blueness) >= 0.99)
 
 
 def _lies_below(sky: Flags, inside: Flags) -> bool:
@@ -65,9 +72,9 @@ def _grown_to_skyline(sky: Flags, mean: Floats) -> Flags:
     """Grow the sky up to the crest of the edge around it, and over whatever floats in it."""
     reach = 2 * max(2, round(np.sqrt(sky.size) / 70)) + 1
     near = cv2.dilate(sky.astype(np.uint8), np.ones((reach, reach), np.uint8))
-    markers = np.pad(np.where(sky, 1, np.where(near, 0, 2)).astype(np.int32), 1)
+    seeds = np.pad(np.where(sky, 1, np.where(near, 0, 2)).astype(np.int32), 1)
     picture = np.pad((np.exp(mean) - 16).clip(0, 255).astype(np.uint8), ((1, 1), (1, 1), (0, 0)), "edge")
-    markers = np.asarray(cv2.watershed(picture, markers))[1:-1, 1:-1]
+    markers = np.asarray(cv2.watershed(picture, seeds))[1:-1, 1:-1]
     # The watershed's own line, marked -1, goes to the side that it looks like.
     blue, kernel = mean[..., 2], (5, 5)
     sides = [(markers == side).astype(np.float32) for side in (1, 2)]
@@ -76,6 +83,7 @@ def _grown_to_skyline(sky: Flags, mean: Floats) -> Flags:
     )
     ground = (markers == 2) | ((markers < 1) & (to_ground < to_sky))
     _, parts, boxes, _ = cv2.connectedComponentsWithStats(ground.astype(np.uint8))
-    standing = boxes[:, cv2.CC_STAT_AREA] > 0.02 * sky.size
+    bottom = boxes[:, cv2.CC_STAT_TOP] + boxes[:, cv2.CC_STAT_HEIGHT]
+    standing = (boxes[:, cv2.CC_STAT_AREA] > 0.02 * sky.size) & (bottom > TOP_SHARE * len(sky))
     standing[parts[-1]] = True
     return np.asarray(~(ground & standing[parts]))

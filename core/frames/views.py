@@ -55,7 +55,7 @@ class View:
         return match
 
     def full_shift(self, shift: Floats) -> Floats:
-        """A thumbnail's shift in the result's pixels. It is made whole where it is within the noise of that."""
+        """A thumbnail's shift in the result's pixels. It is rounded if within the noise of a whole pixel."""
         scale = np.divide(self.shape, self.thumbnail_shape)
         exact = shift * scale
         whole = np.rint(exact)

@@ -15,12 +15,14 @@ from .response import KNOTS, log_response, power_law
 f32 = np.float32
 _TABLE = 2048
 _DARKEST = -12.0
-P = dict(smooth=60.0, gam=7.0, ratio=20.0, cauchy=2.0, pp=1.0, fl=0.02)
+# The weights of the priors for each hundred pixels, when errors have their usual spread.
+_SMOOTH_RESPONSE, _USUAL_GAMMA, _USUAL_RATIO = 60, 7, 20
+_USUAL_SPREAD = 0.03
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """(n,) direct and ambient light, (k,) response parameters, and (p, j) each pixel's own unknowns."""
+    """(n,) direct and ambient light, (k,) response parameters, and (p, 4) each pixel's own unknowns."""
 
     direct: Floats
     ambient: Floats
@@ -33,24 +35,22 @@ def clear_sky_shape(sun: Floats) -> Floats:
     return np.asarray(np.minimum(1, 0.3 + 2 * sun[..., 2].clip(0)), f32)
 
 
-def adjust(
-    now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, sky_terms: Floats, haze: Floats
-) -> Unknowns:
+def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, haze: Floats) -> Unknowns:
     """One robust Gauss-Newton step on the error in grey levels.
 
-    The model of pixel x in frame t is f(lit·direct_t·(L_t·b_x) + ambient_t·(sky_terms_t·m_x)).
+    The model of pixel x in frame t is f(lit·direct_t·(L_t·b_x) + ambient_t·m_x + haze_t).
 
     Args:
         now: the present estimate, whose `pixels` are b and then m.
         grey, usable, lit: (p, n) samples, whether each counts, and its label.
         sun: (n, 3).
-        sky_terms: (n, j - 3), with a first column of ones.
+        haze: (n,) as in `Light`, held fixed.
     """
     frames, knots = len(sun), len(KNOTS)
     rays = (now.direct[:, None] * sun).astype(f32)
-    skies = (now.ambient[:, None] * sky_terms).astype(f32)
+    skies = now.ambient[:, None].astype(f32)
     direct = (now.pixels[:, :3] @ rays.T).clip(0) * lit
-    ambient = np.maximum(now.pixels[:, 3:] @ skies.T, 0.2 * now.pixels[:, 3:4] * skies[:, 0])
+    ambient = now.pixels[:, 3:] * skies.T
     brightness = direct + ambient + haze
 
     level, slope, by_response = _forward_tables(now.response)
@@ -63,12 +63,12 @@ def adjust(
     noise = f32(1) / (expected + f32(25))
     error = (grey - expected) * noise
     spread = f32(1.5 * np.median(np.abs(error[::3][usable[::3]])) + 1e-3)
-    root = usable / np.sqrt(spread**2 + (error / f32(P["cauchy"])) ** 2)
+    root = usable / np.sqrt(spread**2 + (error / 2) ** 2)
     error *= root
     by_log = root * noise * slope[entry]
     by_brightness = by_log / brightness
 
-    # Jacobians: of each pixel's own unknowns (p, j, n), of the lights (p, n), of the response (p, n, k).
+    # Jacobians: of each pixel's own unknowns (p, 4, n), of the lights (p, n), of the response (p, n, k).
     own = np.concatenate(
         [(by_brightness * (direct > 0))[:, None] * rays.T, by_brightness[:, None] * skies.T], 1
     )
@@ -98,8 +98,7 @@ def adjust(
         float
     )
     pull -= own_error.ravel() @ flat
-    _add_shared_priors(system, pull, now, sun, len(grey) * (max(spread, P["fl"]) / 0.03) ** 2)
-    P["spread"] = spread
+    _add_shared_priors(system, pull, now, sun, len(grey) / 100 * max(float(spread) / _USUAL_SPREAD, 0.7) ** 2)
 
     step = np.linalg.solve(system, pull)
     step /= max(1, np.abs(step[-knots:]).max() / 0.35)
@@ -125,20 +124,20 @@ def _forward_tables(response: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _pixel_priors(pixels: Floats) -> Floats:
-    """(p, j, j) damping: a pixel's unknowns move by about its own skylight at most."""
-    stiffness = np.array([4, 4, 4, 1] + [30] * (pixels.shape[1] - 4)) * P["pp"]
-    return np.asarray(np.diag(stiffness) / pixels[:, 3, None, None].astype(float) ** 2)
+    """(p, 4, 4) damping: a pixel's unknowns move by about its own skylight at most."""
+    return np.asarray(np.diag([4, 4, 4, 1]) / pixels[:, 3, None, None].astype(float) ** 2)
 
 
-def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats, pixels: int) -> None:
+def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats, weight: float) -> None:
     """A smooth response near the usual gamma, and a sun-to-sky ratio near that of other frames.
 
-    They grow with the sample, because the model's errors are shared by its pixels and do not average out.
+    Their `weight` grows with the sample and its misfit: pixels share the model's errors, so those do not
+    average out.
     """
-    frames, knots, weight = len(sun), len(KNOTS), pixels / 100
+    frames, knots = len(sun), len(KNOTS)
     differences = np.diff(np.eye(knots), axis=0)
-    smooth = weight * P["smooth"] * differences.T @ differences
-    usual = weight * P["gam"] * np.eye(knots) / knots
+    smooth = weight * _SMOOTH_RESPONSE * differences.T @ differences
+    usual = weight * _USUAL_GAMMA * np.eye(knots) / knots
     system[-knots:, -knots:] += smooth + usual
     pull[-knots:] -= smooth @ now.response + usual @ (now.response - power_law(2.0))
     sunny = np.flatnonzero(now.direct > 0)
@@ -150,6 +149,6 @@ def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats,
         rows = np.zeros((len(sunny), len(pull)))
         centred = np.eye(len(sunny)) - 1 / len(sunny)
         rows[:, sunny], rows[:, frames + sunny] = centred, -centred
-        held = weight * P["ratio"] / (1 + (departure / 0.3) ** 2)
+        held = weight * _USUAL_RATIO / (1 + (departure / 0.3) ** 2)
         system += (rows.T * held) @ rows
         pull -= rows.T @ (held * departure)

@@ -17,7 +17,9 @@ from .sunless import sunless_basis, surely_sunless
 
 GRID_PIXELS = 5000
 METER_POINTS = 800
-K = dict(its=8, re=(2, 4, 7), g0=1.8, r0=4, rounds=1, gs=1)
+STEPS = 8
+MEASURING_STEPS = (2, 4, 7)
+START_GAMMA, START_RATIO = 1.8, 4
 FEWEST_SUNNY = 4
 _RATIOS = np.array([0.5, 1, 1.6, 2.4, 3.5, 5, 7.5, 11, 16, 24], np.float32)
 
@@ -42,11 +44,11 @@ class Calibration:
 def calibrate(images: Bytes, sun: Floats, ground: Flags) -> Calibration:
     """Fit (n, h, w, 3) aligned thumbnails under (n, 3) suns, where the (h, w) `ground` is true."""
     fit = _CoarseFit(images, sun.astype(np.float32), ground)
-    for step in range(K["its"]):
+    for step in range(STEPS):
         fit.refit_surface(robust=step > 0)
-        if step >= K["gs"]:
+        if step > 0:
             fit.adjust_light()
-        if step in K["re"]:
+        if step in MEASURING_STEPS:
             fit.measure_frames()
         elif step == 0:
             fit.measure_colours()
@@ -63,7 +65,7 @@ class _CoarseFit:
         rows, columns = (_spaced(size, step) for size in ground.shape)
         on_ground = ground[np.ix_(rows, columns)]
         pixels = images[:, rows[:, None], columns]
-        self.sun, self.shape, self.curve = sun, on_ground.shape, power_law(K["g0"])
+        self.sun, self.shape, self.curve = sun, on_ground.shape, power_law(START_GAMMA)
         self.chosen = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(on_ground))[:METER_POINTS])
         self.points = np.stack([rows[self.chosen // len(columns)], columns[self.chosen % len(columns)]], 1)
         response = response_table(self.curve)
@@ -81,15 +83,14 @@ class _CoarseFit:
         """Guess that most of the view is level and lit, then search for better surfaces and lights."""
         level = np.log(self.grid.brightness + self.grid.floor)
         probe, shape = level[:, self.chosen], clear_sky_shape(self.sun)
-        ratio = K["r0"] * shape * sunny
+        ratio = START_RATIO * shape * sunny
         ambient = np.percentile(probe - probe.mean(0), 60, axis=1) - np.log1p(ratio * self.sun[:, 2].clip(0))
-        for _ in range(K["rounds"]):
-            normal, shade = self._search_surfaces(probe, ambient, ratio)
-            for t in np.flatnonzero(sunny):
-                lift = np.log1p(_RATIOS[:, None] * np.maximum(normal @ self.sun[t], 0))
-                ambients, costs = best_ambients(probe[t] - shade, lift)
-                best = (costs + 0.02 * np.abs(np.log((_RATIOS + 0.5) / (ratio[t] + 0.5)))).argmin()
-                ratio[t], ambient[t] = _RATIOS[best], ambients[best]
+        normal, shade = self._search_surfaces(probe, ambient, ratio)
+        for t in np.flatnonzero(sunny):
+            lift = np.log1p(_RATIOS[:, None] * np.maximum(normal @ self.sun[t], 0))
+            ambients, costs = best_ambients(probe[t] - shade, lift)
+            best = (costs + 0.02 * np.abs(np.log((_RATIOS + 0.5) / (ratio[t] + 0.5)))).argmin()
+            ratio[t], ambient[t] = _RATIOS[best], ambients[best]
         normal, shade = self._search_surfaces(level, ambient, ratio)
         lift = np.log1p(ratio[:, None] * np.maximum(self.sun @ normal.T, 0))
         above = level - ambient[:, None] - shade
@@ -122,7 +123,6 @@ class _CoarseFit:
             usable=self.probe.colour[sunny].T != helio_kernels.CLIPPED,
             lit=self.lit[sunny][:, self.chosen].T > 0,
             sun=self.sun[sunny],
-            sky_terms=np.ones((len(table), 1), np.float32),
             haze=table[:, 4],
         )
         self.curve = found.response
@@ -158,7 +158,7 @@ class _CoarseFit:
     def relabel(self) -> None:
         lights = light_rows(self.sun, self.table)
         self.lit[:], self.votes[:] = 0, 0
-        for t in np.flatnonzero(self.sunny):
+        for t in np.flatnonzero(self.sunny).tolist():
             votes = self.grid.votes(t, self.surface, lights[t]).reshape(self.shape)
             self.votes[t] = cv2.addWeighted(votes, 0.6, cv2.blur(votes, (3, 3)), 0.4, 0)
         self.lit[:] = self.votes.reshape(self.lit.shape) > 128

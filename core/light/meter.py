@@ -60,9 +60,11 @@ class Meter:
 
     def measure(self, thumbnail: Bytes, shift: Floats, sun: Floats) -> Reading:
         """The light of one frame, from its thumbnail and that thumbnail's shift."""
-        where = (self.points + shift).astype(np.float32)[None, :, ::-1].copy()
-        pixels = cv2.remap(thumbnail, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
-        return self.read(Samples(pixels, self.response), 0, sun)
+        where = (self.points + shift).astype(np.float32)[None, :, ::-1]
+        pixels = cv2.remap(
+            thumbnail, where[..., 0], where[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+        )
+        return self.read(Samples(np.asarray(pixels, np.uint8), self.response), 0, sun)
 
     def read(self, samples: Samples, frame: int, sun: Floats) -> Reading:
         """Explain one frame of samples with sun and without, and compare the two accounts."""

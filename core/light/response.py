@@ -35,4 +35,4 @@ def response_table(parameters: Floats) -> Floats:
 def response_parameters(table: Floats) -> Floats:
     """The inverse of `response_table`."""
     gammas = np.diff(np.log(table.astype(float))) / np.diff(_LOG_LEVEL)
-    return np.linalg.lstsq(_HATS, np.log(gammas), rcond=None)[0]
+    return np.asarray(np.linalg.lstsq(_HATS, np.log(gammas), rcond=None)[0])

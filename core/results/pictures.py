@@ -28,7 +28,7 @@ def stretched_picture(plane: Floats, gamma: float = 1.0) -> Bytes:
     sample = sample[np.isfinite(sample)]
     white = max(float(np.percentile(sample, 98)), 1e-9) if len(sample) else 1.0
     scaled = (np.nan_to_num(plane) / np.float32(white)).clip(0, 1)
-    return (scaled ** np.float32(1 / gamma) * 255 + 0.5).astype(np.uint8)
+    return np.asarray(scaled ** np.float32(1 / gamma) * 255 + 0.5, np.uint8)
 
 
 def plane_picture(name: str, plane: Array, *, linear: bool) -> Bytes:

@@ -127,7 +127,7 @@ class CameraStore:
         return (_parse(found[0], self.path(MANIFEST)), found[1]) if found else (None, None)
 
     def commit(self, manifest: Manifest, replacing: str | None) -> bool:
-        """Make `manifest` the camera's result, unless the version `replacing` is no longer the present one."""
+        """Make `manifest` the camera's result, if `replacing` is still the present version."""
         content = {"format_version": FORMAT_VERSION, **asdict(manifest)}
         return storage.replace_if(self.path(MANIFEST), json.dumps(content, indent=1).encode(), replacing)
 

@@ -28,7 +28,7 @@ class Samples:
     def __init__(self, images: Bytes, response: Floats, seen: Flags | None = None) -> None:
         self.grey = np.empty((len(images), images[0].size // 3), np.uint8)
         self.colour = np.empty_like(self.grey)
-        pixels = np.require(images, requirements="CW")
+        pixels = np.require(images, requirements=["C", "W"])
         kernels.split_colours(pixels.ravel(), self.grey.ravel(), self.colour.ravel())
         if seen is not None:
             np.copyto(self.colour, kernels.UNSEEN, where=~seen.reshape(self.colour.shape))
@@ -92,7 +92,7 @@ def fit(stack: Stack) -> Fit:
     samples.refit(surface, lit, lights, robust=False)
     for _ in range(ROUNDS):
         samples.refit(surface, lit, lights)
-        for t in sunny:
+        for t in sunny.tolist():
             votes = samples.votes(t, surface, lights[t]).reshape(height, width)
             lit[t] = decide(votes, wide=np.array(stack.hint[t])).lit.ravel()
     variance = samples.refit(surface, lit, lights)

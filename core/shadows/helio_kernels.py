@@ -27,6 +27,13 @@ DARK_LEVEL = 14
 
 _BLOCK = 256
 _OUTLIER = f32(0.25)  # A relative error at which a sample's weight is halved.
+# Sun is called from this far up the gap between shade and sun. It is past the middle, because light that
+# the model lacks (reflections, glare, a bright sky) only ever makes shade brighter.
+_SPLIT = f32(0.62)
+_SUNLESS_TRUST = f32(0.2)
+_OWN, _NEAR, _WIDE = f32(0.33), f32(0.45), f32(0.22)
+_STAY, _TIE = 4.0, 8.0  # The weights of the priors in `_solve`, per unit of squared misfit.
+_HAZE_STIFFNESS = 0.1
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
 
 
@@ -85,7 +92,7 @@ def vote(
         seen = _log((brightness[i] + floor) * dark)
         gap = _log((_clamp(shade + direct, _ZERO, _ONE) + floor) * dark)
         # The spread grows with the gap, as half-shadow and gloss put many pixels between the two.
-        odds = gap * (seen - SPLIT * gap) / (f32(0.008) * gamma * gamma + f32(0.06) * gap * gap)
+        odds = gap * (seen - _SPLIT * gap) / (f32(0.008) * gamma * gamma + f32(0.06) * gap * gap)
         warming = warmth * direct / (direct + shade + floor)
         warmer = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - hue[i] - tint
         by_colour = warming * (warmer - _HALF * warming) / (f32(0.004) + f32(0.25) * warming * warming)
@@ -93,7 +100,7 @@ def vote(
         # Where sun and shade look alike, the side that the surface faces decides.
         size = strength * (b_east[i] * b_east[i] + b_north[i] * b_north[i] + b_up[i] * b_up[i])
         cosine = facing / np.sqrt(size + f32(1e-30))
-        odds += _clamp(f32(15) * cosine - GRAZE, f32(-2.5), BIAS)
+        odds += _clamp(f32(15) * cosine - f32(1.1), f32(-2.5), f32(0.1))
         odds = _ZERO if colour[i] == UNSEEN else _clamp(odds, f32(-4), f32(4))
         votes[i] = np.uint8(np.int32(f32(128.5) + VOTE_STEPS * odds))
 
@@ -103,9 +110,9 @@ def count_votes(own: Bytes, near: Bytes, wide: Bytes, lit: Bytes, confidence: By
     """Label p pixels by their own vote and the mean votes of a near and a wide neighbourhood."""
     for i in range(len(lit)):
         total = (
-            OWN * (f32(own[i]) - f32(128))
-            + NEAR * (f32(near[i]) - f32(128))
-            + WIDE * (f32(wide[i]) - f32(128))
+            _OWN * (f32(own[i]) - f32(128))
+            + _NEAR * (f32(near[i]) - f32(128))
+            + _WIDE * (f32(wide[i]) - f32(128))
         )
         lit[i] = total > _ZERO
         odds = abs(total) * (_ONE / VOTE_STEPS)
@@ -150,7 +157,7 @@ def _accumulate(
     """Add one frame to the 4×4 normal equations. Fixed offsets into flat arrays let this vectorise."""
     east, north, up, ambient, tint, warmth, haze = light
     # A sunless sky is lit differently from a clear one, so it only anchors the skylight.
-    trust = _ONE if up > _ZERO else SUNLESS
+    trust = _ONE if up > _ZERO else _SUNLESS_TRUST
     strictness = _ONE / (_OUTLIER * _OUTLIER) if robust else _ZERO
     for i in range(min(len(lit), _BLOCK)):
         value, sunlit = _positive(brightness[i] - haze), _ONE if lit[i] else _ZERO
@@ -200,7 +207,7 @@ def _solve(sums: Floats, pixel: Floats) -> float:
     sky = max(float(pixel[3]), 1e-9)
     size = np.sqrt(float(pixel[0]) ** 2 + float(pixel[1]) ** 2 + float(pixel[2]) ** 2) + 1e-20
     nx, ny, nz = pixel[0] / size, pixel[1] / size, pixel[2] / size
-    stay, tie = STAY * misfit / sky**2, TIE * misfit / sky**2
+    stay, tie = _STAY * misfit / sky**2, _TIE * misfit / sky**2
     # Eliminate m, leaving 3×3 equations in b.
     mm, m_value = sums[9] + tie + 0.01 * stay, sums[13] + 0.01 * stay * sky
     xm, ym, zm = sums[6] - tie * nx, sums[7] - tie * ny, sums[8] - tie * nz
@@ -262,7 +269,7 @@ def fit_light(
     # Light damping holds whatever the frame leaves open, such as the sky's strength with no shadow in view.
     damping = 0.002 * len(lit)
     hold_direct, hold_ambient = damping / (direct + ambient) ** 2, damping / ambient**2
-    hh += HAZE * len(lit) / (typical + floor) ** 2
+    hh += _HAZE_STIFFNESS * len(lit) / (typical + floor) ** 2
     xx, yy, x, y = dd + hold_direct, aa + hold_ambient, dv + hold_direct * direct, av + hold_ambient * ambient
     xx, yy, xy, x, y = (
         xx - dh * dh / hh,
@@ -273,27 +280,7 @@ def fit_light(
     )
     light[0] = max((yy * x - xy * y) / (xx * yy - xy * xy), 0.0)
     light[1] = max((y - xy * light[0]) / yy, 0.3 * ambient)
-    light[4] = max((hv - dh * light[0] - ah * light[1]) / hh, HMIN * typical)
+    light[4] = max((hv - dh * light[0] - ah * light[1]) / hh, 0.0)
     xx, yy, x, y = ff + damping, count + 1e-3, fc + damping * warmth, c1 + 1e-3 * tint
     light[3] = max((yy * x - f1 * y) / (xx * yy - f1 * f1), 0.0)
     light[2] = (y - f1 * light[3]) / yy
-
-
-import os
-
-_K = dict(
-    OWN=0.25,
-    NEAR=0.5,
-    WIDE=0.25,
-    HAZE=0.1,
-    HMIN=0,
-    SPLIT=0.5,
-    GRAZE=1.0,
-    BIAS=0.6,
-    SUNLESS=0.3,
-    STAY=4.0,
-    TIE=12.0,
-)
-OWN, NEAR, WIDE, HAZE, HMIN, SPLIT, GRAZE, BIAS, SUNLESS, STAY, TIE = [
-    f32(os.environ.get(k, v)) for k, v in _K.items()
-]

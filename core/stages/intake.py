@@ -9,7 +9,7 @@ import numpy as np
 from .. import storage, tally
 from ..archives.cameras import Camera
 from ..archives.listing import Frame, list_files, list_frames
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import NoResultError
 from ..results.ledger import Record
 from ..results.store import CameraStore, Manifest
@@ -84,9 +84,9 @@ def add_sun(job: Job) -> Job:
     return replace(job, sun=sun)
 
 
-def is_daytime(job: Job) -> np.ndarray:
+def is_daytime(job: Job) -> Flags:
     """(n,) which of the job's frames are worth decoding."""
-    return np.array([frame.problem is None for frame in job.frames], bool) & (job.sun[:, 2] > 0)
+    return np.asarray(np.array([frame.problem is None for frame in job.frames], bool) & (job.sun[:, 2] > 0))
 
 
 def known_records(ticket: Ticket, base: Manifest | None) -> list[Record]:

@@ -109,6 +109,7 @@ def label_batch(batch: Batch) -> Labelled:
     masks: dict[str | None, _Masks] = {}
     for frame, sun in zip(batch.frames, batch.sun, strict=True):
         record = ticket.record(frame)
+        result: Record | _Masks
         try:
             data = reading.read(frame)
             record = replace(record, digest=digest(data))

@@ -15,6 +15,7 @@ from ..frames.night import NightCheck, is_placeholder
 from ..frames.pixels import resized, resized_mask, unshifted
 from ..frames.selection import SHORTEST_PATH_DEGREES, evenly, path_breadth, spread
 from ..frames.sky import find_sky
+from ..frames.views import FEWEST_FRAMES
 from ..light.calibrate import FEWEST_SUNNY, Calibration, calibrate
 from ..results.ledger import Record
 from ..results.model import Setting, read_view
@@ -181,7 +182,7 @@ def _plan_view(
 
 
 def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_too: bool) -> Integers:
-    """The clearest sunny frames over the sun's path, and a few sunless ones for a method that can use them."""
+    """The clearest sunny frames over the sun's path, and a few sunless ones if they are of use."""
 
     def pick(among: Flags, count: int, merit: Floats) -> Integers:
         return np.flatnonzero(among)[spread(sun[among], times[among], count, merit[among])]
@@ -195,7 +196,7 @@ def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_t
 
 def _warnings(fit: ViewPlan) -> list[Notice]:
     sunny = int((fit.cut.light.direct > 0).sum())
-    if sunny < views.FEWEST_FRAMES:
+    if sunny < FEWEST_FRAMES:
         return [
             Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
         ]
@@ -215,9 +216,11 @@ def _unfit(plan: Plan, job: Job, seen: Survey) -> Plan:
         for index in np.flatnonzero(is_daytime(job)).tolist()
     )
     records = [*plan.settled, *daytime]
-    reason = f"too few usable daytime frames: {len(seen.days)} of {len(records)}, and {views.FEWEST_FRAMES} are needed"
-    if len(seen.days) >= views.FEWEST_FRAMES:
-        reason = f"too few daytime frames of one view: no {views.FEWEST_FRAMES} show the same outdoor scene"
+    reason = (
+        f"too few usable daytime frames: {len(seen.days)} of {len(records)}, and {FEWEST_FRAMES} are needed"
+    )
+    if len(seen.days) >= FEWEST_FRAMES:
+        reason = f"too few daytime frames of one view: no {FEWEST_FRAMES} show the same outdoor scene"
     elif causes := Counter(record.reason for record in records if record.reason != "too_few_frames"):
         reason += f" ({', '.join(f'{count} {cause}' for cause, count in causes.most_common())})"
     return replace(

@@ -155,7 +155,7 @@ def _shadows(images: Bytes, codes: Bytes, init: str) -> Bytes:
     if init == "hs":
         return np.where(codes > 0, hs.label(grey_levels(images), seen=codes > 0), np.uint8(UNKNOWN))
     lit = codes - np.uint8(_SHADE)  # Unseen wraps round to unknown.
-    return lit | (codes == _DOUBTFUL) * np.uint8(UNKNOWN)
+    return np.asarray(lit | (codes == _DOUBTFUL) * np.uint8(UNKNOWN))
 
 
 def solve_view(batches: Sequence[SampledBatch]) -> list[SolvedView | StereoStrip]:

@@ -23,7 +23,6 @@ from .kernels import colour_albedo
 GLOBAL_STEPS = 10
 PIXEL_STEPS = 4
 SETTLED = 0.01
-SKY = dict(t=1)
 
 
 @dataclass(frozen=True)
@@ -61,13 +60,10 @@ def solve_photometry(
     sunlit = (lit == LIT).view(np.uint8)
     surface, _ = _fit_pixels(samples, sunlit, light_rows(sun, start.table), normal)
     usable = (lit != UNKNOWN) & (samples.colour != helio_kernels.CLIPPED)
-    # Walls that face the sun get more skylight and more reflected light, which would pass for a tilt.
-    sky_terms = np.column_stack([np.ones(len(sun)), sun - sun.mean(0)])[:, : SKY["t"]].astype(np.float32)
-    own = np.column_stack([surface[:4].T, np.zeros((surface.shape[1], sky_terms.shape[1] - 1), np.float32)])
-    now = Unknowns(start.direct, start.ambient, response_parameters(start.response), own)
+    now = Unknowns(start.direct, start.ambient, response_parameters(start.response), surface[:4].T)
     grey, counted, labels = samples.grey.T.copy(), usable.T.copy(), sunlit.T > 0
     for _ in range(GLOBAL_STEPS):
-        before, now = now, adjust(now, grey, counted, labels, sun, sky_terms, start.haze)
+        before, now = now, adjust(now, grey, counted, labels, sun, start.haze)
         if (
             np.std(np.log(now.direct / before.direct)) + np.abs(now.response - before.response).max()
             < SETTLED
@@ -123,4 +119,4 @@ def _colour_balance(brightness: Floats, usable: Array) -> Floats:
     logs -= logs.mean(2, keepdims=True)
     weight = usable[..., None].astype(np.float32)
     logs -= (logs * weight).sum(0) / (weight.sum(0) + 1e-6)
-    return np.exp((logs * weight).sum(1) / (weight.sum(1) + 1e-6)).astype(np.float32)
+    return np.asarray(np.exp((logs * weight).sum(1) / (weight.sum(1) + 1e-6)), np.float32)
