@@ -39,7 +39,8 @@ class Counts:
     def of(cls, labels: Bytes, mask: Bytes) -> "Counts":
         pairs = (LIT, LIT), (LIT, SHADOW), (SHADOW, SHADOW), (SHADOW, LIT)
         counts = [int(np.count_nonzero((labels == wanted) & (mask == found))) for wanted, found in pairs]
-        return cls(*counts, int(np.count_nonzero(labels != UNKNOWN)) - sum(counts))
+        counts.append(int(np.count_nonzero(labels != UNKNOWN)) - sum(counts))
+        return cls(*counts)
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

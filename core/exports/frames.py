@@ -71,7 +71,7 @@ def write_animation(job: ViewJob, written: Written) -> None:
     written.write(f"{job.name}.webp", file.getvalue())
     if len(chosen) < len(job.records):
         written.notes.append(
-            f"{job.name}.webp shows {len(pages)} of {len(job.records)} frames; choose with --since and --until"
+            f"{job.name}.webp shows {len(pages)} of {len(job.records)} frames; narrow with --since or --until"
         )
 
 

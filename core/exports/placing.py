@@ -22,4 +22,4 @@ def frame_mask(stored: StoredView, record: Record, size: Shape) -> Bytes:
         np.floor((np.arange(count) + 0.5) * length / count - step).clip(-1, length).astype(int) + 1
         for count, length, step in zip(size, mask.shape, record.shift or (0, 0), strict=True)
     )
-    return np.pad(mask, 1, constant_values=UNKNOWN).take(rows, 0).take(columns, 1)
+    return np.asarray(np.pad(mask, 1, constant_values=UNKNOWN).take(rows, 0).take(columns, 1))

@@ -48,7 +48,7 @@ class ShadowRemover:
             self._surface = np.nan_to_num(np.dstack([model["normal"], model["skylight"]]))
 
     def remove(self, record: Record, picture: Bytes) -> Bytes:
-        """An (h, w, 3) original as if a cloud hid the sun. Unknown pixels and sunless frames stay as they are."""
+        """An (h, w, 3) original as if a cloud hid the sun. Unknown pixels and sunless frames are kept."""
         shape, size = self._stored.shape, shape_of(picture)
         mask = frame_mask(self._stored, record, shape)
         if not (mask == LIT).any():
@@ -61,7 +61,7 @@ class ShadowRemover:
         change -= cv2.mean(change, known.view(np.uint8))[:3]
         change *= 1 - _soft(~known, 1)
         steps = (self._log[picture] + resized(change, size) - self._log[0]) / (self._log[-1] - self._log[0])
-        return self._levels[np.rint(steps.clip(0, 1) * (_TABLE_STEPS - 1)).astype(np.uint16)]
+        return np.asarray(self._levels[np.rint(steps.clip(0, 1) * (_TABLE_STEPS - 1)).astype(np.uint16)])
 
     def _predict(self, record: Record) -> tuple[Floats, Floats]:
         """The (h, w, 3) shade and gap that the model expects, shifted onto the frame."""

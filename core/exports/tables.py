@@ -33,14 +33,14 @@ def iso_time(seconds: int | None) -> str | None:
 
 def frames_table(manifest: Manifest, records: Iterable[Record]) -> bytes:
     """What became of each frame, labelled or not."""
-    numbers = {view.model: number for number, view in enumerate(manifest.views)}
+    views = {view.model: number for number, view in enumerate(manifest.views)}
 
     def row(record: Record) -> list[Cell]:
         known: list[Cell] = [record.name, record.source or record.name, iso_time(record.time)]
         if record.reason:
             return [*known, "skipped", record.reason, record.detail, *[None] * 7]
-        sun, shift = record.sun or [None] * 3, record.shift or [None] * 2
-        return [*known, "labelled", None, None, int(record.sunny), *sun, *shift, numbers[str(record.view)]]
+        numbers = [int(record.sunny), *(record.sun or ()), *(record.shift or ())]
+        return [*known, "labelled", None, None, *numbers, views[str(record.view)]]
 
     return encode_table(FRAME_COLUMNS, map(row, records))
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import LIT, UNKNOWN, Floats
+from ..arrays import LIT, UNKNOWN, Floats, Integers
 from ..errors import UsageError
-from .sampling import SunPath, Weights, horizon_share, local_days, weigh, wholly_shaded
+from .sampling import SunPath, Weights, local_days, weigh, wholly_shaded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,8 +44,9 @@ def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
     used, weights = np.empty(0, int), Weights(np.empty((0, 12)), np.empty((0, 12)), np.zeros(12))
     if sunny.any():
         days = local_days(times.astype("datetime64[s]").astype(np.int64), longitude).astype(int)
-        used = np.flatnonzero(sunny | wholly_shaded(sun, sunny, days, frame_share))
-        weights = weigh(path, sun[used], horizon_share(sun[sunny], frame_share[sunny]))
+        shaded, sure = wholly_shaded(sun, sunny, days, frame_share)
+        used = np.flatnonzero(sunny | shaded)
+        weights = weigh(path, sun[used], (sunny | sure)[used])
     # A polar night has no path to cover.
     coverage = np.divide(weights.covered, daylight, out=np.ones(12), where=daylight > 0).clip(0, 1)
     hours = _hours(masks, used, weights, coverage)
@@ -71,7 +72,7 @@ def _check(result: "xr.Dataset") -> None:
         raise UsageError("sun exposure needs a result with one or more frames along its time dimension")
 
 
-def _lit_shares(masks: "xr.Variable", frames: np.ndarray) -> tuple[Floats, Floats]:
+def _lit_shares(masks: "xr.Variable", frames: Integers) -> tuple[Floats, Floats]:
     """The (p,) share of `frames` in which each pixel is lit, and the (n,) share of each frame that is lit."""
     lit, known = np.zeros((2, masks[0].size), np.float32)
     by_frame = np.full(len(masks), np.nan)
@@ -85,14 +86,14 @@ def _lit_shares(masks: "xr.Variable", frames: np.ndarray) -> tuple[Floats, Float
     return np.divide(lit, known, out=np.full_like(lit, np.nan), where=known > 0), by_frame
 
 
-def _hours(masks: "xr.Variable", frames: np.ndarray, weights: Weights, coverage: Floats) -> Floats:
+def _hours(masks: "xr.Variable", frames: Integers, weights: Weights, coverage: Floats) -> Floats:
     """(12, p) hours. Time for which a pixel is unknown is taken to be like the rest of its month."""
     hours, known = np.zeros((2, 12, masks[0].size), np.float32)
     wanted = (weights.hours > 0) & (coverage >= LEAST_COVERAGE)
     for row in np.flatnonzero(wanted.any(1)):
         mask = masks[frames[row]].values.ravel()
         is_lit, is_known = mask == LIT, mask != UNKNOWN
-        for month in np.flatnonzero(wanted[row]):
+        for month in np.flatnonzero(wanted[row]).tolist():
             hours[month] += is_lit * np.float32(weights.sunlit[row, month])
             known[month] += is_known * np.float32(weights.hours[row, month])
     for month, daylight in enumerate(weights.hours.sum(0)):

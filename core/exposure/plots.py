@@ -55,9 +55,14 @@ def history_plot(history: History, hours: Floats, exposure: "xr.Dataset", title:
     date, hour = day.astype(int).astype("datetime64[D]"), 24 * part
     sunny = np.array([record.sunny for record in history.records])
     area = float(np.clip(20_000 / len(hour), 4, 36))
-    frames.scatter(date[~sunny], hour[~sunny], area / 2, _GREY, "x", linewidths=1, label="no sun in view")
+    frames.scatter(
+        date[~sunny], hour[~sunny], s=area / 2, c=_GREY, marker="x", linewidths=1, label="no sun in view"
+    )
     dots = frames.scatter(
-        *(date[sunny], hour[sunny], area, 100 * history.sunlit[sunny]),
+        date[sunny],
+        hour[sunny],
+        s=area,
+        c=100 * history.sunlit[sunny],
         cmap=colormaps["cividis"],
         vmin=0,
         vmax=100,

@@ -16,7 +16,8 @@ STEP_SECONDS = 307
 REACH_DEGREES = 10
 """A frame covers the path this far from its own sun, which is about 40 minutes of the sun's travel."""
 NEIGHBOURS = 4
-LOW_DEGREES = 20
+LOW_DEGREES, AT_HORIZON = 20, 0.5
+"""Of what is lit at this elevation, all stays lit until sunset on a plain, and none in a street."""
 SHADE_DEGREES = 5
 CLOUD_CHANCE = 0.01
 """Sunless frames are put down to shade only if clouds would explain them less often than this."""
@@ -25,7 +26,7 @@ _WITNESSES = 64
 
 @dataclass(frozen=True)
 class SunPath:
-    """The sun's (k, 3) directions while it is up, each with its month from 0 and the hours a day it stands for."""
+    """The sun's (k, 3) daytime directions, each with its month from 0 and the hours a day it stands for."""
 
     sun: Floats
     month: Integers
@@ -62,47 +63,34 @@ class Weights:
     covered: Floats
 
 
-def weigh(path: SunPath, sun: Floats, at_horizon: float) -> Weights:
-    """Share the path out among frames with (n, 3) suns.
+def weigh(path: SunPath, sun: Floats, sure: Flags) -> Weights:
+    """Share the path out among frames with (n, 3) suns. Only those that are `sure` cover their part of it.
 
     Few frames show a very low sun, when shadows are longest. Below the frames that speak for it, the chance
-    that a lit pixel stays lit falls as the view's lit part does: see `horizon_share`.
+    that a lit pixel stays lit is taken to fall steadily towards the horizon.
     """
     from scipy.spatial import KDTree
 
     distance, nearest = KDTree(sun).query(path.sun, np.arange(min(NEIGHBOURS, len(sun))) + 1)
     share = (distance + _chord(0.1)) ** -4.0
     hours = share * (path.hours / share.sum(1))[:, None]
-    heights = elevation(sun)[nearest]
-    lowest = heights.min(1)
-    staying = np.minimum(_lit_part(elevation(path.sun), at_horizon) / _lit_part(lowest, at_horizon), 1)
+    lowest = elevation(sun)[nearest].min(1)
+    staying = np.minimum(_lit_part(elevation(path.sun)) / _lit_part(lowest), 1)
     cells = (12 * nearest + path.month[:, None]).ravel()
     total, sunlit = (
         np.bincount(cells, part.ravel(), 12 * len(sun)).reshape(-1, 12).astype(float)
         for part in (hours, hours * staying[:, None])
     )
-    return Weights(total, sunlit, path.by_month(distance[:, 0] < _chord(REACH_DEGREES)))
+    covered = (distance[:, 0] < _chord(REACH_DEGREES)) & sure[nearest[:, 0]]
+    return Weights(total, sunlit, path.by_month(covered))
 
 
-def horizon_share(sun: Floats, lit_share: Floats) -> float:
-    """How much of what is lit with the sun at `LOW_DEGREES` is still lit with the sun on the horizon.
+def wholly_shaded(sun: Floats, sunny: Flags, day: Integers, lit_share: Floats) -> tuple[Flags, Flags]:
+    """(n,) frames that are probably sunless because the whole view is in shade, and those that surely are.
 
-    It is near 1 on an open plain and near 0 in a street. A line through the lit shares of the (n,) frames
-    with a low sun gives it; with too few of them, it is a half.
-    """
-    height = elevation(sun)
-    low = (height < LOW_DEGREES) & np.isfinite(lit_share)
-    if low.sum() < 5 or np.ptp(height[low]) < LOW_DEGREES / 4:
-        return 0.5
-    slope, start = np.polyfit(height[low], lit_share[low], 1)
-    return float(np.clip(start / max(start + slope * LOW_DEGREES, 1e-6), 0, 1))
-
-
-def wholly_shaded(sun: Floats, sunny: Flags, day: Integers, lit_share: Floats) -> Flags:
-    """(n,) the sunless frames that are so because a hill or a house shades the whole view.
-
-    No sunny frame has its sun near theirs, although frames of many days do. Since a dull season looks the
-    same, a day counts only if it had sun at another hour, or if the nearest sunny frame is nearly all shade.
+    It is probable if no sunny frame has its sun near theirs, although frames of many days do. A dull season
+    looks the same. So it is sure only if those days had sun at another hour, or if the nearest sunny frame
+    is itself nearly all shade.
 
     Args:
         day: (n,) each frame's local day, as a number.
@@ -110,20 +98,24 @@ def wholly_shaded(sun: Floats, sunny: Flags, day: Integers, lit_share: Floats) -
     """
     from scipy.spatial import KDTree
 
-    shaded = np.zeros(len(sun), bool)
     distance, nearest = KDTree(sun[sunny]).query(sun)
     alone = distance > _chord(SHADE_DEGREES)
     shares = np.nan_to_num(lit_share[sunny])
     is_fading = shares[nearest] < 0.25 * np.percentile(shares, 90)
-    witnesses = np.flatnonzero(alone & (is_fading | np.isin(day, day[sunny])))
-    if not len(witnesses):
-        return shaded
     cloudy = np.clip(1 - sunny[~alone].mean(), 0.4, 0.9)
-    _, near = KDTree(sun[witnesses]).query(sun[alone], _WITNESSES, distance_upper_bound=_chord(SHADE_DEGREES))
-    # A missing neighbour has the index after the last. With one more in each row, it adds one change of day.
-    days = np.append(day[witnesses], day.min() - 1)[np.pad(near, [(0, 0), (0, 1)], constant_values=-1)]
-    shaded[alone] = cloudy ** np.count_nonzero(np.diff(np.sort(days)), 1) < CLOUD_CHANCE
-    return shaded
+
+    def borne_out(witnesses: Flags) -> Flags:
+        found = np.zeros(len(sun), bool)
+        if witnesses.any():
+            tree = KDTree(sun[witnesses])
+            _, near = tree.query(sun[alone], _WITNESSES, distance_upper_bound=_chord(SHADE_DEGREES))
+            # A missing neighbour has the index after the last, and gets a day before all others.
+            days = np.sort(np.append(day[witnesses], day.min() - 1)[near])
+            found[alone] = cloudy ** np.count_nonzero(np.diff(days, prepend=day.min() - 1), 1) < CLOUD_CHANCE
+        return found
+
+    sure = borne_out(alone & (is_fading | np.isin(day, day[sunny])))
+    return sure | borne_out(alone), sure
 
 
 def local_days(seconds: Integers, longitude: float) -> Floats:
@@ -131,8 +123,8 @@ def local_days(seconds: Integers, longitude: float) -> Floats:
     return np.asarray(seconds / DAY + longitude / 360)
 
 
-def _lit_part(degrees: Floats, at_horizon: float) -> Floats:
-    return np.asarray(np.interp(degrees, [0, LOW_DEGREES], [max(at_horizon, 1e-3), 1]))
+def _lit_part(degrees: Floats) -> Floats:
+    return np.asarray(np.interp(degrees, [0, LOW_DEGREES], [AT_HORIZON, 1]))
 
 
 def _chord(degrees: float) -> float:
