@@ -21,7 +21,16 @@ def kernel(function: Function) -> Function:
     Arithmetic is strict IEEE, so a pixel's result does not depend on which SIMD lane or tile it is
     in. numba checks only a kernel's own file for changes: kernels must not call across files.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return _compiled(function, fastmath=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, so that they vectorise. Not for work that is done by tile."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
     try:
         compiled.enable_caching()
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats
+from .filters import fine_detail
 from .patches import PATCH, REACH, find_patches
 from .pixels import Shape, resized
 
@@ -28,9 +29,11 @@ _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
 
 def texture(grey: Bytes) -> Floats:
     """Fine detail in (-1, 1), which hardly depends on exposure, or on whether it is in sun or shade."""
-    detail = cv2.LUT(grey, _LOGARITHM)
-    detail = cv2.subtract(cv2.blur(detail, (3, 3)) * 0.5 + detail * 0.5, cv2.blur(detail, (7, 7)))
-    return np.asarray(detail / (np.abs(detail) + 0.03), np.float32)
+    detail = np.empty(grey.shape, np.float32)
+    fine_detail(
+        np.asarray(cv2.copyMakeBorder(grey, 3, 3, 3, 3, cv2.BORDER_REFLECT_101), np.uint8), _LOGARITHM, detail
+    )
+    return detail
 
 
 @dataclass(frozen=True)
@@ -131,4 +134,4 @@ def _cut_patches(reference: Floats, corners: np.ndarray) -> Floats:
         patch /= np.linalg.norm(patch[0])
         # Slopes orthogonal to the patch make the steps independent of the picture's contrast.
         patch[1:] -= patch[0] * (patch[1:] * patch[0]).sum((1, 2), keepdims=True)
-    return patches
+    return patches.reshape(len(corners), 3, PATCH * PATCH)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats
@@ -33,7 +34,7 @@ class Look:
 
     @classmethod
     def of(cls, thumbnail: Bytes) -> "Look":
-        small = resized(thumbnail, GRID)
+        small = resized(cv2.resize(thumbnail, (4 * GRID[1], 4 * GRID[0])), GRID)
         grey = to_grey(small).ravel()
         layout = np.log(grey + np.float32(8))
         layout -= layout.mean()

@@ -3,21 +3,22 @@
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels import kernel
+from ..kernels import summing_kernel
 
 PATCH = 16
 REACH = 3
+_CERTAIN = 0.6
 _AREA = PATCH * PATCH
 _SPAN = 2 * REACH + 1
 
 
-@kernel
+@summing_kernel
 def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
     """Where each patch lies in `picture`, within `REACH` pixels of where it is expected.
 
     Args:
         picture: (h, w) float32 texture.
-        patches: (k, 3, PATCH, PATCH) float32: each patch with zero mean and unit norm, and its
+        patches: (k, 3, PATCH²) float32: each patch with zero mean and unit norm, and its
             derivatives along y and x.
         corners: (k, 2) the expected top left corners.
 
@@ -25,67 +26,70 @@ def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
         (k, 3): dy, dx and the normalised correlation, which is NaN for a patch outside the picture.
     """
     found = np.full((len(patches), 3), np.nan)
-    scores = np.empty((_SPAN, 8), np.float32)
+    moved = np.empty(_AREA, np.float32)
+    height, width = picture.shape
     for k in range(len(patches)):
-        top, left = corners[k, 0] - REACH, corners[k, 1] - REACH
-        if (
-            min(top, left) < 1
-            or top + _SPAN + PATCH >= picture.shape[0]
-            or left + 8 + PATCH >= picture.shape[1]
-        ):
+        top, left = corners[k, 0], corners[k, 1]
+        if min(top, left) <= REACH or top + REACH + PATCH + 1 >= height or left + REACH + PATCH + 2 >= width:
             continue
-        _correlate(picture[top:, left:], patches[k, 0], scores)
-        best_y, best_x = REACH, REACH
-        for y in range(_SPAN):
-            for x in range(_SPAN):
-                if scores[y, x] > scores[best_y, best_x]:
-                    best_y, best_x = y, x
-        y_fine, x_fine, found[k, 2] = _refine(picture, patches[k], top + best_y, left + best_x)
-        found[k, 0], found[k, 1] = y_fine - corners[k, 0], x_fine - corners[k, 1]
+        y, x, correlation = _refine(picture, patches[k], top, left, moved)
+        # Most frames are within a pixel of where they are expected, and need no search.
+        if correlation < _CERTAIN or max(abs(y - top), abs(x - left)) > 0.9:
+            down, right = _search(picture, patches[k, 0], top - REACH, left - REACH)
+            y, x, correlation = _refine(picture, patches[k], top + down - REACH, left + right - REACH, moved)
+        found[k, 0], found[k, 1], found[k, 2] = y - top, x - left, correlation
     return found
 
 
-@kernel
-def _correlate(window: Floats, patch: Floats, scores: Floats) -> None:
-    rows = np.ascontiguousarray(window[: _SPAN + PATCH, : 8 + PATCH]).ravel()
-    width = 8 + PATCH
+@summing_kernel
+def _search(picture: Floats, patch: Floats, top: int, left: int) -> tuple[int, int]:
+    """The whole-pixel offset from a corner, each below `_SPAN`, with the greatest correlation."""
+    width = PATCH + _SPAN - 1
+    window = np.empty(width * width, np.float32)
+    for i in range(width):
+        for j in range(width):
+            window[i * width + j] = picture[top + i, left + j]
     # All offsets lie along one flat run, which the compiler vectorises; the excess is dropped.
-    run = np.zeros(_SPAN * width - PATCH, np.float32)
+    run = np.zeros((_SPAN - 1) * width + _SPAN, np.float32)
     for i in range(PATCH):
         for j in range(PATCH):
-            weight, moved = patch[i, j], rows[i * width + j :]
+            weight, moved = patch[i * PATCH + j], window[i * width + j :]
             for step in range(len(run)):
                 run[step] += weight * moved[step]
+    down, right = REACH, REACH
     for y in range(_SPAN):
         for x in range(_SPAN):
-            scores[y, x] = run[y * width + x]
+            if run[y * width + x] > run[down * width + right]:
+                down, right = y, x
+    return down, right
 
 
-@kernel
-def _refine(picture: Floats, patch: Floats, top: int, left: int) -> tuple[float, float, float]:
+@summing_kernel
+def _refine(picture: Floats, patch: Floats, top: int, left: int, moved: Floats) -> tuple[float, float, float]:
     """Inverse-compositional Lucas-Kanade steps, blind to the picture's gain and offset."""
-    yy = yx = xx = 0.0
-    for i in range(PATCH):
-        for j in range(PATCH):
-            yy += patch[1, i, j] ** 2
-            yx += patch[1, i, j] * patch[2, i, j]
-            xx += patch[2, i, j] ** 2
+    level, slope_y, slope_x = patch[0], patch[1], patch[2]
+    yy = yx = xx = np.float32(0)
+    for i in range(len(moved)):
+        yy += slope_y[i] * slope_y[i]
+        yx += slope_y[i] * slope_x[i]
+        xx += slope_x[i] * slope_x[i]
     determinant = yy * xx - yx * yx + 1e-9
     y, x, correlation = float(top), float(left), 0.0
     for _ in range(3):
         row, column = int(y), int(x)
         down, right = np.float32(y - row), np.float32(x - column)
-        total = square = along = by_y = by_x = np.float32(0)
         for i in range(PATCH):
-            upper, lower = picture[row + i, column:], picture[row + i + 1, column:]
+            upper, lower, out = picture[row + i, column:], picture[row + i + 1, column:], moved[i * PATCH :]
             for j in range(PATCH):
                 above = upper[j] + right * (upper[j + 1] - upper[j])
-                value = above + down * (lower[j] + right * (lower[j + 1] - lower[j]) - above)
-                total += value
-                square += value * value
-                along += value * patch[0, i, j]
-                by_y += value * patch[1, i, j]
-                by_x += value * patch[2, i, j]
+                out[j] = above + down * (lower[j] + right * (lower[j + 1] - lower[j]) - above)
+        total = square = along = by_y = by_x = np.float32(0)
+        for i in range(len(moved)):
+            total += moved[i]
+            square += moved[i] * moved[i]
+            along += moved[i] * level[i]
+            by_y += moved[i] * slope_y[i]
+            by_x += moved[i] * slope_x[i]
         correlation = along / np.sqrt(abs(square - total * total / _AREA) + 1e-6)
         if correlation < 0.1:
             break

@@ -14,6 +14,9 @@ THUMBNAIL_PIXELS = 140_000
 
 # Beam's workers already fill the cores, and OpenCV's own threads would only spin beside them.
 cv2.setNumThreads(0)
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it hands every
+# frame's arrays back to the kernel, and the page faults of getting them again cost as much as decoding.
+np.empty(30 << 20, np.uint8)
 
 
 def shape_of(image: Array) -> Shape:
@@ -67,6 +70,13 @@ def unshifted(image: Array, shift: Floats) -> Array:
     """The picture whose (y, x) is `image` at (y + dy, x + dx), interpolated, with edges repeated."""
     if not np.any(shift):
         return image
+    if image.dtype == np.uint8:
+        from .filters import shift_rows  # Reading results needs no numba.
+
+        rows = np.require(image, requirements=["C", "W"]).reshape(len(image), -1)
+        moved = np.empty_like(rows)
+        shift_rows(rows, rows.shape[1] // image.shape[1], float(shift[0]), float(shift[1]), moved)
+        return moved.reshape(image.shape)
     matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)

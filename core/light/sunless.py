@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats
-from ..kernels import kernel
+from ..kernels import summing_kernel
 
 FAR_DEGREES = 40
 ALIKE = 0.42
@@ -49,23 +49,23 @@ def sunless_basis(level: Floats, surface: Floats) -> Floats:
     return np.array(rows, np.float32)
 
 
-@kernel
+@summing_kernel
 def sunless_misfit(level: Floats, clipped: Flags, basis: Floats, cap: float) -> float:
     """The mean error, each at most `cap`, of the best sunless account of a frame's (p,) log brightness."""
     size = len(level)
     stiffness = (1e-6, 0.05, 0.05, 0.05, 0.005, 0.05)
     weight, error = np.empty(size, np.float32), np.empty(size, np.float32)
+    departure = np.empty(size, np.float32)
     for i in range(size):
-        weight[i] = 1e-3 if clipped[i] else 1.0
+        weight[i], departure[i] = 1e-3 if clipped[i] else 1.0, level[i] - basis[0, i]
     for _ in range(3):
         system = np.zeros((6, 7))
-        for i in range(size):
-            for a in range(6):
-                weighted = weight[i] * basis[1 + a, i]
-                system[a, 6] += weighted * (level[i] - basis[0, i])
-                for b in range(6):
-                    system[a, b] += weighted * basis[1 + b, i]
         for a in range(6):
+            for b in range(7):
+                first, second, total = basis[1 + a], basis[1 + b] if b < 6 else departure, np.float32(0)
+                for i in range(size):
+                    total += weight[i] * first[i] * second[i]
+                system[a, b] = total
             system[a, a] += stiffness[a] * size
         # Gauss-Jordan elimination; numba's own solver would import SciPy in every worker.
         for a in range(6):

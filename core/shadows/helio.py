@@ -69,12 +69,16 @@ def light_rows(sun: Floats, table: Floats) -> Floats:
     return np.concatenate([sun * table[:, :1], table[:, 1:]], 1, dtype=np.float32)
 
 
-def decide(votes: Bytes, near: int = 1, wide: Bytes | None = None) -> Labels:
-    """Labels from (h, w) votes, their mean within `near` pixels, and votes from further around."""
+def decide(votes: Bytes, near: int, wide: Bytes, above: int = 0) -> Labels:
+    """Labels from (h, w) votes, their mean within `near` pixels, and votes from further around.
+
+    The labels start with `above` further rows of zeros.
+    """
     around = np.asarray(cv2.blur(votes, (2 * near + 1,) * 2), np.uint8)
-    lit, confidence = np.empty_like(votes), np.empty_like(votes)
-    wide = around if wide is None else wide
-    kernels.count_votes(votes.ravel(), around.ravel(), wide.ravel(), lit.ravel(), confidence.ravel())
+    lit, confidence = np.zeros((2, above + len(votes), votes.shape[1]), np.uint8)
+    kernels.count_votes(
+        votes.ravel(), around.ravel(), wide.ravel(), lit[above:].ravel(), confidence[above:].ravel()
+    )
     return Labels(lit, confidence)
 
 
@@ -94,7 +98,7 @@ def fit(stack: Stack) -> Fit:
         samples.refit(surface, lit, lights)
         for t in sunny.tolist():
             votes = samples.votes(t, surface, lights[t]).reshape(height, width)
-            lit[t] = decide(votes, wide=np.array(stack.hint[t])).lit.ravel()
+            lit[t] = decide(votes, 1, np.array(stack.hint[t])).lit.ravel()
     variance = samples.refit(surface, lit, lights)
     labels = np.where(stack.seen, lit.reshape(stack.seen.shape), np.uint8(UNKNOWN))
     return Fit(labels, _planes(stack.images, labels, stack.light, surface, variance))
@@ -103,19 +107,18 @@ def fit(stack: Stack) -> Fit:
 def labeller(planes: Mapping[str, Array]) -> Labeller:
     """One labelling step, with neighbourhoods that cover the same part of the view at any resolution."""
     height, width = planes["surface"].shape[:2]
-    surface = np.array(planes["surface"].reshape(-1, 5).T, np.float32, order="C")
-    known = planes["surface"][..., 3] > 0
+    # The rows above the skyline are often half of the picture, and need no work.
+    top = int((planes["surface"][..., 3] > 0).any(1).argmax())
+    surface = np.array(planes["surface"][top:].reshape(-1, 5).T, np.float32, order="C")
     size = np.sqrt(height * width)
     near, wide = max(1, round(size / 350)), 2 * max(1, round(size / 110)) + 1
 
     def label(shot: Shot) -> Labels:
         if shot.light is None or shot.image.shape != (height, width, 3):
             raise UsageError(f"the model needs a {width}×{height} frame and its light")
-        samples = Samples(shot.image[None], shot.light.response, known)
-        votes = samples.votes(0, surface, light_rows(shot.sun[None], shot.light.table)[0]).reshape(
-            height, width
-        )
-        return decide(votes, near, np.asarray(cv2.blur(votes, (wide, wide)), np.uint8))
+        samples = Samples(shot.image[None, top:], shot.light.response)
+        votes = samples.votes(0, surface, light_rows(shot.sun[None], shot.light.table)[0]).reshape(-1, width)
+        return decide(votes, near, np.asarray(cv2.blur(votes, (wide, wide)), np.uint8), above=top)
 
     return label
 

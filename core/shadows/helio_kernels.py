@@ -101,7 +101,7 @@ def vote(
         size = strength * (b_east[i] * b_east[i] + b_north[i] * b_north[i] + b_up[i] * b_up[i])
         cosine = facing / np.sqrt(size + f32(1e-30))
         odds += _clamp(f32(15) * cosine - f32(1.1), f32(-2.5), f32(0.1))
-        odds = _ZERO if colour[i] == UNSEEN else _clamp(odds, f32(-4), f32(4))
+        odds = _ZERO if (colour[i] == UNSEEN) | (sky[i] <= _ZERO) else _clamp(odds, f32(-4), f32(4))
         votes[i] = np.uint8(np.int32(f32(128.5) + VOTE_STEPS * odds))
 
 

@@ -1,0 +1,64 @@
+"""Two compiled picture filters that run on every frame, where OpenCV takes several times as long."""
+
+import numpy as np
+
+from ..arrays import Bytes, Floats
+from ..kernels import kernel
+
+f32 = np.float32
+
+
+@kernel
+def fine_detail(padded: Bytes, logarithm: Floats, detail: Floats) -> None:
+    """Fill (h, w) `detail` from (h + 6, w + 6) grey levels: a band-pass of their logarithm, softly clipped."""
+    width = padded.shape[1]
+    rows = np.empty((7, width), f32)
+    near, wide = np.empty(width, f32), np.empty(width, f32)
+    for y in range(len(padded)):
+        newest, source = rows[y % 7], padded[y]
+        for x in range(width):
+            newest[x] = logarithm[source[x]]
+        if y < 6:
+            continue
+        above, middle, below, out = rows[(y - 4) % 7], rows[(y - 3) % 7], rows[(y - 2) % 7], detail[y - 6]
+        first, second, sixth = rows[(y - 6) % 7], rows[(y - 5) % 7], rows[(y - 1) % 7]
+        for x in range(width):
+            near[x] = above[x] + middle[x] + below[x]
+        for x in range(width):
+            wide[x] = near[x] + first[x] + second[x] + sixth[x] + newest[x]
+        for x in range(len(out)):
+            small = (near[x + 2] + near[x + 3] + near[x + 4]) * f32(1 / 18) + middle[x + 3] * f32(0.5)
+            large = (
+                wide[x] + wide[x + 1] + wide[x + 2] + wide[x + 3] + wide[x + 4] + wide[x + 5] + wide[x + 6]
+            )
+            band = small - large * f32(1 / 49)
+            out[x] = band / (abs(band) + f32(0.03))
+
+
+@kernel
+def shift_rows(image: Bytes, channels: int, dy: float, dx: float, out: Bytes) -> None:
+    """Fill `out` with `image` at (y + dy, x + dx), bilinearly. Both are (h, w · channels); edges repeat."""
+    height, length = image.shape
+    width = length // channels
+    rows, columns = int(np.floor(dy)), int(np.floor(dx))
+    down, right = f32(dy - rows), f32(dx - columns)
+    up, left = f32(1) - down, f32(1) - right
+    first = min(max(-columns, 0), width)
+    last = max(min(width - columns - 1, width), first)
+    blend = np.empty(length, f32)
+    for y in range(height):
+        upper, lower = image[min(max(y + rows, 0), height - 1)], image[min(max(y + rows + 1, 0), height - 1)]
+        for x in range(length):
+            blend[x] = f32(upper[x]) * up + f32(lower[x]) * down + f32(0.5)
+        start = max(first + columns, 0) * channels
+        here, beside, inner = (
+            blend[start:],
+            blend[start + channels :],
+            out[y, first * channels : last * channels],
+        )
+        for x in range(len(inner)):
+            inner[x] = np.uint8(np.int32(here[x] * left + beside[x] * right))
+        for x in range(first * channels):
+            out[y, x] = np.uint8(blend[x % channels])
+        for x in range(last * channels, length):
+            out[y, x] = np.uint8(blend[length - channels + x % channels])
