@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import HeliomaskError, NoResultError, UsageError
 
 if TYPE_CHECKING:
+    from .exposure import sun_exposure
     from .results.dataset import open_result
     from .settings import Settings
     from .shadows.estimate import ShadowEstimate, estimate_shadows
@@ -23,6 +24,7 @@ __all__ = [
     "estimate_shadows",
     "open_result",
     "sun_directions",
+    "sun_exposure",
 ]
 
 # Imported on first use, so that `--help` needs no numba and a worker no xarray.
@@ -32,6 +34,7 @@ _HOMES = {
     "estimate_shadows": ".shadows.estimate",
     "open_result": ".results.dataset",
     "sun_directions": ".sun",
+    "sun_exposure": ".exposure",
 }
 
 

@@ -53,9 +53,9 @@ class Aligner:
         self._patches = _cut_patches(reference, self._corners)
 
     @property
-    def usable(self) -> bool:
-        """False if the reference is too small or too plain to align anything to."""
-        return len(self._corners) >= 4
+    def patches(self) -> int:
+        """How many patches vote."""
+        return len(self._corners)
 
     def match(self, picture: Floats) -> Match | None:
         """How the `texture` of a picture is shifted, or None if it does not show this view."""
@@ -63,6 +63,8 @@ class Aligner:
         if best.agreement < CLEAR_AGREEMENT:
             for guess in self._coarse_guesses(picture):
                 best = max(best, self._vote(picture, guess), key=lambda match: match.agreement)
+        if np.abs(best.shift).max() > REACH - 1:  # It may have been cut short at the rim of the search.
+            best = self._vote(picture, np.rint(best.shift).astype(int))
         near = np.abs(best.shift).max() <= max(LARGEST_SHIFT * picture.shape[1], 2 * REACH)
         return best if near and best.agreement >= ENOUGH_AGREEMENT else None
 

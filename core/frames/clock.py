@@ -9,18 +9,24 @@ import numpy as np
 from ..arrays import Flags, Integers
 from ..sun import directions_at, elevation
 
-# Cameras still show a day picture in civil twilight, and switch to night mode under a low sun.
-DARK_BELOW = -8
+# Cameras still show a dim day picture in twilight, and switch to night mode under a low sun.
+DIM_BELOW = -4.5
+DARK_BELOW = -9
 BRIGHT_ABOVE = 6
 FEWEST_CONTRADICTIONS = 3
-CONTRADICTING_SHARE = 0.08
+CONTRADICTING_SHARE = 0.06
 _OFFSETS = np.arange(-12, 12, 0.25)
 
 
-def check_clock(times: Integers, night: Flags, latitude: float, longitude: float) -> str | None:
-    """A warning if the pictures contradict the sun at their (n,) times in seconds, or else None."""
+def check_clock(
+    times: Integers, night: Flags, bright: Flags, latitude: float, longitude: float
+) -> str | None:
+    """A warning if the pictures contradict the sun at their (n,) times in seconds, or else None.
+
+    `night` marks those that look like night, and `bright` those that are as bright as day.
+    """
     height = elevation(directions_at(times + 3600 * _OFFSETS[:, None], latitude, longitude))
-    wrong = np.where(night, height > BRIGHT_ABOVE, height < DARK_BELOW)
+    wrong = np.where(night, height > BRIGHT_ABOVE, height < np.where(bright, DIM_BELOW, DARK_BELOW))
     as_named = wrong[np.flatnonzero(_OFFSETS == 0)[0]]
     by_night, by_day = int((as_named & ~night).sum()), int((as_named & night).sum())
     # A camera that stalls overnight sends night pictures by day, so those alone prove less.

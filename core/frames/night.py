@@ -80,12 +80,16 @@ class NightCheck:
         """The correlation of a picture's layout with the most similar day."""
         return float((self.days @ look.layout).max())
 
+    def is_bright(self, look: Look) -> bool:
+        """Whether a picture is about as bright as this camera's days."""
+        return bool(look.middle >= DARKER * self.levels[0])
+
     def is_night(self, look: Look, elevation: float) -> bool:
         """Darkness alone is no proof, as a fixed exposure makes a low sun as dark as many a night."""
-        middle, peak, in_colour = self.levels
+        _, peak, in_colour = self.levels
         if look.peak < max(BLACK * peak, 8) or (in_colour > 0.2 and look.colour < COLOURLESS):
             return True
-        if look.middle >= DARKER * middle:
+        if self.is_bright(look):
             return False
         day = self.likeness(look)
         if len(self.nights) and (self.nights @ look.layout).max() > max(day, 0.6):

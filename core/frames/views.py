@@ -1,8 +1,8 @@
 """Sorting a camera's pictures into its lasting views, and placing further pictures in one."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,9 @@ FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""
 MOST_VIEWS = 8
 REFERENCE_FRAMES = 32
+SAME_DETAIL = 0.45
+SAME_LAYOUT = 0.6
+ENOUGH_PATCHES = 24
 _TRIES = 4
 
 
@@ -44,15 +47,26 @@ class View:
     def thumbnail_shape(self) -> Shape:
         return shape_of(self.reference)
 
+    @property
+    def can_align(self) -> bool:
+        """False for a scene with no lasting detail, whose pictures are taken as they are."""
+        return bool(self.reference.any())
+
     def place(self, detail: Floats, look: Look) -> Match | None:
         """Where a thumbnail with this `texture` lies in the view, or None if it shows something else."""
-        match = self._aligner.match(detail)
-        if match is None and self.layout @ look.layout > (0.6 if self._aligner.usable else 0.0):
-            # Fog and rain wipe the detail out, as another aim would not. A plain scene never had any.
-            blank = np.abs(detail).mean() < 0.5 * np.abs(self.reference).mean()
-            if blank or not self._aligner.usable:
-                return Match(np.zeros(2), 0.0)
-        return match
+        if match := self._aligner.match(detail):
+            return match
+        # A small or plain picture has too few patches to vote, but may still resemble the view as it is.
+        likeness = np.vdot(detail, self.reference) / (
+            np.linalg.norm(detail) * np.linalg.norm(self.reference) + 1e-6
+        )
+        # Fog and rain wipe the detail out, as another aim would not.
+        foggy = np.abs(detail).mean() < 0.5 * np.abs(self.reference).mean()
+        layout = self.layout @ look.layout
+        alike = SAME_DETAIL if self._aligner.patches >= ENOUGH_PATCHES else SAME_DETAIL * 2 / 3
+        if likeness > alike or (foggy and layout > SAME_LAYOUT) or (not self.can_align and layout >= 0):
+            return Match(np.zeros(2), 0.0)
+        return None
 
     def full_shift(self, shift: Floats) -> Floats:
         """A thumbnail's shift in the result's pixels. It is rounded if within the noise of a whole pixel."""
@@ -136,6 +150,11 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
         view, shifts = _grown(sorter, seed, left, longest)
         if not claim(view, None):
             failed.update(shifts, [seed])
+    if not groups and len(left) >= FEWEST_FRAMES:
+        size = _commonest_size(pictures, left)
+        view = sorter.averaged(size, limited_shape(size, longest), {i: np.zeros(2) for i in left})
+        if np.median([view.layout @ picture.look.layout for picture in pictures]) > SAME_LAYOUT / 2:
+            claim(replace(view, reference=np.zeros_like(view.reference)), None)
     return groups
 
 
@@ -148,11 +167,15 @@ def _grown(
     shifts = sorter.members(view, among)
     if not shifts:
         return view, shifts
-    sizes = Counter(sorter.pictures[i].size for i in shifts)
-    size = max(sizes, key=lambda size: (sizes[size], size))
+    size = _commonest_size(sorter.pictures, shifts)
     shape = limited_shape(size, longest)
     points = np.array(list(shifts.values()))
     together = np.linalg.norm(points[:, None] - points, axis=2) < 1
     points -= np.median(points[together[together.sum(1).argmax()]], 0)
     points *= np.divide(thumbnail_shape(shape), view.thumbnail_shape)
     return sorter.averaged(size, shape, dict(zip(shifts, points, strict=True))), shifts
+
+
+def _commonest_size(pictures: Sequence[Picture], among: Iterable[int]) -> Shape:
+    sizes = Counter(pictures[i].size for i in among)
+    return max(sizes, key=lambda size: (sizes[size], size))

@@ -20,6 +20,8 @@ SUNNY_SCORE = 1.1
 # A clear day brightens a surface that faces the sun by at least this factor in grey levels. It keeps an
 # archive without any sun from passing its brightest days off as clear.
 LEAST_CONTRAST = 1.45
+# No sun changes a picture's grey levels by less than this share on average, however well it would fit.
+LEAST_CHANGE = 0.035
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,9 @@ class Meter:
         # Log contrasts, whose quotient does not depend on the response.
         strength = min(np.log1p(row[0] / row[1]) / np.log1p(clear), 1.12)
         noise = 0.02 * cap
-        reading = Reading(row, float((without + noise) / (with_sun + noise) * strength))
+        score = (without + noise) / (with_sun + noise) * strength
+        change = without / samples.gamma / LEAST_CHANGE
+        reading = Reading(row, float(score if change > 1 else min(score, change)))
         if not reading.sunny:
             row[:2] = 0, np.exp(np.median(above))
             for _ in range(2):

@@ -1,6 +1,7 @@
 """Deciding, for each camera, its views, their sky and light, and which frames to fit."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -194,19 +195,21 @@ def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_t
     return chosen
 
 
-def _warnings(fit: ViewPlan) -> list[Notice]:
+def _warnings(fit: ViewPlan) -> Iterator[Notice]:
     sunny = int((fit.cut.light.direct > 0).sum())
+    if not fit.setting.view.can_align:
+        message = (
+            "no detail stays in place from frame to frame, so the frames are used as they are, unaligned"
+        )
+        yield Notice("not_aligned", message)
     if sunny < FEWEST_FRAMES:
-        return [
-            Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
-        ]
-    if not fit.has_normals:
+        yield Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
+    elif not fit.has_normals:
         message = (
             "the sun's path in the sunny frames is too short to determine normals, so they are left out; "
             "masks are still given. Add frames from other months"
         )
-        return [Notice("short_sun_path", message)]
-    return []
+        yield Notice("short_sun_path", message)
 
 
 def _unfit(plan: Plan, job: Job, seen: Survey) -> Plan:

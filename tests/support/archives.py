@@ -1,14 +1,17 @@
 """Small rendered archives, and running the product on them."""
 
 import json
+from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from heliomask.core import open_result, sun_directions, synthetic
+from heliomask.core import open_result, sun_directions, synthetic, tally
 from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.update import update_camera
 
@@ -54,3 +57,33 @@ def masks(out, camera="1"):
 
 def summary(out):
     return json.loads(Path(out, "summary.json").read_text())
+
+
+@contextmanager
+def counting():
+    """The tallies of the work done inside the block."""
+    counts = Counter()
+
+    def listen(name, amount):
+        counts[name] += amount
+
+    tally.listeners.add(listen)
+    try:
+        yield counts
+    finally:
+        tally.listeners.discard(listen)
+
+
+def snapshot(folder, pattern="*"):
+    """Each file's modification time and size."""
+    return {
+        path: (path.stat().st_mtime_ns, path.stat().st_size)
+        for path in Path(folder).rglob(pattern)
+        if path.is_file()
+    }
+
+
+def leftovers(out, camera="1"):
+    """The pieces in a camera's folder that its manifest does not name."""
+    store = CameraStore.at(out, camera)
+    return {path.name for path in Path(store.folder).glob("[0-9]*")} - store.head()[0].pieces

@@ -1,0 +1,40 @@
+import re
+
+import numpy as np
+import pytest
+
+from heliomask.core.frames.clock import check_clock
+from heliomask.core.frames.selection import path_breadth, spread, sun_cells
+from heliomask.core.sun import directions_at
+
+PLACE = (47.0, 8.0)
+TIMES = np.sort(np.random.default_rng(0).integers(1_356_998_400, 1_388_534_400, 180))
+NIGHT = directions_at(TIMES, *PLACE)[:, 2] < -0.05
+
+
+def test_a_right_clock_passes_even_with_some_stale_nights():
+    stale = NIGHT | (np.arange(len(TIMES)) % 12 == 0)
+    assert check_clock(TIMES, stale, ~stale, *PLACE) is None
+
+
+@pytest.mark.parametrize("hours", [-9, -4, 3, 4, 7])
+def test_names_the_offset(hours):
+    message = check_clock(TIMES + 3600 * hours, NIGHT, ~NIGHT, *PLACE)
+    assert float(re.search(r"adding (\S+) h", message)[1]) == pytest.approx(-hours, abs=0.5)
+    assert ("ahead" if hours > 0 else "behind") in message
+
+
+def test_pictures_unrelated_to_the_sun_get_no_offset():
+    night = np.random.default_rng(1).permutation(NIGHT)
+    assert "no clock offset" in check_clock(TIMES, night, ~night, *PLACE)
+
+
+def test_a_selection_covers_the_suns_path_although_most_frames_are_from_one_week():
+    week = TIMES[90] + np.arange(0, 7 * 86400, 300)
+    times = np.sort(np.concatenate([TIMES, week]))
+    times = times[directions_at(times, *PLACE)[:, 2] > 0]
+    sun = directions_at(times, *PLACE)
+    chosen = spread(sun, times, 50)
+    assert len(set(chosen)) == 50
+    assert sun_cells(sun[chosen]) > 1.25 * sun_cells(sun[:: len(sun) // 50])
+    assert path_breadth(sun[chosen]) > 10 > 1 > path_breadth(directions_at(week, *PLACE))
