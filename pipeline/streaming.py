@@ -13,19 +13,10 @@ from ..core import tally
 from ..core.watching.watch import Watch
 from ..transforms.watch import CallCameras, UpdateCameras
 from ..transforms.watch_clock import stopping
+from . import streaming_flink
 from .options import Engine, cluster_errors
 from .progress import announce_compiling
 from .streaming_report import Report
-
-FLINK_DEFAULTS = (
-    "--checkpointing_interval=30000",
-    # A checkpoint queues behind the cameras, and catching up with an archive can take hours.
-    "--checkpoint_timeout_millis=86400000",
-    # Else a checkpoint can hold back a stage's output until its next input, and the stream stalls silently.
-    "--finish_bundle_before_checkpointing",
-    # A stage's output leaves when its bundle ends, which by default takes a second for each stage.
-    "--max_bundle_time_mills=200",
-)
 
 
 def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
@@ -35,13 +26,14 @@ def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
         engine = replace(engine, flags=(*engine.flags, "--direct_running_mode=in_memory"), workers=1)
         pipeline = engine.pipeline()
     else:
-        pipeline = engine.pipeline("--streaming", *(() if engine.is_dataflow else FLINK_DEFAULTS))
+        defaults = () if engine.is_dataflow else streaming_flink.DEFAULTS
+        pipeline = engine.pipeline("--streaming", f"--job_name=heliomask-watch-{watch.run.id}", *defaults)
     pipeline | CallCameras(watch) | UpdateCameras(watch) | Report(watch.run.out, quiet=quiet)
     with _signals_as_interrupts():
         if engine.workers:
             _run_here(pipeline, quiet)
         else:
-            _run_on_cluster(pipeline, engine.waits)
+            _run_on_cluster(pipeline, engine)
 
 
 def _run_here(pipeline: Any, quiet: bool) -> None:
@@ -61,19 +53,19 @@ def _run_here(pipeline: Any, quiet: bool) -> None:
     stopping.clear()
 
 
-def _run_on_cluster(pipeline: Any, waits: bool) -> None:
+def _run_on_cluster(pipeline: Any, engine: Engine) -> None:
     with cluster_errors():
         job = pipeline.run()
-        if not waits:
+        if not engine.waits:
             return
-        # Interrupted on this thread, Beam's wait would shut down a job server that the cancelling needs.
-        ended = _in_background(job.wait_until_finish)
         try:
-            ended.result()
+            # On this thread, an interrupted wait would shut down services that the cancelling needs.
+            _in_background(job.wait_until_finish).result()
+            return
         except KeyboardInterrupt:
-            print("Cancelling the job. Ctrl-C again stops waiting for that.", file=sys.stderr)
             job.cancel()
-            ended.exception()  # Beam raises an error for a job that was cancelled.
+    if not engine.is_dataflow:
+        streaming_flink.cancel(pipeline.options)
 
 
 def _in_background(work: Callable[[], object]) -> Future[object]:

@@ -12,6 +12,9 @@ import os
 import threading
 import time
 
+# Before Beam imports NumPy. The workers fill the cores already, and idle BLAS threads would spin beside them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import grpc
 from apache_beam.portability.api import beam_provision_api_pb2, beam_provision_api_pb2_grpc
 from apache_beam.runners.worker import sdk_worker_main

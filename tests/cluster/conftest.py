@@ -1,5 +1,7 @@
 import pytest
 
+from heliomask.pipeline.cli import main
+from support.comparing import two_cameras
 from support.flink import FlinkCluster
 
 
@@ -16,3 +18,11 @@ def flink(flink_session):
     yield flink_session
     for job in flink_session.running_jobs():
         flink_session.cancel(job)
+
+
+@pytest.fixture(scope="session")
+def local_run(tmp_path_factory):
+    """A folder with an `archive`, and the `out` that a run on this machine makes of it."""
+    folder = tmp_path_factory.mktemp("local")
+    assert main(["run", str(two_cameras(folder / "archive")), str(folder / "out"), "--stereo"]) == 0
+    return folder

@@ -110,6 +110,8 @@ class FlinkCluster:
     Logs, checkpoints and temporary files go to `folder`. Workers can import `support`.
     """
 
+    settings = SETTINGS
+
     def __init__(self, folder):
         self.folder = Path(folder).resolve()
         self.processes = {}
@@ -129,12 +131,13 @@ class FlinkCluster:
         while self.processes:
             _kill_group(self.processes.popitem()[1])
 
-    def beam_flags(self, *, streaming=False, environment=None):
+    def beam_flags(self, *, environment=None):
         """Beam options that submit to this cluster. `environment` adds variables to the workers' own."""
         worker = {"command": str(CHECKOUT / "deploy" / "flink" / "worker.py"), "env": environment or {}}
-        flags = [
+        return [
             "--runner=PortableRunner",
             f"--job_endpoint={HOST}:{self._job_port}",
+            f"--flink_master={HOST}:{self._rest_port}",
             "--environment_type=PROCESS",
             f"--environment_config={json.dumps(worker)}",
             "--sdk_location=container",
@@ -142,16 +145,6 @@ class FlinkCluster:
             # Keeps workers between stages, and spares the job the wait for them to stop.
             "--environment_cache_millis=5000",
         ]
-        if streaming:
-            flags += [
-                "--streaming",
-                "--checkpointing_interval=2000",
-                # Otherwise a checkpoint can hold back a stage's output until its next input, which
-                # for an endless source never comes.
-                "--finish_bundle_before_checkpointing",
-                "--max_bundle_time_mills=200",
-            ]
-        return flags
 
     def rest(self, path, method="GET"):
         """Calls Flink's REST API, as in `rest("jobs/overview")`."""
@@ -189,7 +182,7 @@ class FlinkCluster:
 
     def _start(self):
         (self.folder / "tmp").mkdir(parents=True, exist_ok=True)
-        settings = SETTINGS | {
+        settings = self.settings | {
             "jobmanager.rpc.port": self._rpc_port,
             "rest.port": self._rest_port,
             "state.checkpoints.dir": (self.folder / "checkpoints").as_uri(),
@@ -214,17 +207,18 @@ class FlinkCluster:
         self.restart_task_managers()
         self._wait_for_start(lambda: _listens(self._job_port), "the job server")
 
-    def _launch(self, name, main_class, *arguments):
+    def _command(self, name, main_class, arguments):
         # With Beam on every class path, its classes load once for all jobs.
         class_path = os.pathsep.join(str(INSTALLATION / part) for part in ("patches", "dist/lib/*", "beam/*"))
-        command = [
-            *TETHER,
+        return [
             "java",
             *JVM_FLAGS,
             f"-Djava.io.tmpdir={self.folder / 'tmp'}",
             f"-Dlog4j.configurationFile={CHECKOUT / 'deploy' / 'flink' / 'log4j.properties'}",
             *("-cp", class_path, main_class, *arguments),
         ]
+
+    def _launch(self, name, main_class, *arguments):
         environment = os.environ | {
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
             "PYTHONPATH": str(CHECKOUT / "tests"),
@@ -233,7 +227,7 @@ class FlinkCluster:
         }
         with (self.folder / f"{name}.log").open("ab") as log:
             self.processes[name] = subprocess.Popen(
-                command,
+                [*TETHER, *self._command(name, main_class, arguments)],
                 env=environment,
                 cwd=self.folder,
                 stdin=subprocess.PIPE,
