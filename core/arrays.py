@@ -14,3 +14,8 @@ Array = NDArray[Any]
 SHADOW: Final = 0
 LIT: Final = 1
 UNKNOWN: Final = 255
+
+
+def as_buffer(array: Array) -> Array:
+    """The array, contiguous and writable, as numba would compile a kernel again for any other kind."""
+    return array if array.flags.c_contiguous and array.flags.writeable else np.array(array, order="C")

@@ -17,9 +17,9 @@ def add(name: str, amount: int = 1) -> None:
 
 @contextmanager
 def timed(stage: str) -> Iterator[None]:
-    """Count the calling thread's CPU time as `<stage>_microseconds`."""
-    start = time.thread_time_ns()
+    """Count the time that the calling thread spends in the block as `<stage>_microseconds`."""
+    start = time.perf_counter_ns()
     try:
         yield
     finally:
-        add(f"{stage}_microseconds", (time.thread_time_ns() - start) // 1000)
+        add(f"{stage}_microseconds", (time.perf_counter_ns() - start) // 1000)

@@ -1,6 +1,7 @@
 """The `heliomask` command."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -75,6 +76,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _complain(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
     except KeyboardInterrupt:
         return _complain("interrupted; finished results are whole, and running again does the rest", 130)
+
+
+def run_and_exit() -> NoReturn:
+    """The entry point. Collecting garbage among Beam's many modules is a tenth of a small run's time."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _complain(message: str, status: int) -> int:

@@ -11,12 +11,10 @@ import numpy as np
 
 from ..arrays import Bytes, Floats
 from .filters import fine_detail
-from .patches import PATCH, REACH, find_patches
+from .patches import PATCH, REACH, consensus, find_patches
 from .pixels import Shape, resized
 
 PATCHES = 64
-MATCHING_CORRELATION = 0.4
-AGREEING_PIXELS = 1.0
 # Chance matches are rare and do not agree, so a fifth of the patches is proof of the same view.
 ENOUGH_AGREEMENT = 0.2
 # Captions cannot cover this share of the patches, so no other shift needs to be tried.
@@ -43,6 +41,10 @@ class Match:
     shift: Floats
     agreement: float
 
+    @property
+    def size(self) -> float:
+        return max(map(abs, self.shift.tolist()), default=0.0)
+
 
 class Aligner:
     """Matches pictures against one reference `texture`, which is best the mean over many frames."""
@@ -52,34 +54,20 @@ class Aligner:
         self._corners = _pick_corners(reference)
         self._patches = _cut_patches(reference, self._corners)
 
-    @property
-    def patches(self) -> int:
-        """How many patches vote."""
-        return len(self._corners)
-
     def match(self, picture: Floats) -> Match | None:
         """How the `texture` of a picture is shifted, or None if it does not show this view."""
         best = self._vote(picture, np.zeros(2, int))
         if best.agreement < CLEAR_AGREEMENT:
             for guess in self._coarse_guesses(picture):
                 best = max(best, self._vote(picture, guess), key=lambda match: match.agreement)
-        if np.abs(best.shift).max() > REACH - 1:  # It may have been cut short at the rim of the search.
+        if best.size > REACH - 1:  # It may have been cut short at the rim of the search.
             best = self._vote(picture, np.rint(best.shift).astype(int))
-        near = np.abs(best.shift).max() <= max(LARGEST_SHIFT * picture.shape[1], 2 * REACH)
+        near = best.size <= max(LARGEST_SHIFT * picture.shape[1], 2 * REACH)
         return best if near and best.agreement >= ENOUGH_AGREEMENT else None
 
     def _vote(self, picture: Floats, guess: np.ndarray) -> Match:
-        found = find_patches(picture, self._patches, self._corners + guess)
-        shifts = found[found[:, 2] > MATCHING_CORRELATION, :2]
-        if len(shifts) < 3:
-            return Match(np.zeros(2), 0.0)
-        points = shifts[:, 0] + 1j * shifts[:, 1]
-        together = np.abs(points[:, None] - points) < AGREEING_PIXELS
-        agreeing = np.sort(shifts[together[together.sum(1).argmax()]], 0)
-        count = len(agreeing)
-        if count < max(3, 0.4 * len(shifts)):  # Patches that match but scatter mean a zoom or a turn.
-            return Match(np.zeros(2), 0.0)
-        return Match(guess + agreeing[count // 4 : count - count // 4].mean(0), count / len(found))
+        dy, dx, agreement = consensus(find_patches(picture, self._patches, self._corners + guess))
+        return Match(guess + np.array([dy, dx]), agreement)
 
     def _coarse_guesses(self, picture: Floats) -> list[np.ndarray]:
         """The two best whole-pixel shifts by correlation at half size. One may be a caption's."""

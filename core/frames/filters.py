@@ -1,4 +1,4 @@
-"""Two compiled picture filters that run on every frame, where OpenCV takes several times as long."""
+"""Compiled picture filters that run on every frame, where OpenCV and NumPy take several times as long."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ f32 = np.float32
 
 @kernel
 def fine_detail(padded: Bytes, logarithm: Floats, detail: Floats) -> None:
-    """Fill (h, w) `detail` from (h + 6, w + 6) grey levels: a band-pass of their logarithm, softly clipped."""
+    """Fill (h, w) `detail` from (h + 6, w + 6) grey levels: their logarithm, band-passed and clipped."""
     width = padded.shape[1]
     rows = np.empty((7, width), f32)
     near, wide = np.empty(width, f32), np.empty(width, f32)
@@ -62,3 +62,37 @@ def shift_rows(image: Bytes, channels: int, dy: float, dx: float, out: Bytes) ->
             out[y, x] = np.uint8(blend[x % channels])
         for x in range(last * channels, length):
             out[y, x] = np.uint8(blend[length - channels + x % channels])
+
+
+@kernel
+def summarise(image: Bytes, layout: Floats) -> tuple[float, float, float]:
+    """Fill the (rows, columns) `layout` of an RGB picture, from nine pixels a cell, as `Look` defines it.
+
+    Returns the cells' median and 98th percentile grey level, and their mean spread of channels.
+    """
+    rows, columns = layout.shape
+    counts, colour, mean = np.zeros(256, np.int64), 0.0, 0.0
+    across = ((np.arange(3 * columns) + 0.5) * image.shape[1] / (3 * columns)).astype(np.int64)
+    for row in range(rows):
+        for column in range(columns):
+            red = green = blue = 0
+            for step in range(3):
+                line = image[int((3 * row + step + 0.5) * len(image) / (3 * rows))]
+                for x in across[3 * column : 3 * column + 3]:
+                    red, green, blue = red + line[x, 0], green + line[x, 1], blue + line[x, 2]
+            grey = (0.299 * red + 0.587 * green + 0.114 * blue) / 9
+            counts[int(grey)] += 1
+            colour += (abs(red - green) + abs(green - blue)) / 9
+            layout[row, column] = np.log(f32(grey + 8))
+            mean += layout[row, column] / layout.size
+    square = 0.0
+    for value in layout.flat:
+        square += (value - mean) ** 2
+    for row in range(rows):
+        for column in range(columns):
+            layout[row, column] = (layout[row, column] - mean) / (np.sqrt(square) + 1e-4)
+    middle = peak = darker = 0
+    for level in range(256):
+        middle, peak = middle + (darker <= 0.5 * layout.size), peak + (darker <= 0.98 * layout.size)
+        darker += counts[level]
+    return middle - 1.0, peak - 1.0, colour / layout.size

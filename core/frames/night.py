@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
-from ..arrays import Bytes, Floats
-from .pixels import resized, to_grey
+from ..arrays import Bytes, Floats, as_buffer
+from .filters import summarise
+from .pixels import to_grey
 from .selection import evenly
 
 GRID = (24, 32)
@@ -34,17 +34,8 @@ class Look:
 
     @classmethod
     def of(cls, thumbnail: Bytes) -> "Look":
-        small = resized(cv2.resize(thumbnail, (4 * GRID[1], 4 * GRID[0])), GRID)
-        grey = to_grey(small).ravel()
-        layout = np.log(grey + np.float32(8))
-        layout -= layout.mean()
-        ordered = np.sort(grey)
-        red, green, blue = small.reshape(-1, 3).T.astype(np.int16)
-        colour = (np.abs(red - green) + np.abs(green - blue)).mean()
-        layout /= np.sqrt(layout @ layout) + np.float32(1e-6)
-        return cls(
-            layout, float(ordered[len(grey) // 2]), float(ordered[len(grey) * 98 // 100]), float(colour)
-        )
+        layout = np.empty(GRID, np.float32)
+        return cls(layout.ravel(), *summarise(as_buffer(thumbnail), layout))
 
 
 @dataclass(frozen=True)

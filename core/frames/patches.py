@@ -7,7 +7,8 @@ from ..kernels import summing_kernel
 
 PATCH = 16
 REACH = 3
-_CERTAIN = 0.6
+_CERTAIN, _MATCHING = 0.6, 0.4  # correlations
+_AGREEING_PIXELS = 1.0
 _AREA = PATCH * PATCH
 _SPAN = 2 * REACH + 1
 
@@ -39,6 +40,39 @@ def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
             y, x, correlation = _refine(picture, patches[k], top + down - REACH, left + right - REACH, moved)
         found[k, 0], found[k, 1], found[k, 2] = y - top, x - left, correlation
     return found
+
+
+@summing_kernel
+def consensus(found: Floats) -> tuple[float, float, float]:
+    """The (dy, dx) that most of `find_patches`' matches agree on, and their share of all patches."""
+    matches = [k for k in range(len(found)) if found[k, 2] > _MATCHING]
+    group = matches[:0]
+    for k in matches:
+        near = [
+            j
+            for j in matches
+            if (found[j, 0] - found[k, 0]) ** 2 + (found[j, 1] - found[k, 1]) ** 2 < _AGREEING_PIXELS**2
+        ]
+        if len(near) > len(group):
+            group = near
+        if len(group) == len(matches):
+            break
+    if len(group) < max(3, 0.4 * len(matches)):  # Patches that match but scatter mean a zoom or a turn.
+        return 0.0, 0.0, 0.0
+    return _midmean(found[:, 0], group), _midmean(found[:, 1], group), len(group) / len(found)
+
+
+@summing_kernel
+def _midmean(values: Floats, among: list[int]) -> float:
+    """The mean of the middle half of some values."""
+    total, count, quarter = 0.0, 0, len(among) // 4
+    for k in among:
+        rank = 0
+        for j in among:
+            rank += values[j] < values[k] or (values[j] == values[k] and j < k)
+        if quarter <= rank < len(among) - quarter:
+            total, count = total + values[k], count + 1
+    return total / count
 
 
 @summing_kernel

@@ -1,11 +1,12 @@
 """Resizing and shifting pictures."""
 
 import math
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags, Floats
+from ..arrays import Array, Bytes, Flags, Floats, as_buffer
 
 Shape = tuple[int, int]
 """(height, width)"""
@@ -68,12 +69,12 @@ def to_grey(image: Bytes) -> Bytes:
 
 def unshifted(image: Array, shift: Floats) -> Array:
     """The picture whose (y, x) is `image` at (y + dy, x + dx), interpolated, with edges repeated."""
-    if not np.any(shift):
+    if not any(shift.tolist()):
         return image
     if image.dtype == np.uint8:
         from .filters import shift_rows  # Reading results needs no numba.
 
-        rows = np.require(image, requirements=["C", "W"]).reshape(len(image), -1)
+        rows = as_buffer(image).reshape(len(image), -1)
         moved = np.empty_like(rows)
         shift_rows(rows, rows.shape[1] // image.shape[1], float(shift[0]), float(shift[1]), moved)
         return moved.reshape(image.shape)
@@ -82,17 +83,14 @@ def unshifted(image: Array, shift: Floats) -> Array:
     return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def visible_part(shape: Shape, shift: Floats) -> tuple[slice, slice]:
-    """The rows and columns of the reference view that a frame with this shift shows."""
-    rows, columns = (
-        slice(max(0, -step), max(0, size - max(0, step)))
-        for size, step in zip(shape, np.rint(shift).astype(int).tolist(), strict=True)
-    )
-    return rows, columns
+def fill_unseen(plane: Array, shift: Iterable[float], value: int) -> None:
+    """Set the rows and columns of the reference view that a frame with this shift does not show."""
+    for lines, step in zip((plane, plane.T), map(round, shift), strict=True):
+        lines[slice(-step, None) if step > 0 else slice(-step)] = value
 
 
 def visible_mask(shape: Shape, shift: Floats) -> Flags:
-    """`visible_part` as a mask."""
-    mask = np.zeros(shape, bool)
-    mask[visible_part(shape, shift)] = True
+    """The part of the reference view that a frame with this shift shows."""
+    mask = np.ones(shape, bool)
+    fill_unseen(mask, shift.tolist(), False)
     return mask

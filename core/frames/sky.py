@@ -49,7 +49,7 @@ def _slopes(mean: Floats) -> tuple[Floats, Floats]:
 
 
 def _behaves_like_sky(images: Bytes, inside: Flags) -> bool:
-    """Brighter or bluer than the rest of the view in nearly every frame, where a wall has its hours of shade."""
+    """Brighter or bluer than the rest in nearly every frame, where a wall has its hours of shade."""
     pixels = images.reshape(len(images), -1, 3)
     own, rest = (np.flatnonzero(mask) for mask in (inside, ~inside))
     if not len(rest):

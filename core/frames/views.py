@@ -19,7 +19,6 @@ MOST_VIEWS = 8
 REFERENCE_FRAMES = 32
 SAME_DETAIL = 0.45
 SAME_LAYOUT = 0.6
-ENOUGH_PATCHES = 24
 _TRIES = 4
 
 
@@ -63,17 +62,19 @@ class View:
         # Fog and rain wipe the detail out, as another aim would not.
         foggy = np.abs(detail).mean() < 0.5 * np.abs(self.reference).mean()
         layout = self.layout @ look.layout
-        alike = SAME_DETAIL if self._aligner.patches >= ENOUGH_PATCHES else SAME_DETAIL * 2 / 3
-        if likeness > alike or (foggy and layout > SAME_LAYOUT) or (not self.can_align and layout >= 0):
+        if likeness > SAME_DETAIL or (foggy and layout > SAME_LAYOUT) or (not self.can_align and layout >= 0):
             return Match(np.zeros(2), 0.0)
         return None
 
     def full_shift(self, shift: Floats) -> Floats:
         """A thumbnail's shift in the result's pixels. It is rounded if within the noise of a whole pixel."""
-        scale = np.divide(self.shape, self.thumbnail_shape)
-        exact = shift * scale
-        whole = np.rint(exact)
-        return np.where(np.abs(exact - whole) < np.maximum(0.15, 0.08 * scale), whole, exact) + 0.0
+        values = []
+        for value, full, small in zip(shift.tolist(), self.shape, self.thumbnail_shape, strict=True):
+            exact = value * full / small
+            values.append(
+                round(exact) if abs(exact - round(exact)) < max(0.15, 0.08 * full / small) else exact
+            )
+        return np.array(values, float)
 
 
 @dataclass(frozen=True)

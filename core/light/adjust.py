@@ -30,9 +30,9 @@ class Unknowns:
     pixels: Floats
 
 
-def clear_sky_shape(sun: Floats) -> Floats:
-    """(n,) how the ratio of sun to sky falls towards the horizon on a clear day; 1 for a high sun."""
-    return np.asarray(np.minimum(1, 0.3 + 2 * sun[..., 2].clip(0)), f32)
+def clear_sky_shape(up: Floats) -> Floats:
+    """How a clear day's ratio of sun to sky falls with the sine of the sun's height; 1 for a high sun."""
+    return np.minimum(0.3 + 2 * np.maximum(up, 0), 1)
 
 
 def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, haze: Floats) -> Unknowns:
@@ -143,7 +143,7 @@ def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats,
     sunny = np.flatnonzero(now.direct > 0)
     if len(sunny) > 1:
         ratio = np.log(
-            now.direct / now.ambient / clear_sky_shape(sun), where=now.direct > 0, out=np.zeros(frames)
+            now.direct / now.ambient / clear_sky_shape(sun[:, 2]), where=now.direct > 0, out=np.zeros(frames)
         )
         departure = ratio[sunny] - np.median(ratio[sunny])
         rows = np.zeros((len(sunny), len(pull)))

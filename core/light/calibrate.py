@@ -12,7 +12,7 @@ from ..shadows.method import Light
 from .adjust import Unknowns, adjust, clear_sky_shape
 from .meter import Meter
 from .response import power_law, response_table
-from .search import CAST_SHADOW_COST, NORMALS, best_ambients, best_surfaces
+from .search import CAST_SHADOW_COST, NORMALS, best_light, best_surfaces
 from .sunless import sunless_basis, surely_sunless
 
 GRID_PIXELS = 5000
@@ -82,15 +82,14 @@ class _CoarseFit:
     def _start(self, sunny: Flags) -> None:
         """Guess that most of the view is level and lit, then search for better surfaces and lights."""
         level = np.log(self.grid.brightness + self.grid.floor)
-        probe, shape = level[:, self.chosen], clear_sky_shape(self.sun)
+        probe, shape = level[:, self.chosen], clear_sky_shape(self.sun[:, 2])
         ratio = START_RATIO * shape * sunny
         ambient = np.percentile(probe - probe.mean(0), 60, axis=1) - np.log1p(ratio * self.sun[:, 2].clip(0))
         normal, shade = self._search_surfaces(probe, ambient, ratio)
         for t in np.flatnonzero(sunny):
-            lift = np.log1p(_RATIOS[:, None] * np.maximum(normal @ self.sun[t], 0))
-            ambients, costs = best_ambients(probe[t] - shade, lift)
-            best = (costs + 0.02 * np.abs(np.log((_RATIOS + 0.5) / (ratio[t] + 0.5)))).argmin()
-            ratio[t], ambient[t] = _RATIOS[best], ambients[best]
+            costs = 0.02 * np.abs(np.log((_RATIOS + 0.5) / (ratio[t] + 0.5)))
+            facing = np.maximum(normal @ self.sun[t], 0)
+            ratio[t], ambient[t] = best_light(probe[t] - shade, facing, _RATIOS, costs.astype(np.float32))
         normal, shade = self._search_surfaces(level, ambient, ratio)
         lift = np.log1p(ratio[:, None] * np.maximum(self.sun @ normal.T, 0))
         above = level - ambient[:, None] - shade
@@ -167,7 +166,7 @@ class _CoarseFit:
         sunny, surface = self.sunny, self.surface[:, self.chosen].copy()
         clear = np.zeros(2, np.float32)
         if sunny.any():
-            ratio = self.table[sunny, 0] / self.table[sunny, 1] / clear_sky_shape(self.sun[sunny])
+            ratio = self.table[sunny, 0] / self.table[sunny, 1] / clear_sky_shape(self.sun[sunny, 2])
             clear[:] = np.percentile(ratio, 60), np.median(self.table[sunny, 3])
         basis = sunless_basis(np.log(self.probe.brightness[~sunny] + self.probe.floor), surface)
         return Meter(self.points.astype(np.float32), surface, basis, self.probe.response, clear)

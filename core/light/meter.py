@@ -1,15 +1,17 @@
 """Measuring one frame's light, and whether it has sun, from a few hundred pixels of a known view."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats
 from ..shadows import helio_kernels
-from ..shadows.helio import Samples, light_rows
+from ..shadows.helio import Samples
 from .adjust import clear_sky_shape
-from .search import best_ambients
+from .search import best_light
 from .sunless import sunless_misfit
 
 STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
@@ -60,6 +62,12 @@ class Meter:
     response: Floats
     clear: Floats
 
+    @cached_property
+    def _coarse(self) -> tuple[Floats, Floats]:
+        """At every second point, which is enough to search on: log m, and b / m."""
+        surface = self.surface[:, ::2]
+        return np.log(surface[3]), surface[:3] / surface[3]
+
     def measure(self, thumbnail: Bytes, shift: Floats, sun: Floats) -> Reading:
         """The light of one frame, from its thumbnail and that thumbnail's shift."""
         where = (self.points + shift).astype(np.float32)[None, :, ::-1]
@@ -72,34 +80,28 @@ class Meter:
         """Explain one frame of samples with sun and without, and compare the two accounts."""
         sun = np.array(sun, np.float32)
         brightness, colour, floor = samples.brightness[frame], samples.colour[frame], samples.floor
-        shade, facing = self.surface[3], np.maximum(sun @ self.surface[:3], 0)
-        shape = clear_sky_shape(sun)
-        ratios = np.float32(self.clear[0] * shape) * STRENGTHS
-        half = slice(None, None, 2)
-        above = np.log((brightness[half] + np.float32(0.1) * floor) / shade[half])
-        ambients, costs = best_ambients(above, np.log1p(ratios[:, None] * (facing[half] / shade[half])))
-        best = (costs + _UNUSUAL_COST).argmin()
-        ambient = np.exp(ambients[best])
-        row = np.array([ratios[best] * ambient, ambient, 0, 0, 0], np.float32)
-        for step in range(4):
-            lit = samples.votes(frame, self.surface, light_rows(sun[None], row[None])[0]) > 128
-            if step == 0:
-                row[3] = self.clear[1]
-            helio_kernels.fit_light(brightness, colour, lit.view(np.uint8), self.surface, sun, floor, row)
+        shape, level = float(clear_sky_shape(sun[2])), np.log(brightness + floor)
+        log_shade, relative = self._coarse
+        above = np.log(brightness[::2] + np.float32(0.1) * floor) - log_shade
+        facing, usual = np.maximum(sun @ relative, 0), float(self.clear[0]) * shape
+        ratio, ambient = best_light(above, facing, usual * STRENGTHS, _UNUSUAL_COST)
+        row = np.array([ratio * math.exp(ambient), math.exp(ambient), 0, 0, 0], np.float32)
+        expected = helio_kernels.settle_light(
+            brightness, colour, self.surface, sun, floor, samples.gamma, self.clear[1], row
+        )
 
-        level, cap = np.log(brightness + floor), 0.25 * float(samples.gamma)
-        expected = np.minimum(row[0] * facing * lit + row[1] * shade + row[4], 1)
-        with_sun = np.minimum(np.abs(level - np.log(expected + floor)), cap).mean()
+        cap = 0.25 * float(samples.gamma)
+        with_sun = np.minimum(np.abs(level - np.log(expected + floor)), cap).sum() / len(level)
         without = sunless_misfit(level, colour == helio_kernels.CLIPPED, self.basis, cap)
         clear = max(self.clear[0], LEAST_CONTRAST**samples.gamma - 1) * shape
         # Log contrasts, whose quotient does not depend on the response.
-        strength = min(np.log1p(row[0] / row[1]) / np.log1p(clear), 1.12)
+        strength = min(math.log1p(row[0] / row[1]) / math.log1p(clear), 1.12)
         noise = 0.02 * cap
         score = (without + noise) / (with_sun + noise) * strength
         change = without / samples.gamma / LEAST_CHANGE
         reading = Reading(row, float(score if change > 1 else min(score, change)))
         if not reading.sunny:
-            row[:2] = 0, np.exp(np.median(above))
+            row[:2] = 0, math.exp(above.mean())
             for _ in range(2):
                 helio_kernels.fit_light(
                     brightness, colour, np.zeros_like(colour), self.surface, sun, floor, row

@@ -59,24 +59,25 @@ def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> t
 
 
 @kernel
-def best_ambients(level: Floats, lift: Floats) -> tuple[Floats, Floats]:
-    """One frame's best log ambient light for each ratio, and the mean cost of that.
+def best_light(level: Floats, facing: Floats, ratios: Floats, ratio_costs: Floats) -> tuple[float, float]:
+    """One frame's best ratio among `ratios`, each with its own price, and its best log ambient light.
 
     Args:
         level: (p,) log brightness over the pixel's shade level.
-        lift: (r, p) how much the sun adds to that, for each ratio.
+        facing: (p,) how much a ratio of 1 adds to the shade level, as a share of it.
     """
-    middle = np.sort(level)[len(level) // 2]
-    trials = middle + np.linspace(0.3, -2.8, 32).astype(f32)
-    ambient, least = np.empty(len(lift), f32), np.empty(len(lift), f32)
+    trials = (level.mean() + np.linspace(0.5, -2.6, 32)).astype(f32)
+    least, ratio, ambient = np.inf, 0.0, 0.0
     cost = np.empty(32, f32)
-    for r in range(len(lift)):
-        cost[:] = 0
+    for r in range(len(ratios)):
+        cost[:] = ratio_costs[r] * len(level)
         for i in range(len(level)):
-            value, lit = level[i], lift[r, i]
+            value, lit = level[i], np.log(f32(1) + ratios[r] * facing[i])
             cast = CAST_SHADOW_COST if lit > 0 else f32(0)
             for j in range(len(cost)):
                 above = value - trials[j]
                 cost[j] += min(min(abs(above) + cast, abs(above - lit)), OUTLIER_COST)
-        ambient[r], least[r] = trials[cost.argmin()], cost.min() / len(level)
-    return ambient, least
+        for j in range(len(cost)):
+            if cost[j] < least:
+                least, ratio, ambient = cost[j], ratios[r], trials[j]
+    return ratio, ambient

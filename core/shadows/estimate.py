@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bytes, Floats
 from ..errors import UsageError
-from .method import Stack
+from .method import Fit, Method, Stack
 from .registry import get_method
 
 FEWEST_IMAGES = 4
@@ -58,9 +58,13 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
         raise UsageError("sun has a row that is zero or not finite")
     if pixels.ndim == 3:
         pixels = np.stack([pixels] * 3, -1)
-    stack = Stack(pixels, directions / lengths, np.broadcast_to(True, pixels.shape[:3]))
-    fit = solver.fit(_with_light(stack) if solver.MODELS_LIGHT else stack)
+    fit = fit_stack(Stack(pixels, directions / lengths, np.broadcast_to(True, pixels.shape[:3])), solver)
     return ShadowEstimate(fit.lit, fit.planes["normal"], fit.planes["albedo"], fit.planes["skylight"])
+
+
+def fit_stack(stack: Stack, method: Method) -> Fit:
+    """Fit whole frames at once, first finding their light if the method needs it."""
+    return method.fit(_with_light(stack) if method.MODELS_LIGHT else stack)
 
 
 def _with_light(stack: Stack) -> Stack:

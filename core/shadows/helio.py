@@ -5,12 +5,13 @@ which leaves the tiles independent. The equations are in `helio_kernels`; the `s
 what labelling needs.
 """
 
+import math
 from collections.abc import Mapping
 
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
+from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats, as_buffer
 from ..errors import UsageError
 from . import helio_kernels as kernels
 from .method import Fit, Labeller, Labels, Light, Shot, Stack
@@ -28,7 +29,7 @@ class Samples:
     def __init__(self, images: Bytes, response: Floats, seen: Flags | None = None) -> None:
         self.grey = np.empty((len(images), images[0].size // 3), np.uint8)
         self.colour = np.empty_like(self.grey)
-        pixels = np.require(images, requirements=["C", "W"])
+        pixels = as_buffer(images)
         kernels.split_colours(pixels.ravel(), self.grey.ravel(), self.colour.ravel())
         if seen is not None:
             np.copyto(self.colour, kernels.UNSEEN, where=~seen.reshape(self.colour.shape))
@@ -39,7 +40,7 @@ class Samples:
         """Compute the brightness under another response."""
         self.response = np.array(response, np.float32)
         self.floor = self.response[kernels.DARK_LEVEL]
-        self.gamma = np.float32(np.log(response[200] / response[40]) / np.log(5))
+        self.gamma = np.float32(math.log(response[200] / response[40], 5))
         kernels.linearise(self.grey.ravel(), self.response, self.brightness.ravel())
 
     def votes(self, frame: int, surface: Floats, light: Floats) -> Bytes:
@@ -66,7 +67,7 @@ class Samples:
 
 def light_rows(sun: Floats, table: Floats) -> Floats:
     """The (n, 7) form of a `Light.table` that the kernels take."""
-    return np.concatenate([sun * table[:, :1], table[:, 1:]], 1, dtype=np.float32)
+    return np.ascontiguousarray(np.concatenate([sun * table[:, :1], table[:, 1:]], 1, dtype=np.float32))
 
 
 def decide(votes: Bytes, near: int, wide: Bytes, above: int = 0) -> Labels:

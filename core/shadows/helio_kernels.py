@@ -284,3 +284,35 @@ def fit_light(
     xx, yy, x, y = ff + damping, count + 1e-3, fc + damping * warmth, c1 + 1e-3 * tint
     light[3] = max((yy * x - f1 * y) / (xx * yy - f1 * f1), 0.0)
     light[2] = (y - f1 * light[3]) / yy
+
+
+@kernel
+def settle_light(
+    brightness: Floats,
+    colour: Bytes,
+    surface: Floats,
+    sun: Floats,
+    floor: f32,
+    gamma: f32,
+    warmth: f32,
+    light: Floats,
+) -> Floats:
+    """Alternate `vote` and `fit_light` on one frame, from a guess in `light` that has no colour yet.
+
+    `warmth` is the view's usual one. Returns the (p,) brightness that the result predicts.
+    """
+    lit, row = np.empty(len(colour), np.uint8), np.empty(7, f32)
+    for step in range(4):
+        for k in range(7):
+            row[k] = light[0] * sun[k] if k < 3 else light[k - 2]
+        vote(brightness, colour, surface, row, floor, gamma, lit)
+        for i in range(len(lit)):
+            lit[i] = lit[i] > 128
+        if step == 0:
+            light[3] = warmth
+        fit_light(brightness, colour, lit, surface, sun, floor, light)
+    expected = np.empty(len(lit), f32)
+    for i in range(len(lit)):
+        facing = _positive(sun[0] * surface[0, i] + sun[1] * surface[1, i] + sun[2] * surface[2, i])
+        expected[i] = min(light[0] * facing * f32(lit[i]) + light[1] * surface[3, i] + light[4], _ONE)
+    return expected

@@ -32,7 +32,7 @@ class Light:
     @property
     def table(self) -> Floats:
         """(n, 5) the values for each frame, in the order above."""
-        return np.stack([self.direct, self.ambient, self.tint, self.warmth, self.haze], 1).astype(np.float32)
+        return np.array([self.direct, self.ambient, self.tint, self.warmth, self.haze], np.float32).T.copy()
 
     def __getitem__(self, frames: Array | slice) -> "Light":
         return Light.from_table(self.table[frames], self.response)

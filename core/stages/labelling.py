@@ -1,5 +1,6 @@
 """Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
 
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,17 +13,17 @@ from ..archives.listing import Frame
 from ..arrays import UNKNOWN, Bytes, Floats
 from ..frames.align import Match, texture
 from ..frames.night import Look, is_placeholder
-from ..frames.pixels import resized, to_grey, unshifted, visible_part
+from ..frames.pixels import fill_unseen, resized, to_grey, unshifted
 from ..results.ledger import Record, printable
 from ..results.model import TIME_UNITS, StoredPlanes, read_setting, read_view
 from ..results.zarr_io import Group, GroupWriter, compress
 from ..shadows.method import Labels, Light, Shot
 from ..shadows.registry import get_method
-from ..sun import elevation
 from . import reading
 from .planning import Plan
 from .work import Task, digest
 
+SURE = 3
 BATCH_PIXELS = 40_000_000
 BATCH_FRAMES = range(8, 257)
 
@@ -54,39 +55,55 @@ class FrameLabeller:
     """One view's stored model, ready for any number of frames on any number of threads."""
 
     def __init__(self, group: Group) -> None:
+        self.name = group.path.rpartition("/")[2]
         self.setting = read_setting(group)
         self.view = self.setting.view
         self._label = get_method(self.setting.method).labeller(StoredPlanes(group))
         self._has_confidence = group.attributes["has_confidence"]
         self._unknown = (self.setting.sky | self.setting.excluded) * np.uint8(UNKNOWN)
         self._known = ~self._unknown
+        self._sunless = lru_cache(maxsize=32)(self._pack_sunless)
 
-    def label(
-        self, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats, time: int
-    ) -> tuple[Labels, Floats, Floats]:
-        """The labels of a frame that `match` places in this view, its shift, and its row of light."""
-        meter, shape, shift = self.setting.meter, self.view.shape, self.view.full_shift(match.shift)
+    def label(self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats) -> _Masks:
+        """The masks and the completed record of a frame that `match` places in this view."""
+        meter, shift = self.setting.meter, self.view.full_shift(match.shift)
         with tally.timed("meter"):
             light = meter.measure(thumbnail, match.shift, sun)
+        numbers = {
+            "sun": sun.round(7).tolist(),
+            "shift": shift.round(3).tolist(),
+            "light": light.row.tolist(),
+        }
+        record, whole_shift = replace(record, view=self.name, **numbers), tuple(map(round, shift.tolist()))
+        if not light.sunny:
+            return _Masks(record, *self._sunless(whole_shift, light.confidence))
         with tally.timed("vote"):
-            if light.sunny:
-                nearest = int(np.abs(self.setting.fit_time - time).argmin())
-                aligned = unshifted(resized(image, shape), shift)
-                found = self._label(
-                    Shot(aligned, sun, nearest, Light.from_table(light.row[None], meter.response))
-                )
-            else:
-                found = Labels(np.zeros(shape, np.uint8), np.full(shape, 3, np.uint8))
-            inside = visible_part(shape, shift)
-            lit = np.full(shape, UNKNOWN, np.uint8)
-            np.bitwise_or(found.lit[inside], self._unknown[inside], out=lit[inside])
-            if found.confidence is None or not self._has_confidence:
-                return Labels(lit), shift, light.row
-            confidence = np.zeros(shape, np.uint8)
-            np.bitwise_and(found.confidence[inside], self._known[inside], out=confidence[inside])
-            if light.confidence < 3:
-                np.minimum(confidence, np.full_like(confidence, light.confidence), out=confidence)
-        return Labels(lit, confidence), shift, light.row
+            nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
+            aligned = unshifted(resized(image, self.view.shape), shift)
+            labels = self._label(
+                Shot(aligned, sun, nearest, Light.from_table(light.row[None], meter.response))
+            )
+        return _Masks(record, *self._packed(labels, whole_shift, light.confidence))
+
+    def _pack_sunless(self, shift: tuple[int, ...], confidence: int) -> tuple[bytes, bytes | None]:
+        shape = self.view.shape
+        return self._packed(
+            Labels(np.zeros(shape, np.uint8), np.full(shape, confidence, np.uint8)), shift, SURE
+        )
+
+    def _packed(self, labels: Labels, shift: tuple[int, ...], ceiling: int) -> tuple[bytes, bytes | None]:
+        """Mark what is unknown, in place, and compress. No label is surer than that the frame is sunny."""
+        with tally.timed("compress"):
+            lit, confidence = labels.lit, labels.confidence
+            lit |= self._unknown
+            fill_unseen(lit, shift, UNKNOWN)
+            if confidence is None or not self._has_confidence:
+                return compress(lit), None
+            confidence &= self._known
+            fill_unseen(confidence, shift, 0)
+            if ceiling < SURE:
+                np.minimum(confidence, np.full_like(confidence, ceiling), out=confidence)
+            return compress(lit), compress(confidence)
 
 
 def batches_to_label(plan: Plan) -> Iterator[Batch]:
@@ -116,7 +133,7 @@ def label_batch(batch: Batch) -> Labelled:
             if first := masks.get(record.digest):
                 result = record.skipped("repeated", f"the same picture as {first.record.source}")
             else:
-                result = _label_frame(record, data, sun, dict(zip(batch.models, labellers, strict=True)))
+                result = _label_frame(record, data, sun, labellers)
         except reading.FRAME_FAULTS as error:
             result = reading.faulted(record, error)
         if isinstance(result, _Masks):
@@ -124,7 +141,7 @@ def label_batch(batch: Batch) -> Labelled:
         else:
             records.append(result)
         tally.add("frames_examined")
-    for name, labeller in zip(batch.models, labellers, strict=True):
+    for name, labeller in labellers.items():
         if own := [item for item in masks.values() if item.record.view == name]:
             piece = ticket.piece("masks", [name, *(item.record for item in own)])
             with tally.timed("store"):
@@ -137,8 +154,8 @@ _loading = threading.Lock()
 
 
 @lru_cache(maxsize=1)
-def _labellers(paths: tuple[str, ...]) -> list[FrameLabeller]:
-    return [FrameLabeller(Group(path)) for path in paths]
+def _labellers(paths: tuple[str, ...]) -> dict[str, FrameLabeller]:
+    return {labeller.name: labeller for labeller in (FrameLabeller(Group(path)) for path in paths)}
 
 
 def _label_frame(
@@ -152,7 +169,7 @@ def _label_frame(
         thumbnails = {name: resized(image, item.view.thumbnail_shape) for name, item in labellers.items()}
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
-        if labellers[newest].setting.night.is_night(look, float(elevation(sun))):
+        if labellers[newest].setting.night.is_night(look, math.degrees(math.asin(sun[2]))):
             is_card = look.middle > 64 and is_placeholder(thumbnails[newest])
             return record.skipped("placeholder" if is_card else "stale")
         placed = {
@@ -163,13 +180,7 @@ def _label_frame(
         if not matches:
             return record.skipped("placeholder" if is_placeholder(thumbnails[newest]) else "other_view")
     name = max(matches, key=lambda name: matches[name].agreement)
-    labels, shift, light = labellers[name].label(
-        image, thumbnails[name], matches[name], sun, record.time or 0
-    )
-    numbers = {"sun": sun.round(7).tolist(), "shift": shift.round(3).tolist(), "light": light.tolist()}
-    with tally.timed("compress"):
-        confidence = None if labels.confidence is None else compress(labels.confidence)
-        return _Masks(replace(record, view=name, **numbers), compress(labels.lit), confidence)
+    return labellers[name].label(record, image, thumbnails[name], matches[name], sun)
 
 
 def _write_masks(path: str, masks: Sequence[_Masks], labeller: FrameLabeller) -> None:

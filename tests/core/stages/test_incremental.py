@@ -76,7 +76,7 @@ def test_a_re_aimed_camera_gets_a_second_view_once_that_lasts(folders):
     assert [open_result(out, 1, view).sizes["time"] for view in (0, 1)] == [75, 12]
 
 
-@pytest.mark.parametrize("change", [{"method": "em"}, {"max_size": 64}, {"refit": True}, "place"])
+@pytest.mark.parametrize("change", [{"method": "em"}, {"max_size": 96}, {"refit": True}, "place"])
 def test_changed_settings_or_coordinates_redo_the_camera(folders, change):
     archive, out = folders
     if change == "place":
@@ -106,9 +106,11 @@ def test_frames_that_left_the_archive_keep_their_masks(folders, refit):
 def test_frames_that_left_keep_their_own_view_when_the_size_changes(folders):
     archive, out = folders
     next(archive.rglob("2013.03.zip")).unlink()
-    update(archive, out, max_size=64)
+    march = open_result(out, 1)["lit"].sel(time="2013-03").compute()
+    update(archive, out, max_size=96)
     old, new = (open_result(out, 1, view) for view in (0, 1))
-    assert (old.sizes["x"], new.sizes["x"], old.sizes["time"] + new.sizes["time"]) == (128, 64, 75)
+    np.testing.assert_array_equal(old["lit"], march)
+    assert new.sizes["x"] == 96 and not np.isin(new["time"], march["time"]).any()
 
 
 def test_a_refit_that_finds_too_few_frames_keeps_the_result(folders):

@@ -1,0 +1,242 @@
+"""Time and memory of whole commands, as ratios within one run. Keep the machine otherwise idle."""
+
+import argparse
+import json
+import shutil
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from archives import CACHE, CLEAR, PLACE, copies, decoding_seconds, rendered
+from measure import HELIOMASK, Cost, folder_bytes, measure, print_table
+
+from heliomask.core import estimate_shadows, sun_directions, synthetic
+
+EMPTY_PIPELINE = """
+import apache_beam as beam
+from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
+with beam.Pipeline(FnApiRunner()) as pipeline:
+    pipeline | beam.Create([])
+"""
+PARTS_OF_OTHERS = ("decode", "align", "meter", "vote", "compress", "store")
+REPEATS = 3
+
+
+def run(archive: Path, out: Path, *flags: str, repeats: int = 1, again: bool = False) -> Cost:
+    """The quickest of some runs, each into an empty `out` unless it is to run `again`."""
+    costs = []
+    for _ in range(repeats):
+        if not again:
+            shutil.rmtree(out, ignore_errors=True)
+        costs.append(measure([*HELIOMASK, "run", archive, out, "--quiet", *flags], statuses=(0, 1)))
+    return min(costs, key=lambda cost: cost.wall)
+
+
+def summary(out: Path) -> dict:
+    return json.loads((out / "summary.json").read_text())
+
+
+def ratio(what: str, value: float, against: float, unit: str) -> list[str]:
+    return [what, f"{value:.2f} {unit}", f"{against:.2f} {unit}", f"{value / against:.2f}"]
+
+
+def ratios(title: str, *rows: list[str]) -> None:
+    print_table(title, ["Ratio", "First", "Second", "First / second"], rows)
+
+
+def throughput(folder: Path) -> None:
+    archive, out = rendered(3000, 480, 640), folder / "out"
+    rounds = [
+        (decoding_seconds(archive), run(archive, out), run(archive, out, "--workers", "1"))
+        for _ in range(REPEATS)
+    ]
+    decoding, default, one = (
+        min(costs, key=lambda c: getattr(c, "wall", c)) for costs in zip(*rounds, strict=True)
+    )
+    counters = summary(out)["counters"]
+    seconds = {
+        name.removesuffix("_microseconds"): n / 1e6 for name, n in counters.items() if "_micro" in name
+    }
+    seconds["start-up and Beam"] = one.wall - sum(
+        s for name, s in seconds.items() if name not in PARTS_OF_OTHERS
+    )
+    rows = [
+        [f"({name})" if name in PARTS_OF_OTHERS else name, f"{value:.2f}", f"{100 * value / one.wall:.0f}"]
+        for name, value in Counter(seconds).most_common()
+        if value > 0.005 * one.wall
+    ]
+    print_table(
+        "Time per stage, one worker; those in brackets are parts of others", ["Stage", "Seconds", "%"], rows
+    )
+    two, size = run(archive, out, "--workers", "2", repeats=REPEATS), folder_bytes(out)
+    half = run(archive, out, "--max-size", "320")
+    ratios(
+        "3,000 frames at 640×480",
+        ratio("CPU of a default run / of Pillow's decoding", default.cpu, decoding, "s"),
+        ratio("Time with one worker / with two", one.wall, two.wall, "s"),
+        ratio("CPU with `--max-size 320` / without", half.cpu, default.cpu, "s"),
+        ratio("Size of the result / of the archive", size / 1e6, folder_bytes(archive) / 1e6, "MB"),
+    )
+
+
+def kernel(_: Path) -> None:
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    from support.reference_em import reference_em
+
+    sun = sun_directions(synthetic.daytime_times(100, *PLACE, np.datetime64("2013-01-01"), 365), *PLACE)
+    images = synthetic.render(synthetic.make_scene(330, 400, sky=False), sun, CLEAR).images
+
+    def cpu(function) -> float:
+        start = time.process_time()
+        function(images, sun)
+        return time.process_time() - start
+
+    ours, theirs = (
+        min(cpu(function) for _ in range(REPEATS)) for function in (estimate_shadows, reference_em)
+    )
+    ratios(
+        "The paper's EM on 132,000 pixels × 100 frames",
+        ratio("CPU of batched NumPy / of the kernel", theirs, ours, "s"),
+    )
+
+
+def small_job(folder: Path) -> None:
+    whole = run(rendered(100, 380, 512, CLEAR), folder / "out", repeats=REPEATS)
+    empty = min(measure([sys.executable, "-c", EMPTY_PIPELINE]).wall for _ in range(REPEATS))
+    ratios(
+        "100 frames at 512×380",
+        ratio("Time of the command / of an empty Beam pipeline", whole.wall, empty, "s"),
+    )
+
+
+def scaling(folder: Path) -> None:
+    def fleet(cameras: int) -> Path:
+        return copies(
+            [rendered(100, 240, 320, seed=seed) for seed in range(2)], cameras, folder / f"fleet-{cameras}"
+        )
+
+    pairs = {
+        "3,000 frames / 300": (rendered(3000, 480, 640), rendered(300, 480, 640)),
+        "40 cameras / 4": (fleet(40), fleet(4)),
+    }
+    rows = []
+    for name, archives in pairs.items():
+        large, small = (run(archive, folder / "out") for archive in archives)
+        rows.append(ratio(f"Time, {name}", large.wall, small.wall, "s"))
+        rows.append(ratio(f"Peak memory, {name}", large.peak_bytes / 1e9, small.peak_bytes / 1e9, "GB"))
+    ratios("Ten times the work", *rows)
+
+
+def large_frames(folder: Path) -> None:
+    rows = []
+    for frames, height, width, flags in (
+        (500, 1080, 1920, []),
+        (100, 3000, 4000, []),
+        (100, 3000, 4000, ["--max-size", "1000"]),
+    ):
+        archive = rendered(frames, height, width)
+        cost = run(archive, folder / "out", *flags)
+        name = " ".join([f"{frames} at {width}×{height}", *flags])
+        rows.append([name, f"{cost.peak_bytes / 1e9:.2f}", f"{cost.cpu / decoding_seconds(archive):.1f}"])
+    print_table("Large frames", ["Frames", "Peak memory, GB", "CPU / Pillow's decoding"], rows)
+
+
+def stereo(folder: Path) -> None:
+    archive = rendered(500, 400, 560, CLEAR)
+    run(archive, folder / "out")
+    cost = measure([*HELIOMASK, "stereo", folder / "out", "--quiet"])
+    row = ratio("CPU of `heliomask stereo` / of Pillow's decoding", cost.cpu, decoding_seconds(archive), "s")
+    ratios("Stereo on 500 frames × 224,000 pixels", row)
+
+
+def night(folder: Path) -> None:
+    archive, out = shutil.copytree(rendered(5000, 120, 160), folder / "archive"), folder / "out"
+    first = run(archive, out)
+    times = np.datetime64("2014-01-01T00:10", "s") + np.arange(48) * 1800
+    frames = synthetic.render(synthetic.make_scene(120, 160), sun_directions(times, *PLACE), synthetic.WEBCAM)
+    synthetic.write_camera(archive, "1", times, frames.images)
+    rows = []
+    for name in "First run", "48 more frames", "Nothing new":
+        cost = first if name == "First run" else run(archive, out, again=True)
+        counters = summary(out)["counters"]
+        names = ("frames_listed", "frames_skipped_night", "frames_decoded", "masks_written", "cameras_fitted")
+        rows.append([name, *(counters.get(counter, 0) for counter in names), f"{cost.cpu:.1f}"])
+    print_table(
+        "Nights of a camera of 5,000 frames",
+        ["Run", "Listed", "Night", "Decoded", "Masks", "Fits", "CPU, s"],
+        rows,
+    )
+
+
+def break_camera(camera: Path, kind: int, table: list[str]) -> None:
+    zips, number = sorted(camera.glob("*.zip")), int(camera.name)
+    if kind < 3:
+        table[number] = [f"{number},0,0", f"{number},147.4,8.5", ""][kind]
+    elif kind == 3:
+        table.append(f"{number},-33.9,151.2")
+    elif kind == 4:
+        (camera / "sky_mask.png").write_text("no picture")
+    else:
+        for path in zips[kind == 5 :]:
+            data = path.read_bytes()
+            path.unlink()  # It is a hard link.
+            if kind > 6:
+                path.write_bytes([data[: len(data) // 2], bytes(len(data)), b"<html>"][kind - 7])
+
+
+def fleet(folder: Path) -> None:
+    archive = copies([rendered(24, 96, 128, seed=seed) for seed in range(5)], 1000, folder / "archive")
+    table, broken = (archive / "cameras.csv").read_text().splitlines(), range(20, 1001, 20)
+    for index, number in enumerate(broken):
+        break_camera(archive / f"{number:08d}", index % 10, table)
+    (archive / "cameras.csv").write_text("\n".join(table))
+    cost, cameras = run(archive, folder / "out"), summary(folder / "out")["cameras"]
+    named = sum(bool(cameras[str(number)]["reason"]) for number in broken)
+    done, size = sum(camera["status"] == "done" for camera in cameras.values()), folder_bytes(folder / "out")
+    again = run(archive, folder / "out", again=True)
+    header = [
+        "Done",
+        "Broken and named",
+        "Time, s",
+        "CPU, s",
+        "Peak memory, GB",
+        "Results, MB",
+        "CPU of a second run, s",
+    ]
+    row = [
+        done,
+        named,
+        f"{cost.wall:.0f}",
+        f"{cost.cpu:.0f}",
+        f"{cost.peak_bytes / 1e9:.2f}",
+        size >> 20,
+        f"{again.cpu:.0f}",
+    ]
+    print_table("1,000 cameras of 24 frames at 128×96, 50 of them broken", header, [row])
+
+
+BENCHMARKS = {
+    f.__name__: f for f in (throughput, kernel, small_job, scaling, large_frames, stereo, night, fleet)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; by default all"
+    )
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := set(names) - BENCHMARKS.keys():
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    for name in names:
+        CACHE.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=CACHE) as folder:
+            run(rendered(24, 96, 128), Path(folder, "warm"), "--stereo")
+            BENCHMARKS[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
