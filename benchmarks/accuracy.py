@@ -85,17 +85,20 @@ def side_by_side(cases: list[Case], plots: Path) -> None:
 
 
 def responses(curves: np.ndarray, title: str, plot: Path) -> None:
-    def accuracies(response: object) -> list[float]:
-        case = rendered("", synthetic.Optics(response=response), year(100, 0), 0, SMALL)
+    def accuracies(response: object, exposure: bool) -> list[float]:
+        case = rendered("", synthetic.Optics(response, auto_exposure=exposure), year(100, 0), 0, SMALL)
         return [case.solve("em"), case.solve("helio")]
 
-    linear = np.array(accuracies(1.0))
-    costs = linear - np.array([accuracies(curve) for curve in curves])
-    rows = [
-        [method, f"{linear[i]:.2f}", f"{np.median(costs[:, i]):.2f}", f"{costs[:, i].max():.2f}"]
-        for i, method in enumerate(("em", "helio"))
-    ]
-    print_table(title, ["Method", "Linear, %", "Median cost, points", "Worst cost, points"], rows)
+    rows = []
+    for exposure in True, False:
+        linear = np.array(accuracies(1.0, exposure))
+        costs = linear - np.array([accuracies(curve, exposure) for curve in curves])
+        for method, plain, cost in zip(("em", "helio"), linear, costs.T, strict=True):
+            figures = (f"{value:.2f}" for value in (plain, np.median(cost), cost.max()))
+            rows.append([method, "automatic" if exposure else "fixed", *figures, (cost > 2).sum()])
+    print_table(
+        title, ["Method", "Exposure", "Linear, %", "Median cost", "Worst cost", "Curves over 2"], rows
+    )
     figure = Figure((9, 4), layout="constrained")
     for axes, method, cost in zip(figure.subplots(1, 2), ("em", "helio"), costs.T, strict=True):
         light = np.linspace(0, 1, 256)

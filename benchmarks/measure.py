@@ -22,7 +22,7 @@ class Cost:
 
 
 def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,)) -> Cost:
-    """Run a command. Memory is the larger of the tree's sampled total and the kernel's peak for one process."""
+    """Run a command. Memory is the tree's sampled total, or the kernel's peak for one process if larger."""
     start, peak = time.perf_counter(), 0
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     root = psutil.Process(process.pid)

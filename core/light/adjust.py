@@ -16,7 +16,7 @@ f32 = np.float32
 _TABLE = 2048
 _DARKEST = -12.0
 # The weights of the priors for each hundred pixels, when errors have their usual spread.
-_SMOOTH_RESPONSE, _USUAL_GAMMA, _USUAL_RATIO = 60, 7, 20
+_SMOOTH_RESPONSE, _USUAL_GAMMA, _USUAL_RATIO = 60, 7, 100
 _USUAL_SPREAD = 0.03
 
 
@@ -109,7 +109,7 @@ def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, h
     return Unknowns(
         direct=(now.direct * np.exp(step[:frames])).astype(f32),
         ambient=(now.ambient * np.exp(step[frames:-knots])).astype(f32),
-        response=(now.response + step[-knots:]).clip(np.log(0.8), np.log(5)),
+        response=(now.response + step[-knots:]).clip(np.log(0.8), np.log(8)),
         pixels=pixels,
     )
 

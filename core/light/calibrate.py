@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
+from ..frames.pixels import to_grey
 from ..shadows import helio_kernels
 from ..shadows.helio import Samples, light_rows
 from ..shadows.method import Light
@@ -13,12 +14,16 @@ from .adjust import Unknowns, adjust, clear_sky_shape
 from .meter import Meter
 from .response import power_law, response_table
 from .search import CAST_SHADOW_COST, NORMALS, best_light, best_surfaces
-from .sunless import sunless_basis, surely_sunless
+from .sunless import contrast_of, sunless_basis, surely_sunless
 
 GRID_PIXELS = 5000
 METER_POINTS = 800
-STEPS = 8
-MEASURING_STEPS = (2, 4, 7)
+STEPS = 9
+MEASURING_STEPS = (1, 3, 5, 8)
+# Once the lights are about right, a second search frees the pixels that the first guess misled.
+SEARCHING_STEP = 3
+# The price, for each frame, of a surface that is not level. It keeps the ground from tilting as a whole.
+TILT_COST = 0.02
 START_GAMMA, START_RATIO = 1.8, 4
 FEWEST_SUNNY = 4
 _RATIOS = np.array([0.5, 1, 1.6, 2.4, 3.5, 5, 7.5, 11, 16, 24], np.float32)
@@ -45,14 +50,17 @@ def calibrate(images: Bytes, sun: Floats, ground: Flags) -> Calibration:
     """Fit (n, h, w, 3) aligned thumbnails under (n, 3) suns, where the (h, w) `ground` is true."""
     fit = _CoarseFit(images, sun.astype(np.float32), ground)
     for step in range(STEPS):
-        fit.refit_surface(robust=step > 0)
+        fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1))
         if step > 0:
             fit.adjust_light()
         if step in MEASURING_STEPS:
             fit.measure_frames()
         elif step == 0:
             fit.measure_colours()
-        fit.relabel()
+        if step == SEARCHING_STEP:
+            fit.search_surfaces()
+        else:
+            fit.relabel()
     return Calibration(Light.from_table(fit.table, fit.grid.response), fit.score, fit.votes, fit.meter())
 
 
@@ -65,12 +73,15 @@ class _CoarseFit:
         rows, columns = (_spaced(size, step) for size in ground.shape)
         on_ground = ground[np.ix_(rows, columns)]
         pixels = images[:, rows[:, None], columns]
-        self.sun, self.shape, self.curve = sun, on_ground.shape, power_law(START_GAMMA)
+        self.sun, self.shape = sun, on_ground.shape
         self.chosen = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(on_ground))[:METER_POINTS])
         self.points = np.stack([rows[self.chosen // len(columns)], columns[self.chosen % len(columns)]], 1)
+        probe = pixels.reshape(len(sun), -1, 3)[:, self.chosen]
+        self.contrast = contrast_of(to_grey(probe))
+        self.curve = power_law(START_GAMMA / self.contrast)
         response = response_table(self.curve)
         self.grid = Samples(pixels, response, np.broadcast_to(on_ground, pixels.shape[:3]))
-        self.probe = Samples(pixels.reshape(len(sun), -1, 3)[:, self.chosen], response)
+        self.probe = Samples(probe, response)
         self.score = np.ones(len(sun))
         self.votes = np.zeros((len(sun), *self.shape), np.uint8)
         self._start(~surely_sunless(self.probe.grey, sun))
@@ -81,7 +92,7 @@ class _CoarseFit:
 
     def _start(self, sunny: Flags) -> None:
         """Guess that most of the view is level and lit, then search for better surfaces and lights."""
-        level = np.log(self.grid.brightness + self.grid.floor)
+        level = self._levels()
         probe, shape = level[:, self.chosen], clear_sky_shape(self.sun[:, 2])
         ratio = START_RATIO * shape * sunny
         ambient = np.percentile(probe - probe.mean(0), 60, axis=1) - np.log1p(ratio * self.sun[:, 2].clip(0))
@@ -90,20 +101,30 @@ class _CoarseFit:
             costs = 0.02 * np.abs(np.log((_RATIOS + 0.5) / (ratio[t] + 0.5)))
             facing = np.maximum(normal @ self.sun[t], 0)
             ratio[t], ambient[t] = best_light(probe[t] - shade, facing, _RATIOS, costs.astype(np.float32))
+        self.table = np.zeros((len(ratio), 5), np.float32)
+        self.table[:, 0], self.table[:, 1] = ratio * np.exp(ambient), np.exp(ambient)
+        self.surface = np.zeros((5, level.shape[1]), np.float32)
+        self.search_surfaces()
+
+    def _levels(self) -> Floats:
+        """(n, p) log brightness, with only a little of the floor, which would distort the searches' ratios."""
+        return np.log(self.grid.brightness + np.float32(0.2) * self.grid.floor)
+
+    def search_surfaces(self) -> None:
+        """Give each pixel the best of all surfaces under the present lights, and its labels."""
+        level = self._levels()
+        ratio, ambient = self.table[:, 0] / self.table[:, 1], np.log(self.table[:, 1])
         normal, shade = self._search_surfaces(level, ambient, ratio)
         lift = np.log1p(ratio[:, None] * np.maximum(self.sun @ normal.T, 0))
         above = level - ambient[:, None] - shade
         self.lit = ((np.abs(above - lift) < np.abs(above) + CAST_SHADOW_COST) & (lift > 0)).astype(np.uint8)
-        self.surface = np.zeros((5, len(shade)), np.float32)
         self.surface[:3], self.surface[3] = normal.T * np.exp(shade), np.exp(shade)
-        self.table = np.zeros((len(ratio), 5), np.float32)
-        self.table[:, 0], self.table[:, 1] = ratio * np.exp(ambient), np.exp(ambient)
 
     def _search_surfaces(self, level: Floats, ambient: Floats, ratio: Floats) -> tuple[Floats, Floats]:
         above = np.ascontiguousarray(level - ambient[:, None], np.float32)
         lift = np.log1p(ratio * np.maximum(NORMALS @ self.sun.T, 0)).astype(np.float32)
         top = np.sort(above, 0)[len(above) * 9 // 10].copy()
-        choice, shade = best_surfaces(above, lift, top, np.float32(0.01 * len(above)))
+        choice, shade = best_surfaces(above, lift, top, np.float32(TILT_COST * len(above)))
         return NORMALS[choice], shade
 
     def refit_surface(self, *, robust: bool) -> None:
@@ -164,10 +185,10 @@ class _CoarseFit:
 
     def meter(self) -> Meter:
         sunny, surface = self.sunny, self.surface[:, self.chosen].copy()
-        clear = np.zeros(2, np.float32)
+        clear = np.array([0, 0, self.contrast], np.float32)
         if sunny.any():
             ratio = self.table[sunny, 0] / self.table[sunny, 1] / clear_sky_shape(self.sun[sunny, 2])
-            clear[:] = np.percentile(ratio, 60), np.median(self.table[sunny, 3])
+            clear[:2] = np.percentile(ratio, 60), np.median(self.table[sunny, 3])
         basis = sunless_basis(np.log(self.probe.brightness[~sunny] + self.probe.floor), surface)
         return Meter(self.points.astype(np.float32), surface, basis, self.probe.response, clear)
 

@@ -53,7 +53,8 @@ class Meter:
         surface: (5, p) as in `helio_kernels`.
         basis: (7, p) from `sunless_basis`.
         response: (256,) linear brightness of each grey level.
-        clear: (2,) the ratio of sun to sky under a high sun on a clear day, and the sun's usual warmth.
+        clear: (3,) the ratio of sun to sky under a high sun on a clear day, the sun's usual warmth, and
+            the pictures' contrast.
     """
 
     points: Floats
@@ -90,15 +91,16 @@ class Meter:
             brightness, colour, self.surface, sun, floor, samples.gamma, self.clear[1], row
         )
 
-        cap = 0.25 * float(samples.gamma)
+        unit = float(samples.gamma * self.clear[2])  # Thresholds are on log grey level, at ordinary contrast.
+        cap = 0.25 * unit
         with_sun = np.minimum(np.abs(level - np.log(expected + floor)), cap).sum() / len(level)
         without = sunless_misfit(level, colour == helio_kernels.CLIPPED, self.basis, cap)
-        clear = max(self.clear[0], LEAST_CONTRAST**samples.gamma - 1) * shape
+        clear = max(self.clear[0], LEAST_CONTRAST**unit - 1) * shape
         # Log contrasts, whose quotient does not depend on the response.
         strength = min(math.log1p(row[0] / row[1]) / math.log1p(clear), 1.12)
         noise = 0.02 * cap
         score = (without + noise) / (with_sun + noise) * strength
-        change = without / samples.gamma / LEAST_CHANGE
+        change = without / unit / LEAST_CHANGE
         reading = Reading(row, float(score if change > 1 else min(score, change)))
         if not reading.sunny:
             row[:2] = 0, math.exp(above.mean())

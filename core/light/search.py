@@ -13,6 +13,8 @@ f32 = np.float32
 
 # A surface that faces the sun is more often lit than not, and this is the price of saying otherwise.
 CAST_SHADOW_COST = f32(0.08)
+# It is lower within a frame, since a low sun can leave most of a view in cast shadow.
+_FRAME_CAST_COST = f32(0.025)
 OUTLIER_COST = f32(0.5)
 
 
@@ -73,7 +75,7 @@ def best_light(level: Floats, facing: Floats, ratios: Floats, ratio_costs: Float
         cost[:] = ratio_costs[r] * len(level)
         for i in range(len(level)):
             value, lit = level[i], np.log(f32(1) + ratios[r] * facing[i])
-            cast = CAST_SHADOW_COST if lit > 0 else f32(0)
+            cast = _FRAME_CAST_COST if lit > 0 else f32(0)
             for j in range(len(cost)):
                 above = value - trials[j]
                 cost[j] += min(min(abs(above) + cast, abs(above - lit)), OUTLIER_COST)

@@ -10,7 +10,14 @@ ALIKE = 0.42
 """The share of the usual difference between such frames below which two are alike."""
 SAME = 0.05
 """A root mean square difference in log grey level that is alike even if no frame has sun."""
+ORDINARY_CONTRAST = 0.28
+"""A standard deviation of log grey level over the ground that any picture but a washed-out one has."""
 FEWEST_FOR_TEMPLATE = 3
+
+
+def contrast_of(grey: Bytes) -> float:
+    """1 for ordinary pictures, and less for washed-out ones, in which the sun changes less too."""
+    return float(np.clip(np.median(np.log(grey + 10.0).std(1)) / ORDINARY_CONTRAST, 0.25, 1))
 
 
 def surely_sunless(grey: Bytes, sun: Floats) -> Flags:
@@ -27,7 +34,7 @@ def surely_sunless(grey: Bytes, sun: Floats) -> Flags:
     square = (level**2).sum(1)
     distance = np.sqrt(np.maximum(square[:, None] + square - 2 * level @ level.T, 0) / level.shape[1])
     second_nearest = np.sort(np.where(far, distance, np.inf), 1)[:, 1]
-    return np.asarray(second_nearest < max(ALIKE * np.median(distance[far]), SAME))
+    return np.asarray(second_nearest < max(ALIKE * np.median(distance[far]), SAME * contrast_of(grey)))
 
 
 def sunless_basis(level: Floats, surface: Floats) -> Floats:

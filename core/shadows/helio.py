@@ -39,7 +39,7 @@ class Samples:
     def respond(self, response: Floats) -> None:
         """Compute the brightness under another response."""
         self.response = np.array(response, np.float32)
-        self.floor = self.response[kernels.DARK_LEVEL]
+        self.floor = min(self.response[kernels.DARK_LEVEL], np.float32(kernels.DARK_LEVEL / 255))
         self.gamma = np.float32(math.log(response[200] / response[40], 5))
         kernels.linearise(self.grey.ravel(), self.response, self.brightness.ravel())
 

@@ -22,7 +22,7 @@ UNSEEN = 255
 COLOUR_STEPS = f32(64)
 VOTE_STEPS = f32(31)
 """A vote is 128 + VOTE_STEPS·(the log-odds of sun, within ±4)."""
-DARK_LEVEL = 14
+DARK_LEVEL = 7
 """Below about this grey level, noise outweighs the model's relative error."""
 
 _BLOCK = 256
@@ -84,6 +84,7 @@ def vote(
     """
     east, north, up, ambient, tint, warmth, haze = light
     strength = east * east + north * north + up * up
+    noise = f32(0.008) * _clamp(gamma, _ZERO, f32(2.2)) ** 2
     b_east, b_north, b_up, sky, hue = surface[0], surface[1], surface[2], surface[3], surface[4]
     for i in range(len(votes)):
         facing = east * b_east[i] + north * b_north[i] + up * b_up[i]
@@ -92,7 +93,7 @@ def vote(
         seen = _log((brightness[i] + floor) * dark)
         gap = _log((_clamp(shade + direct, _ZERO, _ONE) + floor) * dark)
         # The spread grows with the gap, as half-shadow and gloss put many pixels between the two.
-        odds = gap * (seen - _SPLIT * gap) / (f32(0.008) * gamma * gamma + f32(0.06) * gap * gap)
+        odds = gap * (seen - _SPLIT * gap) / (noise + f32(0.06) * gap * gap)
         warming = warmth * direct / (direct + shade + floor)
         warmer = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - hue[i] - tint
         by_colour = warming * (warmer - _HALF * warming) / (f32(0.004) + f32(0.25) * warming * warming)
