@@ -16,7 +16,7 @@ from ..transforms.watch_clock import stopping
 from . import streaming_flink
 from .options import Engine, cluster_errors
 from .progress import announce_compiling
-from .streaming_report import Report
+from .streaming_report import Report, Voice
 
 
 def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
@@ -28,7 +28,8 @@ def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
     else:
         defaults = () if engine.is_dataflow else streaming_flink.DEFAULTS
         pipeline = engine.pipeline("--streaming", f"--job_name=heliomask-watch-{watch.run.id}", *defaults)
-    pipeline | CallCameras(watch) | UpdateCameras(watch) | Report(watch.run.out, quiet=quiet)
+    voice = Voice(bool(engine.workers), quiet)
+    pipeline | CallCameras(watch) | UpdateCameras(watch) | Report(watch.run.out, voice)
     with _signals_as_interrupts():
         if engine.workers:
             _run_here(pipeline, quiet)

@@ -1,5 +1,6 @@
 """Keeping a stream's log, summary and report current, at a small share of its time."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterator
@@ -22,9 +23,35 @@ SUMMARY_SECONDS = 60.0
 # The summary and the index grow with the number of cameras, so writing them is held to a share of the time.
 SUMMARY_SHARE = 0.05
 
+_log = logging.getLogger(__name__)
+
 _PAGE = beam.DoFn.StateParam(ReadModifyWriteStateSpec("page", beam.coders.PickleCoder()))
 _UNWRITTEN = beam.DoFn.StateParam(BagStateSpec("unwritten", beam.coders.PickleCoder()))
 _NOT_BEFORE = beam.DoFn.StateParam(ReadModifyWriteStateSpec("not_before", beam.coders.FloatCoder()))
+
+
+@dataclass(frozen=True)
+class Voice:
+    """Where a stream's lines go: to the terminal, or to a worker's log, as Flink discards what one prints."""
+
+    is_local: bool
+    quiet: bool
+
+    def announce(self, outcome: Outcome) -> None:
+        codes = ", ".join(dict.fromkeys(warning.code for warning in outcome.warnings))
+        line = next(describe(outcome)) + (f"; warnings: {codes}" if codes else "")
+        if self.quiet and outcome.status != "failed":
+            return
+        if self.is_local:
+            print(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}", flush=True)
+        else:
+            _log.log(logging.ERROR if outcome.status == "failed" else logging.INFO, "%s", line)
+
+    def complain(self, text: str) -> None:
+        if self.is_local:
+            print(f"heliomask: {for_terminal(text)}", file=sys.stderr, flush=True)
+        else:
+            _log.warning("%s", for_terminal(text))
 
 
 @dataclass(frozen=True)
@@ -39,8 +66,8 @@ class _Page:
 class _PageFn(CountingFn):
     """Draws a page at once if the camera's status has changed, and otherwise every `PAGE_SECONDS` at most."""
 
-    def __init__(self, out: str) -> None:
-        self._out = out
+    def __init__(self, out: str, voice: Voice) -> None:
+        self._out, self._voice = out, voice
 
     def start_bundle(self) -> None:
         self._due: list[Outcome] = []
@@ -68,14 +95,14 @@ class _PageFn(CountingFn):
         # On one machine a bundle is a round, so these pages come after all of its masks.
         for outcome in self._due:
             for warning in update_camera_page(self._out, outcome).warnings[len(outcome.warnings) :]:
-                _complain(f"{outcome.camera_id}: {warning.message}")
+                self._voice.complain(f"{outcome.camera_id}: {warning.message}")
 
 
 class _SummaryFn(CountingFn):
     """Prints each outcome, and holds it only until it is in the summary and the index."""
 
-    def __init__(self, out: str, quiet: bool) -> None:
-        self._out, self._quiet = out, quiet
+    def __init__(self, out: str, voice: Voice) -> None:
+        self._out, self._voice = out, voice
 
     def process(
         self, keyed: tuple[str, Any], unwritten: Any = _UNWRITTEN, not_before: Any = _NOT_BEFORE
@@ -84,11 +111,10 @@ class _SummaryFn(CountingFn):
         earliest = not_before.read() or 0.0
         if isinstance(item, RoundEnd):
             for line in item.news:
-                _complain(line)
+                self._voice.complain(line)
             is_due = item.is_last or now >= earliest
         else:
-            if not self._quiet or item.status == "failed":
-                _announce(item)
+            self._voice.announce(item)
             unwritten.add(item)
             is_due = now >= earliest + SUMMARY_SECONDS  # A round can be long.
         if is_due and (latest := {outcome.camera_id: outcome for outcome in unwritten.read()}):
@@ -97,7 +123,7 @@ class _SummaryFn(CountingFn):
                 self._write(latest)
                 pause = (time.time() - now) / SUMMARY_SHARE
             except OSError as error:
-                _complain(f"the summary could not be written: {explain(error)}")
+                self._voice.complain(f"the summary could not be written: {explain(error)}")
                 for outcome in latest.values():
                     unwritten.add(outcome)
                 pause = SUMMARY_SECONDS
@@ -116,20 +142,10 @@ class _SummaryFn(CountingFn):
 class Report(beam.PTransform):
     """Ends a stream: takes what `UpdateCameras` gives."""
 
-    def __init__(self, out: str, *, quiet: bool) -> None:
+    def __init__(self, out: str, voice: Voice) -> None:
         super().__init__()
-        self._out, self._quiet = out, quiet
+        self._out, self._voice = out, voice
 
     def expand(self, updates: Any) -> Any:
-        outcomes = updates | "page" >> beam.ParDo(_PageFn(self._out)) | with_one_key()
-        return outcomes | "summary" >> beam.ParDo(_SummaryFn(self._out, self._quiet))
-
-
-def _announce(outcome: Outcome) -> None:
-    codes = ", ".join(dict.fromkeys(warning.code for warning in outcome.warnings))
-    line = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {next(describe(outcome))}"
-    print(f"{line}; warnings: {codes}" if codes else line, flush=True)
-
-
-def _complain(text: str) -> None:
-    print(f"heliomask: {for_terminal(text)}", file=sys.stderr, flush=True)
+        outcomes = updates | "page" >> beam.ParDo(_PageFn(self._out, self._voice)) | with_one_key()
+        return outcomes | "summary" >> beam.ParDo(_SummaryFn(self._out, self._voice))

@@ -6,12 +6,14 @@ Beam's PeriodicImpulse is not: the local engine resumes a deferred source at onc
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.io.restriction_trackers import OffsetRange, OffsetRestrictionTracker
 from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
+from apache_beam.metrics import monitoring_infos
+from apache_beam.runners.portability.fn_api_runner import fn_runner
 from apache_beam.utils.timestamp import Duration, Timestamp
 
 stopping = threading.Event()
@@ -62,6 +64,10 @@ class _TickFn(beam.DoFn):
             tracker.defer_remainder(Duration(self._interval))
 
 
+def _consolidate_now(metrics: Iterable[Any]) -> list[Any]:
+    return list(monitoring_infos.consolidate(metrics))
+
+
 class Tick(beam.PTransform):
     """Gives False now and every `interval` seconds, and ends with True once `stopping` is set."""
 
@@ -70,4 +76,6 @@ class Tick(beam.PTransform):
         self._interval = interval
 
     def expand(self, begin: Any) -> Any:
+        # The local engine adds up its bundles' metrics lazily, and so would keep some 50 KB for every tick.
+        fn_runner.consolidate_monitoring_infos = _consolidate_now
         return begin | beam.Impulse() | beam.ParDo(_TickFn(self._interval)).with_output_types(bool)

@@ -25,7 +25,7 @@ class Memory:
         place: a digest of its coordinates, folders and masks' names, as of the last update.
         proposed: that of another place, which one poll has seen since.
         files: a digest of its files' versions, taken before the last update.
-        looked: when its files were last listed, in seconds since 1970.
+        looked: a time at which its files were listed, in seconds since 1970. Earlier calls are answered.
         setbacks: the number of updates in a row that failed, or could not read some file.
         retry: when to update it again after a setback, even with nothing new.
         failed: whether the last update failed outright, in which case new files wait for `retry` too.
@@ -61,7 +61,8 @@ def visit(
         return None, memory
     files = _files(call.camera) if call.cause == "poll" else None
     if not is_due and files is not None and files == memory.files:
-        return None, replace(memory, looked=now)
+        # Storing state is slow, so the time is noted only if calls are queueing.
+        return None, replace(memory, looked=now) if now - call.time > watch.interval else memory
 
     outcome = update_camera(call.camera, watch.run.anew())
     tally.add("cameras_updated")

@@ -37,6 +37,9 @@ def test_a_stream_is_live_and_outlasts_a_task_manager(flink, tmp_path):
         assert watcher.stop(signal.SIGTERM) == 0
     wait_for(lambda: flink.rest(f"jobs/{job}")["state"] == "CANCELED", "the job to be cancelled", 30)
     np.testing.assert_array_equal(masks(out), masks(nightly))
+    assert any(
+        "1: done, 40 of 40 frames" in log.read_text() for log in flink.folder.glob("taskmanager-*.log")
+    )
 
 
 def test_notifications_drive_a_job_that_was_left_running(flink, tmp_path):

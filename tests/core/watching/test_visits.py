@@ -64,6 +64,15 @@ def test_calls_from_before_the_last_look_are_dropped(stream):
     assert stream.call("notification", age=121).status == "unchanged"
 
 
+def test_a_queue_of_idle_polls_lists_the_camera_once(stream):
+    stream.call()
+    stream.now += 600
+    assert stream.call(age=300) is None
+    stream.add(slice(38, 39))
+    assert stream.call(age=300) is None
+    assert stream.call().frames.labelled == 39
+
+
 def test_new_coordinates_count_once_two_polls_agree(stream):
     stream.call()
     assert stream.call(longitude=8.0) is None
