@@ -1,8 +1,9 @@
-PYTHON ?= python3.11
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install develop demo test lint
+.PHONY: install develop demo test test-cluster test-package lint bench accuracy
 
 install: .venv/installed
 develop: .venv/developing
@@ -20,7 +21,15 @@ demo: install
 	$(BIN)/heliomask demo
 
 test: develop
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/python deploy/warm_kernels.py
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-cluster: develop
+	deploy/flink/install.sh
+	$(BIN)/pytest -m cluster tests/cluster
+
+test-package: develop
+	.ci/check-package
 
 lint: develop
 	$(BIN)/ruff check .
@@ -28,3 +37,10 @@ lint: develop
 	mkdir -p build/typecheck/heliomask
 	ln -sfn ../../../core ../../../transforms ../../../pipeline build/typecheck/heliomask/
 	$(BIN)/mypy
+
+bench: develop
+	$(BIN)/python benchmarks/speed.py $(ONLY)
+	$(if $(ONLY),,$(BIN)/python benchmarks/latency.py)
+
+accuracy: develop
+	$(BIN)/python benchmarks/accuracy.py $(if $(DATA),--data $(DATA))

@@ -62,7 +62,9 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        # This hears of all that the process compiles, and a function made by `exec` has no module.
+        module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.announced and module.startswith(__package__):
             self.announced = True
             tally.add("compiling")
 
@@ -70,4 +72,5 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)

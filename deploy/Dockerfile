@@ -1,16 +1,18 @@
 # From the top of the checkout:
 #
-#   docker build --file deploy/Dockerfile --tag IMAGE .                  Beam worker and Flex Template launcher
-#   docker build --file deploy/Dockerfile --tag IMAGE --target flink .   the same, with Java and Flink
+#   docker build --file deploy/Dockerfile --tag IMAGE --build-arg LAUNCHER_IMAGE=... .
+#       Beam's worker and the Flex Template's launcher
+#   docker build --file deploy/Dockerfile --tag IMAGE --target flink .
+#       the same package, with Java and Flink
 
 # A job's launcher and workers must have the same Beam.
 ARG BEAM_VERSION=2.78.0
+# Google's python311-template-launcher-base, with a tag. The flink target does without.
+ARG LAUNCHER_IMAGE=scratch
 
 FROM apache/beam_python3.11_sdk:${BEAM_VERSION} AS beam
 
-# Google tags this image by date: name one of those tags here to make builds repeatable.
-# hadolint ignore=DL3007
-FROM gcr.io/dataflow-templates-base/python311-template-launcher-base:latest AS launcher
+FROM ${LAUNCHER_IMAGE} AS launcher
 
 FROM python:3.11-slim-bookworm AS base
 ARG BEAM_VERSION

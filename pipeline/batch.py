@@ -51,6 +51,7 @@ def run_batch(
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
     """
+    pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
     check_writable(out)
 
     def reported(cameras: Any) -> Any:
@@ -61,7 +62,6 @@ def run_batch(
             outcomes, counters = _run_waves(engine, inputs, reported, CAMERAS_PER_WORKER * engine.workers)
         conclude(outcomes, out, counters)
     else:
-        pipeline = engine.pipeline()
         everything = reported(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
         everything | "Conclude" >> beam.Map(conclude, out, {})
         result = _run_on_cluster(pipeline, wait=engine.waits)
@@ -93,9 +93,8 @@ def _run_waves(
     for start in range(0, len(inputs), size):
         with tempfile.TemporaryDirectory(prefix="heliomask-") as folder:
             pipeline = engine.pipeline()
-            graph(pipeline | beam.Create(inputs[start : start + size], reshuffle=False)) | beam.Map(
-                _hand_over, folder
-            )
+            wave = pipeline | beam.Create(inputs[start : start + size], reshuffle=False)
+            graph(wave) | beam.Map(_hand_over, folder)
             result = pipeline.run()
             result.wait_until_finish()
             outcomes += [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()]

@@ -63,5 +63,5 @@ def test_webcams(tmp_path):
 @pytest.mark.parametrize("zone", ["+04:00", "-04:00"])
 @pytest.mark.parametrize(("name", "cameras"), [("town", 3), ("webcams", 5)])
 def test_stamps_moved_by_four_hours_are_noticed(capsys, name, cameras, zone):
-    assert main(["inspect", str(DATA / name / "archive"), f"--timezone={zone}"]) == 0
+    assert main(["inspect", str(DATA / name / "archive"), "--timezone", zone]) == 0
     assert capsys.readouterr().out.count("clock_or_place") == cameras

@@ -9,5 +9,6 @@ from ..core.stages.work import Outcome
 from .frames import FindCameras
 from .shadows import EstimateShadows
 from .stereo import RunStereo
+from .watch import WatchArchive
 
-__all__ = ["EstimateShadows", "FindCameras", "Outcome", "RunStereo"]
+__all__ = ["EstimateShadows", "FindCameras", "Outcome", "RunStereo", "WatchArchive"]

@@ -87,7 +87,7 @@ def summarise(image: Bytes, layout: Floats) -> tuple[float, float, float]:
             mean += layout[row, column] / layout.size
     square = 0.0
     for value in layout.flat:
-        square += (value - mean) ** 2
+        square += (float(value) - mean) ** 2
     for row in range(rows):
         for column in range(columns):
             layout[row, column] = (layout[row, column] - mean) / (np.sqrt(square) + 1e-4)

@@ -32,7 +32,7 @@ class Unknowns:
 
 def clear_sky_shape(up: Floats) -> Floats:
     """How a clear day's ratio of sun to sky falls with the sine of the sun's height; 1 for a high sun."""
-    return np.minimum(0.3 + 2 * np.maximum(up, 0), 1)
+    return np.asarray(np.minimum(0.3 + 2 * np.maximum(up, 0), 1))
 
 
 def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, haze: Floats) -> Unknowns:

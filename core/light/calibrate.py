@@ -11,6 +11,7 @@ from ..shadows import helio_kernels
 from ..shadows.helio import Samples, light_rows
 from ..shadows.method import Light
 from .adjust import Unknowns, adjust, clear_sky_shape
+from .blas import one_blas_thread
 from .meter import Meter
 from .response import power_law, response_table
 from .search import CAST_SHADOW_COST, NORMALS, best_light, best_surfaces
@@ -46,6 +47,7 @@ class Calibration:
     meter: Meter
 
 
+@one_blas_thread()
 def calibrate(images: Bytes, sun: Floats, ground: Flags) -> Calibration:
     """Fit (n, h, w, 3) aligned thumbnails under (n, 3) suns, where the (h, w) `ground` is true."""
     fit = _CoarseFit(images, sun.astype(np.float32), ground)
@@ -107,7 +109,7 @@ class _CoarseFit:
         self.search_surfaces()
 
     def _levels(self) -> Floats:
-        """(n, p) log brightness, with only a little of the floor, which would distort the searches' ratios."""
+        """(n, p) log brightness, with little of the floor, which would distort the searches' ratios."""
         return np.log(self.grid.brightness + np.float32(0.2) * self.grid.floor)
 
     def search_surfaces(self) -> None:

@@ -46,6 +46,18 @@ def _log(value: f32) -> f32:
 
 
 @inlined
+def _inverse(value: f32) -> f32:
+    """1 / value within 5%, from the float's bits. That is enough for a weight, and division is slow."""
+    return np.int32(np.int32(0x7EF311C7) - f32(value).view(np.int32)).view(f32)
+
+
+@inlined
+def _inverse_root(value: f32) -> f32:
+    """1 / √value within 4%, from the float's bits, and finite at zero."""
+    return np.int32(np.int32(0x5F3759DF) - (f32(value).view(np.int32) >> np.int32(1))).view(f32)
+
+
+@inlined
 def _clamp(value: f32, low: f32, high: f32) -> f32:
     value = value if value > low else low
     return value if value < high else high
@@ -85,23 +97,24 @@ def vote(
     east, north, up, ambient, tint, warmth, haze = light
     strength = east * east + north * north + up * up
     noise = f32(0.008) * _clamp(gamma, _ZERO, f32(2.2)) ** 2
+    # A sun that grazes a surface by under 4° is taken to miss it, unless it grazes all level ground too.
+    grazing = _clamp(f32(7) * up / np.sqrt(strength + f32(1e-30)), _ZERO, f32(1.1))
     b_east, b_north, b_up, sky, hue = surface[0], surface[1], surface[2], surface[3], surface[4]
     for i in range(len(votes)):
         facing = east * b_east[i] + north * b_north[i] + up * b_up[i]
         direct, shade = _positive(facing), ambient * sky[i] + haze
-        dark = _ONE / (_clamp(shade, _ZERO, _ONE) + floor)
-        seen = _log((brightness[i] + floor) * dark)
-        gap = _log((_clamp(shade + direct, _ZERO, _ONE) + floor) * dark)
+        dark = _log(_clamp(shade, _ZERO, _ONE) + floor)
+        seen = _log(brightness[i] + floor) - dark
+        gap = _log(_clamp(shade + direct, _ZERO, _ONE) + floor) - dark
         # The spread grows with the gap, as half-shadow and gloss put many pixels between the two.
-        odds = gap * (seen - _SPLIT * gap) / (noise + f32(0.06) * gap * gap)
-        warming = warmth * direct / (direct + shade + floor)
+        odds = gap * (seen - _SPLIT * gap) * _inverse(noise + f32(0.06) * gap * gap)
+        warming = warmth * direct * _inverse(direct + shade + floor)
         warmer = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - hue[i] - tint
-        by_colour = warming * (warmer - _HALF * warming) / (f32(0.004) + f32(0.25) * warming * warming)
-        odds += f32(0.5) if colour[i] == CLIPPED else _clamp(by_colour, f32(-2), f32(2))
+        by_colour = warming * (warmer - _HALF * warming) * _inverse(f32(0.004) + f32(0.25) * warming * warming)
+        odds += _HALF if colour[i] == CLIPPED else _clamp(by_colour, f32(-2), f32(2))
         # Where sun and shade look alike, the side that the surface faces decides.
         size = strength * (b_east[i] * b_east[i] + b_north[i] * b_north[i] + b_up[i] * b_up[i])
-        cosine = facing / np.sqrt(size + f32(1e-30))
-        odds += _clamp(f32(15) * cosine - f32(1.1), f32(-2.5), f32(0.1))
+        odds += _clamp(f32(15) * facing * _inverse_root(size) - grazing, f32(-2.5), f32(0.1))
         odds = _ZERO if (colour[i] == UNSEEN) | (sky[i] <= _ZERO) else _clamp(odds, f32(-4), f32(4))
         votes[i] = np.uint8(np.int32(f32(128.5) + VOTE_STEPS * odds))
 
@@ -164,9 +177,9 @@ def _accumulate(
         value, sunlit = _positive(brightness[i] - haze), _ONE if lit[i] else _ZERO
         direct = sunlit * (east * block[i] + north * block[_BLOCK + i] + up * block[2 * _BLOCK + i])
         expected = _positive(direct) + ambient * block[3 * _BLOCK + i] if robust else value
-        scale = _ONE / (_HALF * (value + expected) + floor + haze)
+        scale = _inverse(_HALF * (value + expected) + floor + haze)
         error = (value - expected) * scale
-        share = trust / (_ONE + strictness * error * error)
+        share = trust * _inverse(_ONE + strictness * error * error)
         ignored = (colour[i] == UNSEEN) | ((colour[i] == CLIPPED) & (expected > value))
         share = _ZERO if ignored else share
         weight = share * scale * scale

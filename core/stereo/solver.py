@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import LIT, UNKNOWN, Array, Bytes, Floats
 from ..light.adjust import Unknowns, adjust
+from ..light.blas import one_blas_thread
 from ..light.response import power_law, response_parameters, response_table
 from ..shadows import helio_kernels
 from ..shadows.helio import FEWEST_LIT_FRAMES, Samples, light_rows
@@ -44,6 +45,7 @@ def plain_light(frames: int) -> Light:
     return Light(ones, ones, zeros, zeros, zeros, response_table(power_law(1.0)))
 
 
+@one_blas_thread()
 def solve_photometry(
     pixels: Bytes, lit: Bytes, sun: Floats, start: Light, normal: Floats | None
 ) -> Photometry:

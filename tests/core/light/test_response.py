@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from heliomask.core import synthetic
 from heliomask.core.light.calibrate import calibrate
@@ -32,3 +33,13 @@ def test_tells_sunny_from_sunless_under_auto_exposure(overcast, sky):
     town = lapse(60, seed=1, optics=synthetic.Optics(**vars(STEADY) | {"overcast": overcast}), sky=sky)
     light = calibrate(town.truth.images, town.sun, ~town.scene.sky).light
     assert np.mean((light.direct > 0) == town.truth.sunny) >= 0.97
+
+
+def test_the_number_of_blas_threads_changes_nothing_and_is_left_as_it_was():
+    town, tables = lapse(100), []
+    for threads in 1, 2:
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            tables.append(calibrate(town.truth.images, town.sun, ~town.scene.sky).light.table)
+            assert threadpool_info() == before
+    np.testing.assert_array_equal(*tables)
