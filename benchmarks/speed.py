@@ -7,6 +7,8 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -22,17 +24,21 @@ with beam.Pipeline(FnApiRunner()) as pipeline:
     pipeline | beam.Create([])
 """
 PARTS_OF_OTHERS = ("decode", "align", "meter", "vote", "compress", "store")
-REPEATS = 3
+REPEATS = (
+    5  # The two sides of a ratio take turns, and their medians count, as a shared machine's speed drifts.
+)
 
 
-def run(archive: Path, out: Path, *flags: str, repeats: int = 1, again: bool = False) -> Cost:
-    """The quickest of some runs, each into an empty `out` unless it is to run `again`."""
-    costs = []
-    for _ in range(repeats):
-        if not again:
-            shutil.rmtree(out, ignore_errors=True)
-        costs.append(measure([*HELIOMASK, "run", archive, out, "--quiet", *flags], statuses=(0, 1)))
-    return min(costs, key=lambda cost: cost.wall)
+def run(archive: Path, out: Path, *flags: str, again: bool = False) -> Cost:
+    """One run, into an empty `out` unless it is to run `again`."""
+    if not again:
+        shutil.rmtree(out, ignore_errors=True)
+    return measure([*HELIOMASK, "run", archive, out, "--quiet", *flags], statuses=(0, 1))
+
+
+def middle(costs: Iterable[Cost]) -> Cost:
+    """The median of each measure."""
+    return Cost(*np.median([astuple(cost) for cost in costs], 0))
 
 
 def summary(out: Path) -> dict:
@@ -50,34 +56,41 @@ def ratios(title: str, *rows: list[str]) -> None:
 def throughput(folder: Path) -> None:
     archive, out = rendered(3000, 480, 640), folder / "out"
     rounds = [
-        (decoding_seconds(archive), run(archive, out), run(archive, out, "--workers", "1"))
+        (decoding_seconds(archive), run(archive, out, "--workers", "2"), run(archive, out, "--workers", "1"))
         for _ in range(REPEATS)
     ]
-    decoding, default, one = (
-        min(costs, key=lambda c: getattr(c, "wall", c)) for costs in zip(*rounds, strict=True)
+    decoding, two, one = (
+        np.median([seconds for seconds, _, _ in rounds]),
+        middle(r[1] for r in rounds),
+        middle(r[2] for r in rounds),
     )
     counters = summary(out)["counters"]
     seconds = {
         name.removesuffix("_microseconds"): n / 1e6 for name, n in counters.items() if "_micro" in name
     }
-    seconds["start-up and Beam"] = one.wall - sum(
+    seconds["start-up and Beam"] = rounds[-1][2].wall - sum(
         s for name, s in seconds.items() if name not in PARTS_OF_OTHERS
     )
     rows = [
-        [f"({name})" if name in PARTS_OF_OTHERS else name, f"{value:.2f}", f"{100 * value / one.wall:.0f}"]
+        [
+            f"({name})" if name in PARTS_OF_OTHERS else name,
+            f"{value:.2f}",
+            f"{100 * value / rounds[-1][2].wall:.0f}",
+        ]
         for name, value in Counter(seconds).most_common()
         if value > 0.005 * one.wall
     ]
     print_table(
         "Time per stage, one worker; those in brackets are parts of others", ["Stage", "Seconds", "%"], rows
     )
-    two, size = run(archive, out, "--workers", "2", repeats=REPEATS), folder_bytes(out)
+    size = folder_bytes(out)
     half = run(archive, out, "--max-size", "320")
     ratios(
         "3,000 frames at 640×480",
-        ratio("CPU of a default run / of Pillow's decoding", default.cpu, decoding, "s"),
+        ratio("CPU with two workers / of Pillow's decoding", two.cpu, float(decoding), "s"),
+        ratio("CPU with one worker / of Pillow's decoding", one.cpu, float(decoding), "s"),
         ratio("Time with one worker / with two", one.wall, two.wall, "s"),
-        ratio("CPU with `--max-size 320` / without", half.cpu, default.cpu, "s"),
+        ratio("CPU with `--max-size 320` / without", half.cpu, two.cpu, "s"),
         ratio("Size of the result / of the archive", size / 1e6, folder_bytes(archive) / 1e6, "MB"),
     )
 
@@ -94,9 +107,7 @@ def kernel(_: Path) -> None:
         function(images, sun)
         return time.process_time() - start
 
-    ours, theirs = (
-        min(cpu(function) for _ in range(REPEATS)) for function in (estimate_shadows, reference_em)
-    )
+    ours, theirs = np.median([(cpu(estimate_shadows), cpu(reference_em)) for _ in range(REPEATS)], 0)
     ratios(
         "The paper's EM on 132,000 pixels × 100 frames",
         ratio("CPU of batched NumPy / of the kernel", theirs, ours, "s"),
@@ -104,11 +115,11 @@ def kernel(_: Path) -> None:
 
 
 def small_job(folder: Path) -> None:
-    whole = run(rendered(100, 380, 512, CLEAR), folder / "out", repeats=REPEATS)
-    empty = min(measure([sys.executable, "-c", EMPTY_PIPELINE]).wall for _ in range(REPEATS))
+    archive, empty = rendered(100, 380, 512, CLEAR), [sys.executable, "-c", EMPTY_PIPELINE]
+    times = np.median([(run(archive, folder / "out").wall, measure(empty).wall) for _ in range(REPEATS)], 0)
     ratios(
         "100 frames at 512×380",
-        ratio("Time of the command / of an empty Beam pipeline", whole.wall, empty, "s"),
+        ratio("Time of the command / of an empty Beam pipeline", times[0], times[1], "s"),
     )
 
 

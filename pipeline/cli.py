@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ..core.errors import HeliomaskError, NoResultError, UsageError
+from .startup import take_over_process
 
 COMMANDS = (
     "run",
@@ -81,10 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run_and_exit() -> NoReturn:
-    """The entry point. Collecting garbage among Beam's many modules is a tenth of a small run's time."""
-    gc.set_threshold(100_000)
+    """The entry point."""
+    take_over_process()
     status = main()
-    gc.freeze()
+    gc.freeze()  # Python would otherwise take every module apart before it exits.
     sys.exit(status)
 
 

@@ -53,4 +53,6 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in (re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)
+            assert anchor in (
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            )

@@ -165,7 +165,10 @@ def _grown(
     """The view around one picture, at its pictures' commonest size and their commonest aim."""
     size = sorter.pictures[seed].size
     view = sorter.averaged(size, limited_shape(size, longest), {seed: np.zeros(2)})
-    shifts = sorter.members(view, among)
+    some = [among[i] for i in evenly(len(among), 2 * REFERENCE_FRAMES)]
+    shifts = sorter.members(view, some)
+    if len(shifts) < FEWEST_FRAMES:  # A rare view needs all its pictures.
+        shifts = sorter.members(view, among)
     if not shifts:
         return view, shifts
     size = _commonest_size(sorter.pictures, shifts)

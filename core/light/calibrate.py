@@ -99,10 +99,13 @@ class _CoarseFit:
         ratio = START_RATIO * shape * sunny
         ambient = np.percentile(probe - probe.mean(0), 60, axis=1) - np.log1p(ratio * self.sun[:, 2].clip(0))
         normal, shade = self._search_surfaces(probe, ambient, ratio)
+        surface = np.ascontiguousarray(
+            np.vstack([normal.T, np.ones((2, len(shade)))]) * np.exp(shade), np.float32
+        )
         for t in np.flatnonzero(sunny):
             costs = 0.02 * np.abs(np.log((_RATIOS + 0.5) / (ratio[t] + 0.5)))
-            facing = np.maximum(normal @ self.sun[t], 0)
-            ratio[t], ambient[t] = best_light(probe[t] - shade, facing, _RATIOS, costs.astype(np.float32))
+            samples = self.probe.brightness[t], self.probe.floor, surface, self.sun[t]
+            ratio[t], ambient[t] = best_light(*samples, _RATIOS, costs.astype(np.float32))
         self.table = np.zeros((len(ratio), 5), np.float32)
         self.table[:, 0], self.table[:, 1] = ratio * np.exp(ambient), np.exp(ambient)
         self.surface = np.zeros((5, level.shape[1]), np.float32)
@@ -110,7 +113,7 @@ class _CoarseFit:
 
     def _levels(self) -> Floats:
         """(n, p) log brightness, with little of the floor, which would distort the searches' ratios."""
-        return np.log(self.grid.brightness + np.float32(0.2) * self.grid.floor)
+        return np.asarray(np.log(self.grid.brightness + np.float32(0.2) * self.grid.floor))
 
     def search_surfaces(self) -> None:
         """Give each pixel the best of all surfaces under the present lights, and its labels."""

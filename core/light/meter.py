@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import cv2
 import numpy as np
@@ -63,12 +62,6 @@ class Meter:
     response: Floats
     clear: Floats
 
-    @cached_property
-    def _coarse(self) -> tuple[Floats, Floats]:
-        """At every second point, which is enough to search on: log m, and b / m."""
-        surface = self.surface[:, ::2]
-        return np.log(surface[3]), surface[:3] / surface[3]
-
     def measure(self, thumbnail: Bytes, shift: Floats, sun: Floats) -> Reading:
         """The light of one frame, from its thumbnail and that thumbnail's shift."""
         where = (self.points + shift).astype(np.float32)[None, :, ::-1]
@@ -81,20 +74,14 @@ class Meter:
         """Explain one frame of samples with sun and without, and compare the two accounts."""
         sun = np.array(sun, np.float32)
         brightness, colour, floor = samples.brightness[frame], samples.colour[frame], samples.floor
-        shape, level = float(clear_sky_shape(sun[2])), np.log(brightness + floor)
-        log_shade, relative = self._coarse
-        above = np.log(brightness[::2] + np.float32(0.1) * floor) - log_shade
-        facing, usual = np.maximum(sun @ relative, 0), float(self.clear[0]) * shape
-        ratio, ambient = best_light(above, facing, usual * STRENGTHS, _UNUSUAL_COST)
+        shape = float(clear_sky_shape(sun[2]))
+        ratios = float(self.clear[0]) * shape * STRENGTHS
+        ratio, ambient = best_light(brightness, floor, self.surface, sun, ratios, _UNUSUAL_COST)
         row = np.array([ratio * math.exp(ambient), math.exp(ambient), 0, 0, 0], np.float32)
-        expected = helio_kernels.settle_light(
-            brightness, colour, self.surface, sun, floor, samples.gamma, self.clear[1], row
-        )
-
         unit = float(samples.gamma * self.clear[2])  # Thresholds are on log grey level, at ordinary contrast.
-        cap = 0.25 * unit
-        with_sun = np.minimum(np.abs(level - np.log(expected + floor)), cap).sum() / len(level)
-        without = sunless_misfit(level, colour == helio_kernels.CLIPPED, self.basis, cap)
+        cap, scene = 0.25 * unit, (brightness, colour, self.surface, sun, floor)
+        with_sun = helio_kernels.settle_light(*scene, samples.gamma, self.clear[1], cap, row)
+        without = sunless_misfit(brightness, floor, colour, self.basis, cap)
         clear = max(self.clear[0], LEAST_CONTRAST**unit - 1) * shape
         # Log contrasts, whose quotient does not depend on the response.
         strength = min(math.log1p(row[0] / row[1]) / math.log1p(clear), 1.12)
@@ -103,7 +90,7 @@ class Meter:
         change = without / unit / LEAST_CHANGE
         reading = Reading(row, float(score if change > 1 else min(score, change)))
         if not reading.sunny:
-            row[:2] = 0, math.exp(above.mean())
+            row[:2] = 0, brightness.sum() / self.surface[3].sum()
             for _ in range(2):
                 helio_kernels.fit_light(
                     brightness, colour, np.zeros_like(colour), self.surface, sun, floor, row

@@ -61,13 +61,18 @@ def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> t
 
 
 @kernel
-def best_light(level: Floats, facing: Floats, ratios: Floats, ratio_costs: Floats) -> tuple[float, float]:
+def best_light(
+    brightness: Floats, floor: f32, surface: Floats, sun: Floats, ratios: Floats, ratio_costs: Floats
+) -> tuple[float, float]:
     """One frame's best ratio among `ratios`, each with its own price, and its best log ambient light.
 
-    Args:
-        level: (p,) log brightness over the pixel's shade level.
-        facing: (p,) how much a ratio of 1 adds to the shade level, as a share of it.
+    It looks at every second of the (p,) pixels, whose (5, p) surface is as in `helio_kernels`.
     """
+    level, facing = np.empty((2, len(brightness) // 2 + len(brightness) % 2), f32)
+    for i in range(len(level)):
+        east, north, up, shade, _ = surface[:, 2 * i]
+        level[i] = np.log((brightness[2 * i] + f32(0.1) * floor) / shade)
+        facing[i] = max(sun[0] * east + sun[1] * north + sun[2] * up, 0) / shade
     trials = (level.mean() + np.linspace(0.5, -2.6, 32)).astype(f32)
     least, ratio, ambient = np.inf, 0.0, 0.0
     cost = np.empty(32, f32)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats
 from ..kernels import summing_kernel
+from ..shadows.helio_kernels import CLIPPED
 
 FAR_DEGREES = 40
 ALIKE = 0.42
@@ -57,9 +58,9 @@ def sunless_basis(level: Floats, surface: Floats) -> Floats:
 
 
 @summing_kernel
-def sunless_misfit(level: Floats, clipped: Flags, basis: Floats, cap: float) -> float:
+def sunless_misfit(brightness: Floats, floor: np.float32, colour: Bytes, basis: Floats, cap: float) -> float:
     """The mean error, each at most `cap`, of the best sunless account of a frame's (p,) log brightness."""
-    size = len(level)
+    size, level, clipped = len(brightness), np.log(brightness + floor), colour == CLIPPED
     stiffness = (1e-6, 0.05, 0.05, 0.05, 0.005, 0.05)
     weight, error = np.empty(size, np.float32), np.empty(size, np.float32)
     departure = np.empty(size, np.float32)

@@ -17,7 +17,7 @@ from . import helio_kernels as kernels
 from .method import Fit, Labeller, Labels, Light, Shot, Stack
 from .normals import confidence_from_variance
 
-ROUNDS = 3
+ROUNDS = 2
 HALO = ROUNDS  # Each round looks one pixel further.
 MODELS_LIGHT = True
 FEWEST_LIT_FRAMES = 3
@@ -39,8 +39,7 @@ class Samples:
     def respond(self, response: Floats) -> None:
         """Compute the brightness under another response."""
         self.response = np.array(response, np.float32)
-        self.floor = min(self.response[kernels.DARK_LEVEL], np.float32(kernels.DARK_LEVEL / 255))
-        self.gamma = np.float32(math.log(response[200] / response[40], 5))
+        self.floor, self.gamma = _floor_and_gamma(self.response)
         kernels.linearise(self.grey.ravel(), self.response, self.brightness.ravel())
 
     def votes(self, frame: int, surface: Floats, light: Floats) -> Bytes:
@@ -65,22 +64,21 @@ class Samples:
         return kernels.fit_surface(self.brightness, self.colour, lit, lights, self.floor, surface, robust)
 
 
+def _floor_and_gamma(response: Floats) -> tuple[np.float32, np.float32]:
+    """The brightness below which noise matters, and the response's overall slope."""
+    floor = min(float(response[kernels.DARK_LEVEL]), kernels.DARK_LEVEL / 255)
+    return np.float32(floor), np.float32(math.log(response[200] / response[40], 5))
+
+
 def light_rows(sun: Floats, table: Floats) -> Floats:
     """The (n, 7) form of a `Light.table` that the kernels take."""
     return np.ascontiguousarray(np.concatenate([sun * table[:, :1], table[:, 1:]], 1, dtype=np.float32))
 
 
-def decide(votes: Bytes, near: int, wide: Bytes, above: int = 0) -> Labels:
-    """Labels from (h, w) votes, their mean within `near` pixels, and votes from further around.
-
-    The labels start with `above` further rows of zeros.
-    """
-    around = np.asarray(cv2.blur(votes, (2 * near + 1,) * 2), np.uint8)
-    lit, confidence = np.zeros((2, above + len(votes), votes.shape[1]), np.uint8)
-    kernels.count_votes(
-        votes.ravel(), around.ravel(), wide.ravel(), lit[above:].ravel(), confidence[above:].ravel()
-    )
-    return Labels(lit, confidence)
+def _relabel(votes: Bytes, hint: Bytes, lit: Bytes) -> None:
+    """Fill the (h·w,) labels of one frame of a tile. The hint stands in for a wide neighbourhood."""
+    around = np.asarray(cv2.blur(votes.reshape(hint.shape), (3, 3)), np.uint8)
+    kernels.count_votes(votes, around.ravel(), as_buffer(hint).ravel(), lit)
 
 
 def fit(stack: Stack) -> Fit:
@@ -98,8 +96,7 @@ def fit(stack: Stack) -> Fit:
     for _ in range(ROUNDS):
         samples.refit(surface, lit, lights)
         for t in sunny.tolist():
-            votes = samples.votes(t, surface, lights[t]).reshape(height, width)
-            lit[t] = decide(votes, 1, np.array(stack.hint[t])).lit.ravel()
+            _relabel(samples.votes(t, surface, lights[t]), stack.hint[t], lit[t])
     variance = samples.refit(surface, lit, lights)
     labels = np.where(stack.seen, lit.reshape(stack.seen.shape), np.uint8(UNKNOWN))
     return Fit(labels, _planes(stack.images, labels, stack.light, surface, variance))
@@ -110,16 +107,26 @@ def labeller(planes: Mapping[str, Array]) -> Labeller:
     height, width = planes["surface"].shape[:2]
     # The rows above the skyline are often half of the picture, and need no work.
     top = int((planes["surface"][..., 3] > 0).any(1).argmax())
-    surface = np.array(planes["surface"][top:].reshape(-1, 5).T, np.float32, order="C")
-    size = np.sqrt(height * width)
-    near, wide = max(1, round(size / 350)), 2 * max(1, round(size / 110)) + 1
+    surface = np.array(planes["surface"][top:].swapaxes(1, 2), np.float32, order="C")
+    size = math.sqrt(height * width)
+    near, wide = max(1, round(size / 350)), max(1, round(size / 110))
 
     def label(shot: Shot) -> Labels:
         if shot.light is None or shot.image.shape != (height, width, 3):
             raise UsageError(f"the model needs a {width}×{height} frame and its light")
-        samples = Samples(shot.image[None, top:], shot.light.response)
-        votes = samples.votes(0, surface, light_rows(shot.sun[None], shot.light.table)[0]).reshape(-1, width)
-        return decide(votes, near, np.asarray(cv2.blur(votes, (wide, wide)), np.uint8), above=top)
+        pixels, response = (
+            as_buffer(shot.image[top:]).reshape(height - top, -1),
+            as_buffer(shot.light.response),
+        )
+        light, votes = (
+            light_rows(shot.sun[None], shot.light.table)[0],
+            np.empty((height - top, width), np.uint8),
+        )
+        kernels.vote_rows(pixels, response, surface, light, *_floor_and_gamma(response), votes)
+        lit, confidence = np.empty((2, height, width), np.uint8)
+        lit[:top] = confidence[:top] = 0
+        kernels.count_rows(votes, near, wide, lit[top:], confidence[top:])
+        return Labels(lit, confidence)
 
     return label
 

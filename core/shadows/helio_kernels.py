@@ -110,7 +110,9 @@ def vote(
         odds = gap * (seen - _SPLIT * gap) * _inverse(noise + f32(0.06) * gap * gap)
         warming = warmth * direct * _inverse(direct + shade + floor)
         warmer = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - hue[i] - tint
-        by_colour = warming * (warmer - _HALF * warming) * _inverse(f32(0.004) + f32(0.25) * warming * warming)
+        by_colour = (
+            warming * (warmer - _HALF * warming) * _inverse(f32(0.004) + f32(0.25) * warming * warming)
+        )
         odds += _HALF if colour[i] == CLIPPED else _clamp(by_colour, f32(-2), f32(2))
         # Where sun and shade look alike, the side that the surface faces decides.
         size = strength * (b_east[i] * b_east[i] + b_north[i] * b_north[i] + b_up[i] * b_up[i])
@@ -119,18 +121,72 @@ def vote(
         votes[i] = np.uint8(np.int32(f32(128.5) + VOTE_STEPS * odds))
 
 
+@inlined
+def _total(own: f32, near: f32, wide: f32) -> f32:
+    """A pixel's log-odds, from its own vote and the mean votes of a near and a wide neighbourhood."""
+    return (_OWN * own + _NEAR * near + _WIDE * wide - f32(128)) * (_ONE / VOTE_STEPS)
+
+
 @kernel
-def count_votes(own: Bytes, near: Bytes, wide: Bytes, lit: Bytes, confidence: Bytes) -> None:
-    """Label p pixels by their own vote and the mean votes of a near and a wide neighbourhood."""
+def count_votes(own: Bytes, near: Bytes, wide: Bytes, lit: Bytes) -> None:
+    """Label p pixels by their three votes."""
     for i in range(len(lit)):
-        total = (
-            _OWN * (f32(own[i]) - f32(128))
-            + _NEAR * (f32(near[i]) - f32(128))
-            + _WIDE * (f32(wide[i]) - f32(128))
+        lit[i] = _total(f32(own[i]), f32(near[i]), f32(wide[i])) > _ZERO
+
+
+@kernel
+def vote_rows(
+    pixels: Bytes, response: Floats, surface: Floats, light: Floats, floor: f32, gamma: f32, votes: Bytes
+) -> None:
+    """`vote` on (h, 3w) RGB with an (h, 5, w) surface, a row at a time, which stays in the cache."""
+    width = votes.shape[1]
+    grey, colour, brightness = np.empty(width, np.uint8), np.empty(width, np.uint8), np.empty(width, f32)
+    for y in range(len(votes)):
+        split_colours(pixels[y], grey, colour)
+        linearise(grey, response, brightness)
+        vote(brightness, colour, surface[y], light, floor, gamma, votes[y])
+
+
+@kernel
+def count_rows(votes: Bytes, near: int, wide: int, lit: Bytes, confidence: Bytes) -> None:
+    """Label and grade (h, w) pixels, whose neighbourhoods reach `near` and `wide` pixels. Edges repeat."""
+    height, width = votes.shape
+    # The near sum is kept in the low half of a 64-bit number and the wide sum in the high half, so that
+    # one running total along the row, which cannot be vectorised, serves both.
+    columns, running = np.zeros(width + 2 * wide, np.int64), np.zeros(width + 2 * wide + 1, np.int64)
+    inner = columns[wide : wide + width]
+    by_near, by_wide = _ONE / f32((2 * near + 1) ** 2), _ONE / f32((2 * wide + 1) ** 2)
+    for reach, unit in ((near, 1), (wide, 1 << 32)):
+        for y in range(-reach - 1, reach):
+            row = votes[min(max(y, 0), height - 1)]
+            for x in range(width):
+                inner[x] += unit * np.int64(row[x])
+    for y in range(height):
+        near_in, near_out = votes[min(y + near, height - 1)], votes[max(y - near - 1, 0)]
+        wide_in, wide_out = votes[min(y + wide, height - 1)], votes[max(y - wide - 1, 0)]
+        for x in range(width):
+            inner[x] += ((np.int64(wide_in[x]) - wide_out[x]) << 32) + np.int64(near_in[x]) - near_out[x]
+        columns[:wide], columns[wide + width :] = inner[0], inner[-1]
+        total = 0
+        for x in range(len(columns)):
+            total += columns[x]
+            running[x + 1] = total
+        near_end, near_start, wide_end = (
+            running[wide + near + 1 :],
+            running[wide - near :],
+            running[2 * wide + 1 :],
         )
-        lit[i] = total > _ZERO
-        odds = abs(total) * (_ONE / VOTE_STEPS)
-        confidence[i] = np.uint8(odds > f32(0.4)) + np.uint8(odds > f32(1)) + np.uint8(odds > f32(2))
+        own, labels, grades = votes[y], lit[y], confidence[y]
+        for x in range(width):
+            near_sum, wide_sum = (
+                np.int32(near_end[x] - near_start[x]),
+                np.int32((wide_end[x] - running[x]) >> 32),
+            )
+            odds = _total(f32(own[x]), f32(near_sum) * by_near, f32(wide_sum) * by_wide)
+            labels[x] = odds > _ZERO
+            grades[x] = (
+                np.uint8(abs(odds) > f32(0.4)) + np.uint8(abs(odds) > _ONE) + np.uint8(abs(odds) > f32(2))
+            )
 
 
 @kernel
@@ -309,11 +365,12 @@ def settle_light(
     floor: f32,
     gamma: f32,
     warmth: f32,
+    cap: float,
     light: Floats,
-) -> Floats:
+) -> float:
     """Alternate `vote` and `fit_light` on one frame, from a guess in `light` that has no colour yet.
 
-    `warmth` is the view's usual one. Returns the (p,) brightness that the result predicts.
+    `warmth` is the view's usual one. Returns the mean error in log brightness, each at most `cap`.
     """
     lit, row = np.empty(len(colour), np.uint8), np.empty(7, f32)
     for step in range(4):
@@ -325,8 +382,9 @@ def settle_light(
         if step == 0:
             light[3] = warmth
         fit_light(brightness, colour, lit, surface, sun, floor, light)
-    expected = np.empty(len(lit), f32)
+    misfit = 0.0
     for i in range(len(lit)):
         facing = _positive(sun[0] * surface[0, i] + sun[1] * surface[1, i] + sun[2] * surface[2, i])
-        expected[i] = min(light[0] * facing * f32(lit[i]) + light[1] * surface[3, i] + light[4], _ONE)
-    return expected
+        expected = _clamp(light[0] * facing * f32(lit[i]) + light[1] * surface[3, i] + light[4], _ZERO, _ONE)
+        misfit += min(abs(float(_log(brightness[i] + floor) - _log(expected + floor))), cap)
+    return misfit / len(lit)

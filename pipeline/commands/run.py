@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ...core.settings import Run
 from .. import arguments
 from ..arguments import Source
+from ..startup import import_beam
 
 if TYPE_CHECKING:
     from ...core.archives.cameras import Camera
@@ -32,6 +33,7 @@ def execute(args: argparse.Namespace) -> int:
     cameras = source.require()
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
 
+    import_beam(args.beam)
     from ...transforms import EstimateShadows, FindCameras, RunStereo
     from ..batch import run_batch
     from ..options import Engine

@@ -6,6 +6,7 @@ from ...core import storage
 from ...core.errors import NoResultError, UsageError
 from ...core.settings import Run
 from .. import arguments
+from ..startup import import_beam
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    import_beam(args.beam)
     from ...core.results.store import stored_cameras
     from ...core.results.stored import open_manifest
     from ...core.stages.work import Outcome
