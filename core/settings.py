@@ -40,7 +40,7 @@ class Settings:
     time_pattern: str | None = None
     refit: bool = False
     stereo_init: str = STEREO_STARTS[0]
-    tile_pixels: int = 1 << 16
+    tile_pixels: int = 1 << 15
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

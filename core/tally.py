@@ -1,8 +1,7 @@
 """Counts of work done, for whoever listens: Beam's counters, or a progress bar."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 Listener = Callable[[str, int], None]
 
@@ -15,11 +14,16 @@ def add(name: str, amount: int = 1) -> None:
         listener(name, amount)
 
 
-@contextmanager
-def timed(stage: str) -> Iterator[None]:
+class timed:  # A class, since a generator would cost several times as much, and this runs for every frame.
     """Count the time that the calling thread spends in the block as `<stage>_microseconds`."""
-    start = time.perf_counter_ns()
-    try:
-        yield
-    finally:
-        add(f"{stage}_microseconds", (time.perf_counter_ns() - start) // 1000)
+
+    __slots__ = ("_name", "_start")
+
+    def __init__(self, stage: str) -> None:
+        self._name = f"{stage}_microseconds"
+
+    def __enter__(self) -> None:
+        self._start = time.perf_counter_ns()
+
+    def __exit__(self, *_: object) -> None:
+        add(self._name, (time.perf_counter_ns() - self._start) // 1000)

@@ -1,11 +1,12 @@
 """Making the command's own process start quickly. A program that calls `cli.main` is left as it is."""
 
 import gc
+import logging
 import sys
 from collections.abc import Sequence
 
 # Beam imports these, if they are installed, for connectors and data frames that a local run never uses.
-_OPTIONAL = ("google.cloud", "pandas", "pyarrow")
+_OPTIONAL = ("apitools", "google.auth", "google.cloud", "pandas", "pyarrow", "pymongo")
 
 _owns_process = False
 
@@ -21,10 +22,15 @@ def import_beam(flags: Sequence[str]) -> None:
     """Import Beam in half the time, unless its flags may ask for more than the local engine."""
     if flags or not _owns_process:
         return
-    hidden = [name for name in _OPTIONAL if name not in sys.modules]
+    # An empty google.cloud is there from the start, put by its packages' path files.
+    hidden = {name: sys.modules.get(name) for name in _OPTIONAL}
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    logging.disable(logging.WARNING)  # Beam would warn of each.
     try:
         import apache_beam  # noqa: F401
     finally:
-        for name in hidden:
+        logging.disable(logging.NOTSET)
+        for name, module in hidden.items():
             del sys.modules[name]
+            if module is not None:
+                sys.modules[name] = module

@@ -64,10 +64,8 @@ class Meter:
 
     def measure(self, thumbnail: Bytes, shift: Floats, sun: Floats) -> Reading:
         """The light of one frame, from its thumbnail and that thumbnail's shift."""
-        where = (self.points + shift).astype(np.float32)[None, :, ::-1]
-        pixels = cv2.remap(
-            thumbnail, where[..., 0], where[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-        )
+        rows, columns = self.points[None, :, 0] + float(shift[0]), self.points[None, :, 1] + float(shift[1])
+        pixels = cv2.remap(thumbnail, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         return self.read(Samples(np.asarray(pixels, np.uint8), self.response), 0, sun)
 
     def read(self, samples: Samples, frame: int, sun: Floats) -> Reading:

@@ -75,6 +75,12 @@ def light_rows(sun: Floats, table: Floats) -> Floats:
     return np.ascontiguousarray(np.concatenate([sun * table[:, :1], table[:, 1:]], 1, dtype=np.float32))
 
 
+def _light_row(sun: Floats, light: Light) -> Floats:
+    """`light_rows` for one frame, at a fraction of its cost."""
+    rest = light.ambient[0], light.tint[0], light.warmth[0], light.haze[0]
+    return np.array([*(sun * light.direct[0]).tolist(), *rest], np.float32)
+
+
 def _relabel(votes: Bytes, hint: Bytes, lit: Bytes) -> None:
     """Fill the (h·w,) labels of one frame of a tile. The hint stands in for a wide neighbourhood."""
     around = np.asarray(cv2.blur(votes.reshape(hint.shape), (3, 3)), np.uint8)
@@ -119,7 +125,7 @@ def labeller(planes: Mapping[str, Array]) -> Labeller:
             as_buffer(shot.light.response),
         )
         light, votes = (
-            light_rows(shot.sun[None], shot.light.table)[0],
+            _light_row(shot.sun, shot.light),
             np.empty((height - top, width), np.uint8),
         )
         kernels.vote_rows(pixels, response, surface, light, *_floor_and_gamma(response), votes)

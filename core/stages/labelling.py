@@ -69,12 +69,9 @@ class FrameLabeller:
         meter, shift = self.setting.meter, self.view.full_shift(match.shift)
         with tally.timed("meter"):
             light = meter.measure(thumbnail, match.shift, sun)
-        numbers = {
-            "sun": sun.round(7).tolist(),
-            "shift": shift.round(3).tolist(),
-            "light": light.row.tolist(),
-        }
-        record, whole_shift = replace(record, view=self.name, **numbers), tuple(map(round, shift.tolist()))
+        moved, towards = [round(x, 3) for x in shift.tolist()], [round(x, 7) for x in sun.tolist()]
+        record = replace(record, view=self.name, sun=towards, shift=moved, light=light.row.tolist())
+        whole_shift = tuple(map(round, shift.tolist()))
         if not light.sunny:
             return _Masks(record, *self._sunless(whole_shift, light.confidence))
         with tally.timed("vote"):

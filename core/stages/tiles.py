@@ -19,7 +19,7 @@ from ..shadows.method import Light, Stack
 from . import reading
 from .work import IncompleteError, Task, Ticket, write_scratch
 
-BATCH_PIXELS = 1 << 23
+BATCH_PIXELS = 1 << 22
 _UNSEEN = 0
 """In the hint plane of a scratch file, where real hints start at 1."""
 
