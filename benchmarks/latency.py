@@ -4,7 +4,6 @@ Exits with 1 if a mask takes longer than the interval plus 5 s, or differs from 
 """
 
 import argparse
-import os
 import random
 import statistics
 import subprocess
@@ -12,9 +11,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
-# As in the command itself. BLAS rounds differently on several threads, which can change a few pixels.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import psutil

@@ -11,14 +11,14 @@ ALIKE = 0.42
 """The share of the usual difference between such frames below which two are alike."""
 SAME = 0.05
 """A root mean square difference in log grey level that is alike even if no frame has sun."""
-ORDINARY_CONTRAST = 0.28
-"""A standard deviation of log grey level over the ground that any picture but a washed-out one has."""
+ORDINARY_RANGE = 1.15
+"""How far, in log grey level, the darkest parts of any picture but a washed-out one lie below white."""
 FEWEST_FOR_TEMPLATE = 3
 
 
 def contrast_of(grey: Bytes) -> float:
     """1 for ordinary pictures, and less for washed-out ones, in which the sun changes less too."""
-    return float(np.clip(np.median(np.log(grey + 10.0).std(1)) / ORDINARY_CONTRAST, 0.25, 1))
+    return float(np.clip(np.log(265 / (np.percentile(grey, 2) + 10)) / ORDINARY_RANGE, 0.25, 1))
 
 
 def surely_sunless(grey: Bytes, sun: Floats) -> Flags:
