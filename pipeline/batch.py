@@ -1,11 +1,12 @@
 """Running a batch graph: in waves on this machine, or as one job on a cluster."""
 
+import gc
 import os
 import pickle
 import secrets
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from .summary import closing_lines, describe, read_summary, write_summary
 
 # The local runner finishes each stage for all cameras before the next, so this bounds scratch space.
 CAMERAS_PER_WORKER = 4
+# Starting a pipeline costs more than a camera that needs no fit, so a wave takes many more of those.
+LONGEST_WAVE = 250
 
 Graph = Callable[[Any], Any]
 """Turns a collection of inputs, one for each camera, into a collection of outcomes."""
@@ -45,11 +48,19 @@ def check_writable(out: str) -> None:
 
 
 def run_batch(
-    engine: Engine, out: str, inputs: Sequence[Any], graph: Graph, *, quiet: bool, source: Any = None
+    engine: Engine,
+    out: str,
+    inputs: Sequence[Any],
+    graph: Graph,
+    *,
+    quiet: bool,
+    source: Any = None,
+    is_heavy: Callable[[Any], bool] = lambda _: True,
 ) -> int:
     """Run a graph, write the report and the summary, print the summary, and return the exit status.
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
+    Locally, `is_heavy` says which inputs need scratch space.
     """
     pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
     check_writable(out)
@@ -58,8 +69,9 @@ def run_batch(
         return graph(cameras) | UpdatePages(out)
 
     if engine.workers:
+        waves = in_waves(inputs, CAMERAS_PER_WORKER * engine.workers, is_heavy)
         with show_progress(len(inputs), quiet=quiet):
-            outcomes, counters = _run_waves(engine, inputs, reported, CAMERAS_PER_WORKER * engine.workers)
+            outcomes, counters = _run_waves(engine, waves, reported)
         conclude(outcomes, out, counters)
     else:
         everything = reported(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
@@ -85,16 +97,33 @@ def conclude(outcomes: list[Outcome], out: str, counters: dict[str, int]) -> Non
     write_index(out, outcomes)
 
 
+def in_waves(
+    inputs: Sequence[Any], most_heavy: int, is_heavy: Callable[[Any], bool]
+) -> Iterator[Sequence[Any]]:
+    """The inputs in order, in groups with at most so many heavy ones."""
+    start = heavy = 0
+    for index, item in enumerate(inputs if len(inputs) > most_heavy else [], 1):
+        heavy += is_heavy(item)
+        if heavy == most_heavy or index - start == LONGEST_WAVE:
+            yield inputs[start:index]
+            start, heavy = index, 0
+    if start < len(inputs):
+        yield inputs[start:]
+
+
 def _run_waves(
-    engine: Engine, inputs: Sequence[Any], graph: Graph, size: int
+    engine: Engine, waves: Iterable[Sequence[Any]], graph: Graph
 ) -> tuple[list[Outcome], dict[str, int]]:
     outcomes: list[Outcome] = []
     counters: Counter[str] = Counter()
-    for start in range(0, len(inputs), size):
+    for wave in waves:
+        if outcomes:
+            gc.collect()  # The last pipeline holds its shuffles, in reference cycles.
         with tempfile.TemporaryDirectory(prefix="heliomask-") as folder:
-            pipeline = engine.pipeline()
-            wave = pipeline | beam.Create(inputs[start : start + size], reshuffle=False)
-            graph(wave) | beam.Map(_hand_over, folder)
+            pipeline = engine.pipeline(
+                "--no_pipeline_type_check"
+            )  # That check is a third of a pipeline's start.
+            graph(pipeline | beam.Create(wave, reshuffle=False)) | beam.Map(_hand_over, folder)
             result = pipeline.run()
             result.wait_until_finish()
             outcomes += [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()]

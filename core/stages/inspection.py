@@ -6,10 +6,11 @@ import numpy as np
 
 from ..archives.cameras import Camera
 from ..frames.views import FEWEST_FRAMES
+from ..results.store import CameraStore
 from ..settings import Run, Settings
 from . import refit
 from .commit import count_frames, name_unreadable
-from .intake import add_sun, fresh_job, is_daytime, with_all_frames
+from .intake import Job, add_sun, find_work, fresh_job, is_daytime, with_all_frames
 from .survey import survey
 from .update import start
 from .work import Outcome, explain
@@ -56,3 +57,15 @@ def forecast(camera: Camera, run: Run) -> str:
     if daytime < FEWEST_FRAMES:
         return f"would be skipped: {daytime} daytime frames of {len(job.frames)} are too few"
     return f"would fit a model and label {daytime} daytime frames of {len(job.frames)}"
+
+
+def needs_scratch(camera: Camera, run: Run, *, stereo: bool) -> bool:
+    """Whether a run will fit the camera, or run stereo on it. In doubt, it will."""
+    try:
+        job = find_work(camera, run)
+        if isinstance(job, Job) and (job.refit or refit.is_due(add_sun(job))):
+            return True
+        manifest = CameraStore(run.out, camera.id).head()[0] if stereo else None
+    except Exception:  # The run itself will say what is wrong.
+        return True
+    return manifest is not None and not all(view.stereo for view in manifest.views)

@@ -24,7 +24,7 @@ from .planning import Plan
 from .work import Task, digest
 
 SURE = 3
-BATCH_PIXELS = 40_000_000
+BATCH_PIXELS = 64_000_000
 BATCH_FRAMES = range(8, 257)
 
 

@@ -4,6 +4,7 @@ Running again over the same OUT does only what is new.
 """
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core.settings import Run
@@ -34,6 +35,7 @@ def execute(args: argparse.Namespace) -> int:
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
 
     import_beam(args.beam)
+    from ...core.stages.inspection import needs_scratch
     from ...transforms import EstimateShadows, FindCameras, RunStereo
     from ..batch import run_batch
     from ..options import Engine
@@ -46,7 +48,8 @@ def execute(args: argparse.Namespace) -> int:
         outcomes = cameras | EstimateShadows(run.archive, run.out, run.settings)
         return outcomes | RunStereo(run.archive, run.out, run.settings) if args.stereo else outcomes
 
-    return run_batch(engine, run.out, cameras, graph, quiet=args.quiet, source=FindCameras(**vars(source)))
+    afresh, is_heavy = FindCameras(**vars(source)), partial(needs_scratch, run=run, stereo=args.stereo)
+    return run_batch(engine, run.out, cameras, graph, quiet=args.quiet, source=afresh, is_heavy=is_heavy)
 
 
 def _dry_run(cameras: list["Camera"], run: Run) -> int:

@@ -1,0 +1,32 @@
+import random
+
+import pytest
+
+from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.settings import Run
+from heliomask.core.stages.inspection import needs_scratch
+from heliomask.pipeline.batch import LONGEST_WAVE, in_waves
+from support.archives import lapse, update
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_waves_hold_every_input_once_and_are_bounded(seed):
+    rng = random.Random(seed)
+    inputs, share, most = range(rng.choice([1, 8, 9, 700])), rng.choice([0, 0.05, 1]), rng.randint(1, 8)
+    heavy = {item for item in inputs if rng.random() < share}
+    waves = list(in_waves(inputs, most, heavy.__contains__))
+    assert [item for wave in waves for item in wave] == list(inputs)
+    assert all(0 < len(wave) <= LONGEST_WAVE and len(heavy.intersection(wave)) <= most for wave in waves)
+    assert len(waves) <= len(heavy) // most + len(inputs) // LONGEST_WAVE + 1
+
+
+def test_only_a_fit_or_stereo_needs_scratch_space(tmp_path):
+    archive = lapse().write(tmp_path / "archive", part=slice(20))
+    run, [camera] = Run.start(archive, tmp_path / "out", None), find_cameras(archive)
+    assert needs_scratch(camera, run, stereo=False)
+    update(archive, run.out)
+    assert not needs_scratch(camera, run, stereo=False) and needs_scratch(camera, run, stereo=True)
+    lapse().write(archive, part=[20])
+    assert not needs_scratch(camera, run, stereo=False)
+    lapse().write(archive, part=slice(21, None))
+    assert needs_scratch(camera, run, stereo=False)
