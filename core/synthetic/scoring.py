@@ -13,10 +13,9 @@ from .scene import Scene
 
 @dataclass(frozen=True)
 class Score:
-    """Shares of right labels and of frames rightly called sunny or not, and the normals' median error."""
+    """The share of right labels, and the normals' median error."""
 
     accuracy: float
-    sunny_accuracy: float
     normal_degrees: float
 
 
@@ -28,16 +27,13 @@ def degrees_off(normal: Floats, truth: Floats) -> Floats:
 def score(stored: StoredView, scene: Scene, truth: Rendering, times: Array) -> Score:
     """Missing frames and unknown labels count as wrong. Stereo's normals are taken if there are any."""
     records = {record.time: record for record in stored.records}
-    right = sunny = 0
-    for time, labels, has_sun in zip(
-        times.astype("datetime64[s]").astype(int).tolist(), truth.lit, truth.sunny, strict=True
-    ):
+    right = 0
+    for time, labels in zip(times.astype("datetime64[s]").astype(int).tolist(), truth.lit, strict=True):
         if record := records.get(time):
             right += int(((stored.mask(record) == labels) & (labels != UNKNOWN)).sum())
-            sunny += int(record.sunny == has_sun)
     normal = stored.stereo["stereo_normal"] if stored.stereo else stored.model["normal"]
     error = np.median(degrees_off(normal, scene.normal)[~scene.sky])
-    return Score(right / int((truth.lit != UNKNOWN).sum()), sunny / len(times), float(error))
+    return Score(right / int((truth.lit != UNKNOWN).sum()), float(error))
 
 
 def overview(stored: StoredView, truth: Rendering, times: Array) -> bytes:
