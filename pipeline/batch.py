@@ -120,9 +120,8 @@ def _run_waves(
         if outcomes:
             gc.collect()  # The last pipeline holds its shuffles, in reference cycles.
         with tempfile.TemporaryDirectory(prefix="heliomask-") as folder:
-            pipeline = engine.pipeline(
-                "--no_pipeline_type_check"
-            )  # That check is a third of a pipeline's start.
+            # The type check is a third of a pipeline's start.
+            pipeline = engine.pipeline("--no_pipeline_type_check")
             graph(pipeline | beam.Create(wave, reshuffle=False)) | beam.Map(_hand_over, folder)
             result = pipeline.run()
             result.wait_until_finish()

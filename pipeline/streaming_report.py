@@ -12,11 +12,12 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 
+from ..core.results.ledger import escaped
 from ..core.stages.work import Outcome, explain
 from ..transforms.base import CountingFn
 from ..transforms.watch import RoundEnd, with_one_key
 from .report import update_camera_page, write_index
-from .summary import describe, for_terminal, read_summary, write_summary
+from .summary import describe, read_summary, write_summary
 
 PAGE_SECONDS = 600.0
 SUMMARY_SECONDS = 60.0
@@ -49,9 +50,9 @@ class Voice:
 
     def complain(self, text: str) -> None:
         if self.is_local:
-            print(f"heliomask: {for_terminal(text)}", file=sys.stderr, flush=True)
+            print(f"heliomask: {escaped(text)}", file=sys.stderr, flush=True)
         else:
-            _log.warning("%s", for_terminal(text))
+            _log.warning("%s", escaped(text))
 
 
 @dataclass(frozen=True)

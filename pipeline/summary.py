@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ..core import storage
-from ..core.results.ledger import printable
+from ..core.results.ledger import escaped
 from ..core.results.store import FrameCounts, Notice
 from ..core.stages.work import Outcome
 
@@ -60,12 +60,7 @@ def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
     lines += [f"  unreadable: {line}" for line in outcome.unreadable[:NAMED_FILES]]
     if len(outcome.unreadable) > NAMED_FILES:
         lines.append("  and more; `heliomask export` with --what frames-table lists them all")
-    return map(for_terminal, lines)
-
-
-def for_terminal(text: str) -> str:
-    """Text in which a file name cannot act as a control sequence."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in printable(text))
+    return map(escaped, lines)
 
 
 def closing_lines(outcomes: list[Outcome]) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .. import storage
-from ..errors import HeliomaskError, NoResultError, UsageError
+from ..errors import HeliomaskError, UsageError
 from ..results.ledger import Record
 from ..results.store import CameraStore, Manifest
 from ..results.stored import StoredView
@@ -47,14 +47,8 @@ class Request:
 
     def views(self, manifest: Manifest) -> list[int]:
         """The numbers of the camera's views that are asked for. Raises NoResultError if there is none."""
-        count = len(manifest.views)
-        if not count:
-            raise NoResultError(f"camera {manifest.camera} was skipped: {manifest.reason}")
-        if self.view is not None and not -count <= self.view < count:
-            raise NoResultError(
-                f"camera {manifest.camera} has no view {self.view}; choose from 0 to {count - 1}"
-            )
-        return list(range(count)) if self.view is None else [self.view % count]
+        manifest.check_has_masks()
+        return list(range(len(manifest.views))) if self.view is None else [manifest.view_number(self.view)]
 
     def reachable_archive(self, manifest: Manifest, kind: str) -> str | None:
         """The camera's archive, if `kind` has a use for it. Raises UsageError if it needs one in vain."""

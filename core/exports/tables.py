@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
-from ..results.ledger import Record, printable
+from ..results.ledger import Record, escaped
 from ..results.store import Manifest
 
 Cell = str | int | float | None
@@ -50,5 +50,5 @@ def _as_text(text: str) -> str:
 
     Where the decimal mark is a comma, a spreadsheet also starts a cell after each semicolon.
     """
-    parts = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in printable(text)).split(";")
+    parts = escaped(text).split(";")
     return ";".join(f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)

@@ -95,5 +95,10 @@ def is_placeholder(thumbnail: Bytes) -> bool:
     return bool(np.convolve(counts, np.ones(3, int)).max() > 0.6 * counts.sum())
 
 
+def is_card(thumbnail: Bytes, look: Look) -> bool:
+    """A placeholder that is too bright to be a night picture, many of which are flat too."""
+    return look.middle > 64 and is_placeholder(thumbnail)
+
+
 def _some(rows: Floats) -> Floats:
     return rows[evenly(len(rows), EXAMPLES)]

@@ -66,6 +66,11 @@ def printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
+def escaped(text: str) -> str:
+    """Text in which a file name cannot act as a control sequence or a line break."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in printable(text))
+
+
 _COLUMNS = [field.name for field in fields(Record)]
 
 

@@ -55,6 +55,5 @@ def encode(picture: Bytes, extension: str = ".png") -> bytes:
         picture = np.asarray(
             cv2.cvtColor(picture, cv2.COLOR_RGB2BGR if picture.shape[2] == 3 else cv2.COLOR_RGBA2BGRA)
         )
-    return cv2.imencode(extension, picture, [cv2.IMWRITE_JPEG_QUALITY, 82] if extension == ".jpg" else [])[
-        1
-    ].tobytes()
+    options = [cv2.IMWRITE_JPEG_QUALITY, 82] if extension == ".jpg" else []
+    return cv2.imencode(extension, picture, options)[1].tobytes()

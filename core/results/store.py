@@ -96,6 +96,17 @@ class Manifest:
         names = {name for view in self.views for name in (view.model, view.stereo, *view.masks) if name}
         return names | {self.ledger}
 
+    def check_has_masks(self) -> None:
+        if not self.views:
+            raise NoResultError(f"camera {self.camera} was skipped: {self.reason}")
+
+    def view_number(self, view: int) -> int:
+        """The index of a view that may be counted from the end. Raises NoResultError with the choices."""
+        count = len(self.views)
+        if not -count <= view < count:
+            raise NoResultError(f"camera {self.camera} has no view {view}; choose from 0 to {count - 1}")
+        return view % count
+
 
 @dataclass(frozen=True)
 class CameraStore:
@@ -135,13 +146,13 @@ class CameraStore:
         """Delete what a committed manifest has made useless, but for pieces that readers may have open."""
         keep = manifest.pieces.union(spare)
         for name in storage.children(self.folder):
-            useless = 0 < _generation(name) <= manifest.generation and name not in keep
-            if useless or (name.startswith(".tmp-") and _is_abandoned(self.path(name))):
+            useless = 0 < piece_generation(name) <= manifest.generation and name not in keep
+            if useless or (name.startswith(".tmp-") and is_abandoned(self.path(name))):
                 storage.delete(self.path(name))
 
     def newest_generation(self) -> int:
         """The highest generation that any piece was written for, committed or not."""
-        return max(map(_generation, storage.children(self.folder)), default=0)
+        return max(map(piece_generation, storage.children(self.folder)), default=0)
 
     def discard(self, prefix: str) -> None:
         """Delete the pieces of a run that will not commit."""
@@ -169,12 +180,13 @@ def stored_cameras(out: str | os.PathLike[str]) -> list[str]:
     return sorted(found)
 
 
-def _generation(name: str) -> int:
+def piece_generation(name: str) -> int:
+    """The generation that a piece was written for; 0 for any other file."""
     piece = _PIECE.match(name)
     return int(piece[1]) if piece else 0
 
 
-def _is_abandoned(path: str) -> bool:
+def is_abandoned(path: str) -> bool:
     """Whether a half-written file is too old for anyone to be writing it still."""
     entry = storage.stat(path)
     return entry is not None and time.time() - entry.modified > 600

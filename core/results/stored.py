@@ -28,8 +28,7 @@ def open_manifest(out: str | os.PathLike[str], camera: str | int) -> Manifest:
             f"it has {', '.join(known[:10])}{' and more' * (len(known) > 10)}" if known else "it has none"
         )
         raise NoResultError(f"{store.out} has no result for camera {store.camera}; {choices}")
-    if not manifest.views:
-        raise NoResultError(f"camera {store.camera} was skipped: {manifest.reason}")
+    manifest.check_has_masks()
     return manifest
 
 
@@ -52,10 +51,7 @@ class StoredView:
     def open(cls, out: str | os.PathLike[str], camera: str | int, view: int = -1) -> "StoredView":
         """Raises NoResultError, with the choices, if there is no such camera or view."""
         store, manifest = CameraStore.at(out, camera), open_manifest(out, camera)
-        count = len(manifest.views)
-        if not -count <= view < count:
-            raise NoResultError(f"camera {store.camera} has no view {view}; choose from 0 to {count - 1}")
-        return cls(store, manifest, view % count, store.ledger(manifest))
+        return cls(store, manifest, manifest.view_number(view), store.ledger(manifest))
 
     @cached_property
     def records(self) -> list[Record]:

@@ -12,10 +12,10 @@ from .. import tally
 from ..archives.listing import Frame
 from ..arrays import UNKNOWN, Bytes, Floats
 from ..frames.align import Match, texture
-from ..frames.night import Look, is_placeholder
+from ..frames.night import Look, is_card, is_placeholder
 from ..frames.pixels import fill_unseen, resized, to_grey, unshifted
 from ..results.ledger import Record, printable
-from ..results.model import TIME_UNITS, StoredPlanes, read_setting, read_view
+from ..results.model import TIME_UNITS, StoredPlanes, read_setting
 from ..results.zarr_io import Group, GroupWriter, compress
 from ..shadows.method import Labels, Light, Shot
 from ..shadows.registry import get_method
@@ -107,7 +107,7 @@ def batches_to_label(plan: Plan) -> Iterator[Batch]:
     """The plan's frames in batches of equal length, each a second or so of work."""
     if not plan.frames:
         return
-    pixels = max(np.prod(read_view(plan.ticket.store.group(name)).shape) for name in plan.models)
+    pixels = max(plan.ticket.store.group(name)["view_shape"].prod() for name in plan.models)
     size = np.clip(BATCH_PIXELS // pixels, BATCH_FRAMES[0], BATCH_FRAMES[-1])
     tally.add("frames_to_label", len(plan.frames))
     for part in np.array_split(np.arange(len(plan.frames)), -(-len(plan.frames) // size)):
@@ -167,8 +167,7 @@ def _label_frame(
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
         if labellers[newest].setting.night.is_night(look, math.degrees(math.asin(sun[2]))):
-            is_card = look.middle > 64 and is_placeholder(thumbnails[newest])
-            return record.skipped("placeholder" if is_card else "stale")
+            return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
         placed = {
             name: labellers[name].view.place(texture(to_grey(small)), look)
             for name, small in thumbnails.items()

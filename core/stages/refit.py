@@ -12,8 +12,7 @@ from ..results.store import Basis
 from ..sun import directions_at
 from .intake import Job, is_daytime, known_records
 
-# Each refit needs this much more than the last had, so all refits together cost a few passes over the
-# archive, however long it grows.
+# Each refit needs this much more than the last had, so they grow rare as the archive grows.
 GROWTH = 1.25
 FEWEST_NEW = 4
 ENOUGH_SUNNY_FRAMES = 50

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import cv2
 import numpy as np
@@ -28,8 +29,8 @@ from .work import IncompleteError, Outcome, Task, Ticket
 MOST_FRAMES = 500
 SAMPLE_PIXELS = 1500
 NO_STEREO = "no_stereo"
-# The hint plane carries the shadows. 0 is unseen.
-_SHADE, _SUN, _DOUBTFUL = 1, 2, 3
+# The hint plane carries the shadows. 0 is unseen, and sun is one more than shade.
+_SHADE, _DOUBTFUL = 1, 3
 
 
 @dataclass(frozen=True)
@@ -132,18 +133,19 @@ def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
 def cut_batch(view: StereoView) -> SampledBatch:
     """Decode and align a batch of frames, with their stored shadows beside them."""
     batch, width = tiles.aligned_batch(view.cut), view.cut.shape[1]
+    group = cache(view.ticket.store.group)  # Frames share pieces, whose metadata is then read once.
     for index, record in enumerate(view.records):
-        batch[:, index, 3 * width :] *= _shadow_codes(view.ticket.store, record)
+        lit = group(str(record.piece)).frame("lit", record.row or 0)
+        batch[:, index, 3 * width :] *= _shadow_codes(lit)
     tiles.write_batch(view.cut, batch)
     rows, columns = np.divmod(view.sample, width)
     channels = np.column_stack([3 * columns[:, None] + np.arange(3), 3 * width + columns])
     return SampledBatch(view.ticket, view, batch[rows[:, None], :, channels].transpose(2, 0, 1))
 
 
-def _shadow_codes(store: CameraStore, record: Record) -> Bytes:
+def _shadow_codes(lit: Bytes) -> Bytes:
     """Labels at a shadow's edge are doubtful even if they are right, since such pixels are half lit."""
-    group, row = store.group(str(record.piece)), record.row or 0
-    sunlit = (group.frame("lit", row) == LIT).view(np.uint8)
+    sunlit = (lit == LIT).view(np.uint8)
     doubtful = cv2.morphologyEx(
         sunlit, cv2.MORPH_GRADIENT, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
     )

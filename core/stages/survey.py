@@ -7,7 +7,7 @@ import numpy as np
 from ..archives.images import picture_size
 from ..arrays import Integers
 from ..frames.clock import check_clock
-from ..frames.night import Look, NightCheck, is_placeholder
+from ..frames.night import Look, NightCheck, is_card
 from ..frames.pixels import limited_shape, resized, thumbnail_shape
 from ..frames.selection import evenly, spread
 from ..frames.views import FEWEST_FRAMES, Picture
@@ -59,8 +59,7 @@ def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
             break
         wanted *= 2
     pictures, rejected = sample.distinct()
-    flat = {index for index, picture in pictures.items() if is_placeholder(picture.thumbnail)}
-    cards = {index for index in flat if pictures[index].look.middle > 64}
+    cards = {index for index, picture in pictures.items() if is_card(picture.thumbnail, picture.look)}
     photos = [index for index in pictures if index not in cards or len(pictures) - len(cards) < FEWEST_FRAMES]
     if not photos:
         return Survey({}, rejected, None, [])

@@ -88,9 +88,9 @@ def tidy(outcome: Outcome, run: Run) -> Outcome:
         return outcome
     try:
         with tally.timed("pictures"):
-            manifest, _ = store.head()
+            manifest, version = store.head()
             if manifest and manifest.run != run.id:
-                clear_leftovers(store)
+                clear_leftovers(store, manifest, version)
             if manifest:
                 draw_pictures(store, manifest)
     except Exception as error:

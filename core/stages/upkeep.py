@@ -41,15 +41,12 @@ def draw_pictures(store: CameraStore, manifest: Manifest) -> None:
     storage.write(store.path(_DRAWN), json.dumps(wanted).encode())
 
 
-def clear_leftovers(store: CameraStore) -> None:
+def clear_leftovers(store: CameraStore, manifest: Manifest, version: str | None) -> None:
     """Delete what earlier runs left in the folder of a camera that this run had no need to change.
 
     Pieces of the next generation are a killed run's, or a live one's. Committing that generation
     first makes it safe to delete them either way: a live run loses the race, and tries again.
     """
-    manifest, version = store.head()
-    if manifest is None:
-        return
     if store.newest_generation() > manifest.generation:
         manifest = replace(manifest, generation=manifest.generation + 1)
         if not store.commit(manifest, version):

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ...core.evaluation import Counts
-    from ..summary import for_terminal
+    from ...core.results.ledger import escaped
 
     results = _evaluate(storage.absolute(args.out), storage.absolute(args.labels), args.camera or [])
     pixels = sum((result.pixels for result in results.values()), Counts())
@@ -47,7 +47,7 @@ def execute(args: argparse.Namespace) -> int:
         print(json.dumps({"cameras": cameras, "overall": {"frames": frames} | _figures(pixels)}, indent=1))
     else:
         for camera, result in results.items():
-            print(*map(for_terminal, _describe(camera, result)), sep="\n")
+            print(*map(escaped, _describe(camera, result)), sep="\n")
         print(_headline("overall", frames, pixels))
     return int(any(result.unreadable for result in results.values()))
 
@@ -55,9 +55,9 @@ def execute(args: argparse.Namespace) -> int:
 def _evaluate(out: str, root: str, named: list[str]) -> dict[str, "Evaluation"]:
     from ...core.evaluation import Evaluation, evaluate_camera, find_labels
     from ...core.exports.places import recorded_cameras
+    from ...core.results.ledger import escaped
     from ...core.results.stored import open_manifest
     from ...core.stages.work import explain
-    from ..summary import for_terminal
 
     cameras, named = recorded_cameras(out), sorted(set(map(camera_id, named)))
     labels = find_labels(root, cameras, named or cameras)
@@ -75,7 +75,7 @@ def _evaluate(out: str, root: str, named: list[str]) -> dict[str, "Evaluation"]:
             results[camera] = Evaluation(unreadable=why) if camera in cameras else Evaluation(unmatched=why)
     if not any(result.frames or result.skipped or result.unreadable for result in results.values()):
         path, reason = next(item for result in results.values() for item in result.unmatched.items())
-        raise UsageError(for_terminal(f"nothing in {root} matches a frame; {path}: {reason}"))
+        raise UsageError(escaped(f"nothing in {root} matches a frame; {path}: {reason}"))
     return results
 
 

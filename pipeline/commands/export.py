@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from ...core.exports import places
     from ...core.exports.camera import Request, export_camera
-    from ..summary import for_terminal
+    from ...core.results.ledger import escaped
 
     out, kinds = storage.absolute(args.out), tuple(dict.fromkeys(args.what or KINDS[:1]))
     archive = None if args.archive is None else storage.absolute(args.archive)
@@ -57,12 +57,12 @@ def execute(args: argparse.Namespace) -> int:
         (places.camera_folder(dest, kind, manifest.camera) for manifest in manifests for kind in kinds),
     )
     for line in damaged:
-        print(for_terminal(line))
+        print(escaped(line))
     failed, files = bool(damaged), 0
     for manifest in manifests:
         for kind in kinds:
             written = export_camera(request, manifest, kind)
-            print(*map(for_terminal, _describe(manifest.camera, kind, written)), sep="\n", flush=True)
+            print(*map(escaped, _describe(manifest.camera, kind, written)), sep="\n", flush=True)
             failed, files = failed or bool(written.faults), files + written.files
     if not files and not failed:
         raise UsageError(f"{out} has nothing of what was asked for")

@@ -36,8 +36,8 @@ def execute(args: argparse.Namespace) -> int:
     from ...core.exports.placing import usual_size
     from ...core.exposure import plots, spots, sun_exposure
     from ...core.results.dataset import open_result
+    from ...core.results.ledger import escaped
     from ...core.results.stored import StoredView
-    from ..summary import for_terminal
 
     out = storage.absolute(args.out)
     stored = StoredView.open(out, _camera(out, args.camera), args.view)
@@ -50,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
     written = Written(storage.join(folder, f"view{stored.number}"))
     places.keep_out_of([stored.manifest.archive], [written.folder])
 
-    exposure, title = sun_exposure(open_result(out, camera, stored.number)), for_terminal(f"Camera {camera}")
+    exposure, title = sun_exposure(open_result(out, camera, stored.number)), escaped(f"Camera {camera}")
     arrays = io.BytesIO()
     np.savez_compressed(
         arrays, allow_pickle=False, **{str(name): exposure[name] for name in exposure.variables}
@@ -76,7 +76,7 @@ def execute(args: argparse.Namespace) -> int:
         print(name.ljust(width) + "".join("     -" if np.isnan(x) else f"{x:6.1f}" for x in values))
     if np.isnan(exposure["sun_hours"].values).all():
         print("No month has hours of sun: the sunny frames cover too little of the sun's path")
-    print(for_terminal(f"{written.files} files in {written.folder}"))
+    print(escaped(f"{written.files} files in {written.folder}"))
     return 0
 
 

@@ -53,9 +53,9 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _dry_run(cameras: list["Camera"], run: Run) -> int:
+    from ...core.results.ledger import escaped
     from ...core.stages.inspection import forecast
-    from ..summary import for_terminal
 
     for camera in cameras:
-        print(for_terminal(f"{camera.id}: {forecast(camera, run)}"))
+        print(escaped(f"{camera.id}: {forecast(camera, run)}"))
     return 0

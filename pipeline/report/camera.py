@@ -4,11 +4,11 @@ import logging
 from dataclasses import dataclass, replace
 
 from ...core import storage, tally
+from ...core.results.ledger import escaped
 from ...core.results.store import MANIFEST, CameraStore, Manifest, Notice
 from ...core.results.stored import StoredView
 from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
 from ...core.stages.work import Outcome, digest, explain
-from ..summary import for_terminal
 from . import pictures
 from .pages import NOT_UPDATED, PAGE, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
@@ -58,7 +58,7 @@ def update_camera_page(out: str, outcome: Outcome, archive: str | None = None) -
     except Exception as error:
         message = f"the camera's page could not be brought up to date: {explain(error)}"
         if outcome.status == "failed":  # Most likely for the same cause, which need not be told twice.
-            _log.info("%s", for_terminal(message))
+            _log.info("%s", escaped(message))
             return outcome
         return replace(outcome, warnings=[*outcome.warnings, Notice(NOT_UPDATED, message)])
     return outcome

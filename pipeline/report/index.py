@@ -3,22 +3,20 @@
 import json
 import logging
 import re
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from ...core import storage
 from ...core.errors import HeliomaskError
-from ...core.results.store import MANIFEST, CameraStore
+from ...core.results.ledger import escaped
+from ...core.results.store import MANIFEST, CameraStore, is_abandoned
 from ...core.stages.work import Outcome, explain
-from ..summary import for_terminal
 from .pages import NOT_UPDATED, PAGE, THUMBNAIL, embedded_data, render
 from .reasons import EXPLANATIONS
 
 ATTEMPTS = 8
 _HALF_WRITTEN = re.compile(r"\.tmp-[0-9a-f]{16}")
-_ABANDONED_SECONDS = 600
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +51,7 @@ def write_index(out: str, outcomes: Iterable[Outcome]) -> None:
             raise HeliomaskError("other runs kept changing it")
         _clear_half_written(out)
     except Exception as error:
-        _log.warning("the report's index could not be brought up to date: %s", for_terminal(explain(error)))
+        _log.warning("the report's index could not be brought up to date: %s", escaped(explain(error)))
 
 
 def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
@@ -125,6 +123,5 @@ def _stored_outcome(out: str, folder: str) -> Outcome | None:
 def _clear_half_written(out: str) -> None:
     """Delete what a run left that was killed while it wrote the index."""
     for name in filter(_HALF_WRITTEN.fullmatch, storage.children(out)):
-        entry = storage.stat(storage.join(out, name))
-        if entry and time.time() - entry.modified > _ABANDONED_SECONDS:
-            storage.delete(entry.path)
+        if is_abandoned(path := storage.join(out, name)):
+            storage.delete(path)

@@ -13,8 +13,10 @@ from ...core.archives.faults import BadFrame
 from ...core.archives.listing import Frame, read_frame
 from ...core.frames.selection import spread
 from ...core.results.ledger import Record, printable
+from ...core.results.store import piece_generation
 from ...core.results.stored import StoredView
 from ...core.stages.work import digest
+from ...core.sun import elevation
 from . import pictures, plots
 from .pages import embedded_data
 
@@ -76,7 +78,10 @@ def sample_view(stored: StoredView, earlier: Gallery, archive: str) -> list[Samp
     kept = [record for record in stored.records if record.digest in shown]
     fresh = [record for record in stored.records if record.digest not in shown]
     if kept and stored.manifest.views[stored.number].model in earlier.views:
-        fresh = choose([record for record in fresh if _generation(record) > earlier.generation], NEW_FRAMES)
+        fresh = choose(
+            [record for record in fresh if piece_generation(str(record.piece)) > earlier.generation],
+            NEW_FRAMES,
+        )
     wanted = choose(_by_time([*kept, *choose(fresh, count)]), count)
     # Archives lose their oldest frames first, so the newest are the likeliest to fill a gap.
     spares = [record for record in [*kept, *fresh[: -count - 1 : -1]] if record not in wanted]
@@ -120,10 +125,6 @@ def _by_time(records: list[Record]) -> list[Record]:
     return sorted(records, key=lambda record: record.time or 0)
 
 
-def _generation(record: Record) -> int:
-    return int(str(record.piece).partition("-")[0])
-
-
 def _sample(stored: StoredView, record: Record, picture: str | None, overlays: dict[str, str]) -> Sample:
     labels, sun = f"{record.piece}/{record.row}", np.array(record.sun)
     return Sample(
@@ -133,7 +134,7 @@ def _sample(stored: StoredView, record: Record, picture: str | None, overlays: d
         time=moment(record),
         sunny=record.sunny,
         azimuth=round(np.degrees(np.arctan2(sun[0], sun[1]))) % 360,
-        elevation=round(np.degrees(np.arcsin(min(sun[2], 1)))),
+        elevation=round(float(elevation(sun))),
         shift=(np.array(record.shift) / stored.shape).round(5).tolist(),
         spot=plots.sky_points(sun).round(1).tolist(),
         picture=picture,
