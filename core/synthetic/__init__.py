@@ -1,11 +1,15 @@
 """A small, fast renderer of time-lapses with ground truth, for the demo, the tests and the benchmarks."""
 
 from .archive import daytime_times, write_camera, write_table
+from .damage import DAMAGE
 from .optics import WEBCAM, Optics, response_curves
+from .overlays import OVERLAYS
 from .rendering import RenderedFrame, Rendering, render, render_frames
 from .scene import Scene, make_scene
 
 __all__ = [
+    "DAMAGE",
+    "OVERLAYS",
     "WEBCAM",
     "Optics",
     "RenderedFrame",

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..arrays import Bytes, Floats
 from ..errors import UsageError
+from .damage import DAMAGE
 from .kernels import STEPS
+from .overlays import OVERLAYS
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Optics:
         passers_by: the mean number of people in a frame.
         jitter: the standard deviation of the shift along each axis, in pixels.
         caption: a line of changing text is burnt into the top left corner.
+        overlays: which of these are burnt in: "bar", black along the top with changing text; "text",
+            outlined and with no box, at the bottom left; "logo", half transparent, at the bottom right.
+        broken: the share of frames that are damaged from some row on.
+        damage: the kinds that a broken frame's is drawn from: bands that are "displaced" or "repeated",
+            flat "green" or "grey", or one row "smeared" down.
     """
 
     response: float | Sequence[float] | Floats = 1.0
@@ -35,6 +42,9 @@ class Optics:
     passers_by: float = 0.0
     jitter: float = 0.0
     caption: bool = False
+    overlays: tuple[str, ...] = ()
+    broken: float = 0.0
+    damage: tuple[str, ...] = DAMAGE
 
     def __post_init__(self) -> None:
         curve = np.asarray(self.response, float)
@@ -43,8 +53,15 @@ class Optics:
             raise UsageError("response must be a positive gamma, or a 1-D table of values from 0 to 1")
         if is_table:  # as a tuple, so that optics can be compared and hashed
             object.__setattr__(self, "response", tuple(curve.tolist()))
-        if not 0 <= self.overcast <= 1:
-            raise UsageError(f"overcast is a share from 0 to 1, not {self.overcast}")
+        for name in ("overcast", "broken"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise UsageError(f"{name} is a share from 0 to 1, not {getattr(self, name)}")
+        for name, choices in ("overlays", OVERLAYS), ("damage", DAMAGE):
+            if not set(chosen := getattr(self, name)) <= set(choices):
+                raise UsageError(f"{name} must be a tuple of some of {', '.join(choices)}, not {chosen!r}")
+            object.__setattr__(self, name, tuple(chosen))
+        if self.broken and not self.damage:
+            raise UsageError("broken frames need at least one kind of damage")
         for name in ("white_balance", "noise", "passers_by", "jitter"):
             if not getattr(self, name) >= 0:
                 raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
 from ..errors import UsageError
+from .damage import break_picture
 from .kernels import develop, shade
 from .optics import Optics, response_table
+from .overlays import burn_in
 from .scene import OPEN_SKYLIGHT, Scene
 from .weather import Weather, draw_sky, make_weather
 
@@ -20,6 +22,7 @@ MIDDLE_GREY = 118
 MAX_GAIN = 5.0
 LAMPS = 7
 NOISE_OFFSETS = 1 << 20
+DAMAGE_STREAM = 1  # its own random numbers, so that the sound frames are as they would be without it
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,18 @@ class RenderedFrame:
 
     Attributes:
         image: (h, w, 3) RGB.
-        lit: (h, w) in the unshifted view: 1 in direct sun, 0 not, 255 for sky, passers-by and the caption.
+        lit: (h, w) in the unshifted view: 1 in direct sun, 0 not, 255 for sky and for whatever hides the
+            scene: passers-by, the caption, overlays and damage.
         sunny: false at night and under an overcast sky.
         shift: (2,) what the scene has at (y, x), the image shows at (y + dy, x + dx).
+        damage: its kind, one of `Optics.damage`, or "" if the frame is sound.
     """
 
     image: Bytes
     lit: Bytes
     sunny: bool
     shift: Floats
+    damage: str
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,12 @@ class Rendering:
     lit: Bytes
     sunny: Flags
     shift: Floats
+    damage: tuple[str, ...]
+
+    @property
+    def broken(self) -> Flags:
+        """(n,) true for the damaged frames."""
+        return np.array([bool(kind) for kind in self.damage], bool)
 
 
 def render(
@@ -56,10 +68,11 @@ def render(
     frames = render_frames(scene, sun, optics, seed, times=times)
     n, size = len(np.asarray(sun)), scene.sky.shape
     images, lit = np.empty((n, *size, 3), np.uint8), np.empty((n, *size), np.uint8)
-    sunny, shift = np.empty(n, bool), np.empty((n, 2))
+    sunny, shift, damage = np.empty(n, bool), np.empty((n, 2)), []
     for i, frame in enumerate(frames):
         images[i], lit[i], sunny[i], shift[i] = frame.image, frame.lit, frame.sunny, frame.shift
-    return Rendering(images, lit, sunny, shift)
+        damage.append(frame.damage)
+    return Rendering(images, lit, sunny, shift, tuple(damage))
 
 
 def render_frames(
@@ -115,9 +128,22 @@ class _Camera:
         if optics.noise:
             noise = self.noise[offset : offset + image.size].reshape(image.shape)
             cv2.add(image, noise, image, dtype=cv2.CV_8U)
+        clock = f"{str(stamp).replace('T', ' '):0>6}"
         if optics.caption:
-            _write_caption(image, lit, shift, f"Town square  {str(stamp).replace('T', ' '):0>6}")
-        return RenderedFrame(image, lit, bool(weather.direct.any()), shift)
+            _write_caption(image, lit, shift, f"Town square  {clock}")
+        if optics.overlays:
+            _hide(lit, burn_in(image, optics.overlays, clock), shift)
+        damage = self._break(image, lit, shift, key) if optics.broken else ""
+        return RenderedFrame(image, lit, bool(weather.direct.any()), shift, damage)
+
+    def _break(self, image: Bytes, lit: Bytes, shift: Floats, key: int) -> str:
+        """Damage the frame if it is one of the broken ones, and return the kind."""
+        rng = np.random.default_rng([self.seed, key, DAMAGE_STREAM])
+        if rng.random() >= self.optics.broken:
+            return ""
+        kind = str(rng.choice(self.optics.damage))
+        _hide(lit, np.broadcast_to(break_picture(image, kind, rng)[:, None], lit.shape), shift)
+        return kind
 
     def _light(self, sun: Floats, weather: Weather, rng: np.random.Generator) -> Bytes:
         """Fill `radiance`, and return the labels."""
@@ -161,6 +187,15 @@ class _Camera:
             pool = 0.08 * np.exp(-(x**2 + 6 * y**2) / 4)[..., None] * self.scene.albedo[part]
             bulb = 500 * np.exp(-(x**2 + (y + 3) ** 2) * 12)[..., None]
             self.radiance[part] += (pool + bulb) * np.array([1, 0.75, 0.4])
+
+
+def _hide(lit: Bytes, covered: Flags, shift: Floats) -> None:
+    """Mark as unknown, in the unshifted view, what the `covered` pixels of the picture would have shown."""
+    back = np.array([[1, 0, -shift[1]], [0, 1, -shift[0]]])
+    hidden = cv2.warpAffine(
+        covered.astype(np.float32), back, lit.shape[::-1], borderMode=cv2.BORDER_REPLICATE
+    )
+    lit[hidden > 0] = UNKNOWN
 
 
 def _draw_person(canvas: Array, spot: Floats, colour: list[float]) -> None:

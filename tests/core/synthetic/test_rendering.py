@@ -104,7 +104,18 @@ def test_response_curves_rise_and_vary():
 
 
 @pytest.mark.parametrize(
-    "options", [{"response": 0}, {"response": [0, 255]}, {"overcast": 30}, {"noise": -1}, {"jitter": np.nan}]
+    "options",
+    [
+        {"response": 0},
+        {"response": [0, 255]},
+        {"overcast": 30},
+        {"noise": -1},
+        {"jitter": np.nan},
+        {"broken": 2},
+        {"overlays": "bar"},
+        {"damage": ("blue",)},
+        {"damage": (), "broken": 0.1},
+    ],
 )
 def test_impossible_optics_are_refused(options):
     with pytest.raises(UsageError, match=next(iter(options))):
