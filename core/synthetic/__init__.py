@@ -2,13 +2,14 @@
 
 from .archive import daytime_times, write_camera, write_table
 from .damage import DAMAGE
-from .optics import WEBCAM, Optics, response_curves
+from .optics import HARSH, WEBCAM, Optics, response_curves
 from .overlays import OVERLAYS
 from .rendering import RenderedFrame, Rendering, render, render_frames
 from .scene import Scene, make_scene
 
 __all__ = [
     "DAMAGE",
+    "HARSH",
     "OVERLAYS",
     "WEBCAM",
     "Optics",

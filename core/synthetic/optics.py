@@ -1,7 +1,7 @@
 """How a rendered camera and its weather depart from the paper's model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,19 @@ class Optics:
         broken: the share of frames that are damaged from some row on.
         damage: the kinds that a broken frame's is drawn from: bands that are "displaced" or "repeated",
             flat "green" or "grey", or one row "smeared" down.
+        snow, wet: the shares of frames, sunny or not, with patchy snow and with wet, shiny ground.
+        seasons: plants and ground change colour through the year.
+        parked: the number of places for vans and parasols, each taken half the time.
+        haze: the median optical depth of a kilometre; at 1 one sees 4 km.
+        glare: the strength of the veil when the camera faces the sun; 1 is a dusty window. With any, the
+            sky is also bright on the sun's side.
+        veiled: the share of sunny frames whose sun is weak, under a whitish sky.
+        blue_gaps: the share of sunless frames that have some blue sky, and a cloud before the sun.
+        uneven: how much brighter an overcast sky is on one side; 1 is twice as bright, on average.
+        grey_world: how far white balance makes the picture's mean colour grey, from 0 to 1.
+        tone_mapping: the share of the log contrast between wide areas that the camera takes away.
+        sharpening: the amount of an unsharp mask.
+        blur: the lens's standard deviation, in pixels. Labels are those of each pixel's centre.
     """
 
     response: float | Sequence[float] | Floats = 1.0
@@ -45,6 +58,19 @@ class Optics:
     overlays: tuple[str, ...] = ()
     broken: float = 0.0
     damage: tuple[str, ...] = DAMAGE
+    snow: float = 0.0
+    wet: float = 0.0
+    seasons: bool = False
+    parked: int = 0
+    haze: float = 0.0
+    glare: float = 0.0
+    veiled: float = 0.0
+    blue_gaps: float = 0.0
+    uneven: float = 0.0
+    grey_world: float = 0.0
+    tone_mapping: float = 0.0
+    sharpening: float = 0.0
+    blur: float = 0.0
 
     def __post_init__(self) -> None:
         curve = np.asarray(self.response, float)
@@ -53,7 +79,16 @@ class Optics:
             raise UsageError("response must be a positive gamma, or a 1-D table of values from 0 to 1")
         if is_table:  # as a tuple, so that optics can be compared and hashed
             object.__setattr__(self, "response", tuple(curve.tolist()))
-        for name in ("overcast", "broken"):
+        for name in (
+            "overcast",
+            "broken",
+            "snow",
+            "wet",
+            "veiled",
+            "blue_gaps",
+            "grey_world",
+            "tone_mapping",
+        ):
             if not 0 <= getattr(self, name) <= 1:
                 raise UsageError(f"{name} is a share from 0 to 1, not {getattr(self, name)}")
         for name, choices in ("overlays", OVERLAYS), ("damage", DAMAGE):
@@ -62,7 +97,8 @@ class Optics:
             object.__setattr__(self, name, tuple(chosen))
         if self.broken and not self.damage:
             raise UsageError("broken frames need at least one kind of damage")
-        for name in ("white_balance", "noise", "passers_by", "jitter"):
+        amounts = ("white_balance", "noise", "passers_by", "jitter", "parked", "haze", "glare", "uneven")
+        for name in (*amounts, "sharpening", "blur"):
             if not getattr(self, name) >= 0:
                 raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")
 
@@ -77,6 +113,28 @@ WEBCAM = Optics(
     passers_by=8,
     jitter=0.6,
     caption=True,
+)
+
+# Every hardship but broken frames, at about the strength that a cheap camera in a temperate town meets.
+# It goes with `make_scene(thin=True)`.
+HARSH = replace(
+    WEBCAM,
+    overcast=0.4,
+    caption=False,
+    overlays=OVERLAYS,
+    snow=0.1,
+    wet=0.2,
+    seasons=True,
+    parked=10,
+    haze=0.3,
+    glare=1.0,
+    veiled=0.25,
+    blue_gaps=0.25,
+    uneven=0.8,
+    grey_world=0.7,
+    tone_mapping=0.3,
+    sharpening=0.8,
+    blur=0.7,
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from typing import Any
 
 import cv2
@@ -10,19 +11,35 @@ from numpy.typing import ArrayLike
 
 from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
 from ..errors import UsageError
+from ..sun import DAY
+from . import air, processing
 from .damage import break_picture
+from .ground import WET_DARKENING, Ground
 from .kernels import develop, shade
 from .optics import Optics, response_table
 from .overlays import burn_in
+from .parked import Parking
 from .scene import OPEN_SKYLIGHT, Scene
-from .weather import Weather, draw_sky, make_weather
+from .weather import Weather, cloud_shade, draw_sky, make_uneven, make_weather, open_gaps, veil_sun
 
 PAPER = Optics()
 MIDDLE_GREY = 118
 MAX_GAIN = 5.0
 LAMPS = 7
 NOISE_OFFSETS = 1 << 20
-DAMAGE_STREAM = 1  # its own random numbers, so that the sound frames are as they would be without it
+
+
+class _Stream(IntEnum):
+    """Each hardship has random numbers of its own, so that turning it on changes nothing else."""
+
+    DAMAGE = auto()
+    GROUND = auto()
+    PARKING = auto()
+    SNOW = auto()
+    WET = auto()
+    CLOUD = auto()
+    MOTTLING = auto()
+    HAZE = auto()
 
 
 @dataclass(frozen=True)
@@ -32,7 +49,7 @@ class RenderedFrame:
     Attributes:
         image: (h, w, 3) RGB.
         lit: (h, w) in the unshifted view: 1 in direct sun, 0 not, 255 for sky and for whatever hides the
-            scene: passers-by, the caption, overlays and damage.
+            scene: passers-by, parked things, the caption, overlays and damage.
         sunny: false at night and under an overcast sky.
         shift: (2,) what the scene has at (y, x), the image shows at (y + dy, x + dx).
         damage: its kind, one of `Optics.damage`, or "" if the frame is sound.
@@ -81,7 +98,8 @@ def render_frames(
     """One frame at a time, for (n, 3) unit vectors to the sun.
 
     What is random in a frame depends on `seed` and on its index, or on its time if the (n,) datetime64
-    `times` are given. So with `times`, an archive rendered in parts equals one rendered whole.
+    `times` are given. So with `times`, an archive rendered in parts equals one rendered whole. Without
+    them, the seasons and what is parked change as if frames were a day apart from 1 January.
     """
     directions = np.asarray(sun, float)
     if directions.ndim != 2 or directions.shape[1] != 3 or not np.isfinite(directions).all():
@@ -107,6 +125,11 @@ class _Camera:
         count = scene.albedo.size + NOISE_OFFSETS if optics.noise else 0
         noise = optics.noise * np.random.default_rng(seed).standard_normal(count, np.float32)
         self.noise = np.rint(noise).clip(-127, 127).astype(np.int8)
+        has_ground = optics.seasons or optics.snow or optics.wet
+        self.ground = Ground(scene, self._random(0, _Stream.GROUND)) if has_ground else None
+        self.parking = (
+            Parking(scene, optics.parked, self._random(0, _Stream.PARKING)) if optics.parked else None
+        )
 
     def shoot(self, sun: Floats, stamp: np.datetime64 | np.integer[Any]) -> RenderedFrame:
         optics, key = self.optics, int(stamp.astype(np.int64)) % 2**64
@@ -116,7 +139,14 @@ class _Camera:
         gain = np.exp(optics.white_balance * rng.standard_normal(3) * [1, 0, 1])
         metering, offset = np.exp(rng.normal(0, 0.08)), rng.integers(NOISE_OFFSETS)
         weather = make_weather(sun, overcast, optics.natural_light, rng)
-        lit = self._light(sun, weather, rng)
+        weather = self._vary_clouds(weather, sun, key)
+        day = int(stamp.astype(np.int64)) / (DAY if isinstance(stamp, np.datetime64) else 1)
+        lit = self._light(sun, weather, rng, key, day)
+        self._pass_air_and_lens(sun, weather, key)
+        if optics.grey_world:
+            gain *= processing.grey_world_gain(self.radiance, optics.grey_world)
+        if optics.tone_mapping:
+            processing.map_tones(self.radiance, optics.tone_mapping)
         if optics.auto_exposure:
             stride = max(1, min(lit.shape) // 32)
             gain *= min(metering * self.middle_grey / self.radiance[::stride, ::stride].mean(), MAX_GAIN)
@@ -128,6 +158,8 @@ class _Camera:
         if optics.noise:
             noise = self.noise[offset : offset + image.size].reshape(image.shape)
             cv2.add(image, noise, image, dtype=cv2.CV_8U)
+        if optics.sharpening:
+            processing.sharpen(image, optics.sharpening)
         clock = f"{str(stamp).replace('T', ' '):0>6}"
         if optics.caption:
             _write_caption(image, lit, shift, f"Town square  {clock}")
@@ -136,37 +168,62 @@ class _Camera:
         damage = self._break(image, lit, shift, key) if optics.broken else ""
         return RenderedFrame(image, lit, bool(weather.direct.any()), shift, damage)
 
+    def _random(self, key: int, stream: _Stream) -> np.random.Generator:
+        return np.random.default_rng([self.seed, key, stream])
+
+    def _vary_clouds(self, weather: Weather, sun: Floats, key: int) -> Weather:
+        optics = self.optics
+        if sun[2] <= 0 or not (optics.veiled or optics.blue_gaps or optics.uneven):
+            return weather
+        rng = self._random(key, _Stream.CLOUD)
+        if weather.direct.any():
+            return veil_sun(weather, rng) if rng.random() < optics.veiled else weather
+        if rng.random() < optics.blue_gaps:
+            return open_gaps(weather, sun, rng)
+        return make_uneven(weather, sun, optics.uneven, rng) if optics.uneven else weather
+
+    def _pass_air_and_lens(self, sun: Floats, weather: Weather, key: int) -> None:
+        optics, view = self.optics, (self.radiance, self.scene, sun, weather)
+        if optics.glare:
+            air.brighten_sun_side(*view)
+        if optics.haze:
+            air.add_haze(*view, optics.haze, self._random(key, _Stream.HAZE))
+        if optics.glare:
+            air.add_glare(*view, optics.glare)
+        if optics.blur:
+            processing.blur(self.radiance, optics.blur)
+
     def _break(self, image: Bytes, lit: Bytes, shift: Floats, key: int) -> str:
         """Damage the frame if it is one of the broken ones, and return the kind."""
-        rng = np.random.default_rng([self.seed, key, DAMAGE_STREAM])
+        rng = self._random(key, _Stream.DAMAGE)
         if rng.random() >= self.optics.broken:
             return ""
         kind = str(rng.choice(self.optics.damage))
         _hide(lit, np.broadcast_to(break_picture(image, kind, rng)[:, None], lit.shape), shift)
         return kind
 
-    def _light(self, sun: Floats, weather: Weather, rng: np.random.Generator) -> Bytes:
-        """Fill `radiance`, and return the labels."""
+    def _light(self, sun: Floats, weather: Weather, rng: np.random.Generator, key: int, day: float) -> Bytes:
+        """Fill `radiance`, and return the labels. `day` counts from 1 January 1970."""
         scene = self.scene
         if weather.direct.any():
             lit, cosine = scene.sunlight(sun)
+        elif weather.bright_side is not None:
+            lit, cosine = np.zeros_like(scene.sky), scene.facing(weather.bright_side)
         else:
             lit, cosine = np.zeros_like(scene.sky), np.zeros_like(scene.skylight)
-        skylight = scene.skylight * (1 + weather.glow * cosine) if weather.glow else scene.skylight
-        direct, ambient = weather.direct.astype(np.float32), weather.ambient.astype(np.float32)
-        shade(
-            self.radiance.ravel(),
-            scene.albedo.ravel(),
-            skylight.ravel(),
-            cosine.ravel(),
-            lit.ravel(),
-            direct,
-            ambient,
-        )
+        lit_if_empty = lit
+        if self.parking and weather.direct.any():
+            lit = lit.copy()
+            self.parking.cast(lit, sun, day)
+        self._shade_land(lit, cosine, sun, weather, key, day)
         if self.sky_rows:
             sky = draw_sky(weather, self.sky_rows, lit.shape[1], rng)
+            if weather.bright_side is not None:
+                sky *= weather.side_gain(scene.rays[: self.sky_rows])
             cv2.copyTo(sky, self.sky[: self.sky_rows], self.radiance[: self.sky_rows])
         labels = lit.view(np.uint8) | self.sky
+        if self.parking:
+            self.parking.draw(self.radiance, labels, lit_if_empty, sun, weather, day)
         if sun[2] <= 0:
             self._light_lamps()
         elif len(scene.spots):
@@ -177,6 +234,39 @@ class _Camera:
                 _draw_person(self.radiance, spot, (rng.uniform(10, 130, 3) * light).tolist())
                 _draw_person(labels, spot, [UNKNOWN])
         return labels
+
+    def _shade_land(
+        self, lit: Flags, cosine: Floats, sun: Floats, weather: Weather, key: int, day: float
+    ) -> None:
+        scene, ground = self.scene, self.ground
+        skylight = scene.skylight * (1 + weather.glow * cosine) if weather.glow else scene.skylight
+        if weather.bright_side is not None and self.optics.uneven:
+            skylight = skylight * cloud_shade(
+                lit.shape, self.optics.uneven, self._random(key, _Stream.MOTTLING)
+            )
+        albedo, wetness = self._surfaces(ground, key, day) if ground else (scene.albedo, None)
+        direct, ambient = weather.direct.astype(np.float32), weather.ambient.astype(np.float32)
+        skylight = skylight.astype(np.float32, copy=False)
+        shade(
+            self.radiance.ravel(),
+            albedo.ravel(),
+            skylight.ravel(),
+            cosine.ravel(),
+            lit.ravel(),
+            direct,
+            ambient,
+        )
+        if ground and wetness is not None:
+            sheen = ground.sheen(weather.horizon, sun, lit[..., None] * direct)
+            self.radiance += wetness[..., None] * (sheen - WET_DARKENING * self.radiance)
+
+    def _surfaces(self, ground: Ground, key: int, day: float) -> tuple[Floats, Floats | None]:
+        """This frame's albedo, and its wetness if it is wet. Snow hides wet ground."""
+        albedo = ground.in_season(self.scene.albedo, day) if self.optics.seasons else self.scene.albedo
+        snow, rain = self._random(key, _Stream.SNOW), self._random(key, _Stream.WET)
+        if snow.random() < self.optics.snow:
+            return ground.under_snow(albedo, snow), None
+        return albedo, ground.wetness(rain) if rain.random() < self.optics.wet else None
 
     def _light_lamps(self) -> None:
         for row, column, metre in self.scene.spots[:LAMPS]:

@@ -1,12 +1,14 @@
 """What each pixel of a fixed camera sees of a town."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import UsageError
+from .fittings import make_fittings
 from .kernels import face_sun
 from .shadows import Caster
 from .solids import Solid
@@ -17,6 +19,7 @@ OPEN_SKYLIGHT = 0.3
 WHITE = 185.0  # the albedo of a perfect reflector, low enough that the paper's model never clips
 BAND = 1 << 17  # pixels worked on at once, to bound the memory of large pictures
 GROUND = -1
+FITTINGS_STREAM = 1  # its own random numbers, so that the town is the same with and without them
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,31 @@ class Scene:
     sky: Flags
     spots: Floats = field(repr=False)
     caster: Caster = field(repr=False)
+    town: Town = field(repr=False)
+    camera: "_Camera" = field(repr=False)
+
+    @cached_property
+    def rays(self) -> Floats:
+        """(h, w, 3) unit vectors from the camera."""
+        return self.camera.rays(slice(None), slice(None)).astype(np.float32)
+
+    @cached_property
+    def points(self) -> Floats:
+        """(h, w, 3) what each pixel shows, in metres; `HORIZON` away in the sky."""
+        points = (self.camera.eye + HORIZON * self.rays).astype(np.float32)
+        points.reshape(-1, 3)[self.caster.pixels] = self.caster.points
+        return np.asarray(points)
+
+    @cached_property
+    def depth(self) -> Floats:
+        """(h, w) metres from the camera."""
+        return np.asarray(np.linalg.norm(self.points - self.camera.eye, axis=-1), np.float32)
+
+    def facing(self, direction: Floats) -> Floats:
+        """(h, w) the cosine to a (3,) direction; 0 in the sky and on faces turned away."""
+        cosine = np.empty_like(self.skylight)
+        face_sun(cosine.reshape(-1), self.normal.reshape(-1), direction)
+        return cosine
 
     def lit(self, sun: ArrayLike) -> Flags:
         """(h, w) true in direct sun, for a (3,) direction; false in the sky and when the sun is down."""
@@ -47,8 +75,7 @@ class Scene:
         sun = np.array(sun, float)
         if sun.shape != (3,):
             raise UsageError(f"sun must have shape (3,), not {sun.shape}")
-        cosine = np.empty_like(self.skylight)
-        face_sun(cosine.reshape(-1), self.normal.reshape(-1), sun)
+        cosine = self.facing(sun)
         if sun[2] <= 0:
             return np.zeros_like(self.sky), cosine
         lit = cosine > 0
@@ -83,13 +110,20 @@ class _Camera:
 
 
 def make_scene(
-    height: int, width: int, seed: int = 0, *, sky: bool = True, heading: float | None = None
+    height: int,
+    width: int,
+    seed: int = 0,
+    *,
+    sky: bool = True,
+    heading: float | None = None,
+    thin: bool = False,
 ) -> Scene:
     """A town square seen from a mast. One seed gives the same view at every size of the same shape.
 
     Args:
         sky: false tilts the camera down until the horizon is out of the picture.
         heading: where the camera looks, in degrees clockwise from north; by default the seed chooses.
+        thin: add poles, railings and eaves, which cast thin shadows.
     """
     if height < 1 or width < 1:
         raise UsageError(f"a scene cannot be {width}×{height} pixels")
@@ -97,6 +131,9 @@ def make_scene(
     chosen = rng.uniform(0, 360)
     turn = np.radians(90 - (chosen if heading is None else heading))
     town = make_town(turn, rng)
+    if thin:
+        fittings = make_fittings(town, np.random.default_rng([seed, FITTINGS_STREAM]))
+        town = replace(town, solids=town.solids + fittings)
     focal = max(height, 0.6 * width) * rng.uniform(1.1, 1.35)
     above = rng.uniform(0.22, 0.3) if sky else 0.6  # the horizon's height over the middle, in pictures
     tilt = np.arctan(above * height / focal)
@@ -119,7 +156,8 @@ def make_scene(
     )
     normal[is_sky], albedo[is_sky], skylight[is_sky] = np.nan, 0, 0
     spots = _spots(camera, points, (owner == GROUND) & ~is_sky, rng)
-    return Scene(normal, albedo, skylight, is_sky, spots, Caster.build(town.solids, points, owner, is_sky))
+    caster = Caster.build(town.solids, points, owner, is_sky)
+    return Scene(normal, albedo, skylight, is_sky, spots, caster, town, camera)
 
 
 def _trace(

@@ -1,6 +1,6 @@
 """Exact cast shadows: a ray from each pixel to the sun, against the few solids that can be in its way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -53,9 +53,13 @@ class Caster:
             owner.ravel()[pixels[first]],
             (high + low) / 2,
             (high - low) / 2 + 0.01,  # the margin outweighs rounding
-            np.array([solid.corners for solid in solids]),
-            np.array([[*solid.planes, [*solid.corners[0], solid.radius]] for solid in solids]),
+            *_as_arrays(solids),
         )
+
+    def of_others(self, solids: list[Solid]) -> Self:
+        """For the shadows that further solids cast on the same points."""
+        corners, shapes = _as_arrays(solids)
+        return replace(self, owners=np.full_like(self.owners, -1), corners=corners, shapes=shapes)
 
     def cast(self, lit: Flags, sun: Floats) -> None:
         """Clear the pixels of `lit` (h, w) from which a solid hides the sun."""
@@ -76,3 +80,8 @@ class Caster:
         # A convex solid casts no shadow on itself.
         pairs = np.column_stack([patch, solid])[self.owners[patch] != solid]
         cast_shadows(lit.reshape(-1), self.pixels, self.points, self.starts, pairs, self.shapes, sun)
+
+
+def _as_arrays(solids: list[Solid]) -> tuple[Floats, Floats]:
+    shapes = np.array([[*solid.planes, [*solid.corners[0], solid.radius]] for solid in solids])
+    return np.array([solid.corners for solid in solids]), shapes

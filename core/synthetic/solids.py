@@ -19,7 +19,7 @@ class Solid:
     """A sphere if `radius` is positive, otherwise the points p with n·p ≤ d for every plane.
 
     Attributes:
-        planes: (6, 4) outward unit normal n and offset d. The ground closes the shape from below.
+        planes: (6, 4) outward unit normal n and offset d. The ground closes a `block` from below.
         corners: (10, 3) points whose hull, grown by `radius`, holds the shape.
         colours: reflectance of the walls and of the roof, 0 to 1.
     """
@@ -29,6 +29,11 @@ class Solid:
     radius: float
     material: Material
     colours: tuple[Colour, Colour]
+
+    @property
+    def eaves(self) -> float:
+        """The height of a `block`'s walls."""
+        return float(self.corners[4, 2])
 
     def hit(self, eye: Floats, rays: Floats) -> tuple[Floats, Integers]:
         """How far each of the (..., 3) unit rays goes (inf for a miss), and the face that it meets."""
@@ -77,3 +82,13 @@ def block(
     corners = np.array([point + side * along * length / 2 for point in gable for side in (1, -1)])
     planes = np.array([[*normal, normal @ point] for normal, point in faces])
     return Solid(planes, corners, 0.0, material, colours)
+
+
+def beam(centre: Floats, size: tuple[float, float, float], along: Floats, colour: Colour) -> Solid:
+    """A level box of (length, width, height) that may hang in the air. `along` is a level unit vector."""
+    up = np.array([0.0, 0, 1])
+    axes, halves = np.array([along, np.cross(up, along), up]), np.array(size) / 2
+    normals = np.array([side * axis for axis in axes for side in (1, -1)])
+    planes = np.column_stack([normals, normals @ centre + halves.repeat(2)])
+    corners = centre + (2 * np.array(list(np.ndindex(2, 2, 2))) - 1) * halves @ axes
+    return Solid(planes, np.vstack([corners, centre, centre]), 0.0, "plain", (colour, colour))

@@ -66,7 +66,7 @@ class Town:
         along, across, z = offset @ solid.planes[0, :3], offset @ solid.planes[2, :3], points[:, 2]
         sideways = np.where(face < 2, across, along)
         if solid.material == "house":
-            storeys = solid.corners[4, 2] // 3
+            storeys = solid.eaves // 3
             column, row = np.abs(sideways % 2.6 - 1.3), np.abs(z % 3 - 1.7)
             colour[wall & (z < 3 * storeys) & (column < 0.62) & (row < 0.85)] = PLASTER[3]
             colour[wall & (z < 3 * storeys) & (column < 0.48) & (row < 0.7)] = GLASS

@@ -38,8 +38,10 @@ class Lapse:
 
 
 @cache
-def lapse(frames=40, seed=0, size=(96, 128), optics=STEADY, days=365, start="2013-01-01", sky=True):
-    scene = synthetic.make_scene(*size, seed, sky=sky)
+def lapse(
+    frames=40, seed=0, size=(96, 128), optics=STEADY, days=365, start="2013-01-01", sky=True, thin=False
+):
+    scene = synthetic.make_scene(*size, seed, sky=sky, thin=thin)
     times = synthetic.daytime_times(frames, *PLACE, np.datetime64(start), days, seed)
     sun = sun_directions(times, *PLACE)
     return Lapse(scene, times, sun, synthetic.render(scene, sun, optics, seed, times=times))
