@@ -43,4 +43,5 @@ bench: develop
 	$(if $(ONLY),,$(BIN)/python benchmarks/latency.py)
 
 accuracy: develop
-	$(BIN)/python benchmarks/accuracy.py $(if $(DATA),--data $(DATA))
+	$(BIN)/python benchmarks/cameras.py $(if $(DATA),--data $(DATA)) $(ONLY)
+	$(if $(ONLY),,$(BIN)/python benchmarks/accuracy.py $(if $(DATA),--data $(DATA)))

@@ -1,10 +1,9 @@
 """Repeat the paper's experiments, print their tables and draw their plots.
 
-With --data, a folder that has town/, webcams/ and response/ and a score.py beside it, those are used too.
+With --data, a folder that has town/ and response/, those are used too. cameras.py has the whole runs on it.
 """
 
 import argparse
-import runpy
 import shutil
 import tempfile
 from itertools import product
@@ -194,60 +193,6 @@ def stereo(folder: Path, plots: Path) -> None:
     figure.savefig(plots / "stereo.png")
 
 
-def whole_runs(data: Path, folder: Path) -> None:
-    def scored(out: Path, name: str) -> dict:
-        return runpy.run_path(str(data.parent / "score.py"))["score"](
-            str(out), data / name / "truth", open_result
-        )
-
-    ours, theirs = (scored(out, "town") for out in run_with_both_starts(data / "town" / "archive", folder))
-    measure([*HELIOMASK, "run", data / "webcams" / "archive", folder / "webcams", "--quiet"])
-    ours |= scored(folder / "webcams", "webcams")
-    paper = {}
-    for name in "town", "webcams":
-        measure(
-            [*HELIOMASK, "run", data / name / "archive", folder / f"em-{name}", "--method", "em", "--quiet"]
-        )
-        paper |= scored(folder / f"em-{name}", name)
-    columns = {
-        "Labels, %": (ours, "accuracy"),
-        "with em": (paper, "accuracy"),
-        "Points, %": (ours, "points"),
-        "with em ": (paper, "points"),
-        "Sky, %": (ours, "sky_accuracy"),
-        "Shift p95, px": (ours, "shift_error_px_p95"),
-        "Normals, °": (ours, "normal_median_deg"),
-        "Stereo, °": (ours, "stereo_normal_median_deg"),
-        "Stereo from hs, °": (theirs, "stereo_normal_median_deg"),
-    }
-    rows = [
-        [camera, *(scores.get(camera, {}).get(key, "") for scores, key in columns.values())]
-        for camera in ours
-    ]
-    print_table("Whole runs on the test cameras", ["Camera", *columns], rows)
-    confidence(data / "town" / "truth", folder / "ours")
-
-
-def confidence(truths: Path, out: Path) -> None:
-    grades, wrong, chances, near = [], [], [], []
-    for path in sorted(truths.glob("*.npz")):
-        truth, result = np.load(path), open_result(out, path.stem)
-        known = (truth["lit"] != 255) & (result["lit"].values != 255)
-        grades.append(result["lit_confidence"].values[known])
-        wrong.append((result["lit"].values != truth["lit"])[known])
-        chances.append(result["normal_confidence"].values[truth["ground"]])
-        near.append(degrees_off(result["normal"].values, truth["normal"].astype(float))[truth["ground"]] < 10)
-    grade, wrong, chance, near = map(np.concatenate, (grades, wrong, chances, near))
-    groups = [(f"`lit_confidence` {level}", grade == level, ~wrong) for level in range(4)]
-    for low, high in (0, 0.3), (0.3, 0.6), (0.6, 0.9), (0.9, 1):
-        groups.append((f"`normal_confidence` {low} to {high}", (chance > low) & (chance <= high), near))
-    rows = [
-        [name, f"{100 * among.mean():.1f}", f"{100 * right[among].mean():.1f}"]
-        for name, among, right in groups
-    ]
-    print_table("Confidence on the town cameras", ["Confidence", "Share, %", "Right, or within 10°, %"], rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
@@ -261,8 +206,6 @@ def main() -> None:
     ]
     cases += town(args.data / "town") if args.data else []
     with tempfile.TemporaryDirectory() as folder:
-        if args.data:
-            whole_runs(args.data.absolute(), Path(folder, "data"))
         stereo(Path(folder), args.plots)
     papers_model()
     side_by_side(cases, args.plots)

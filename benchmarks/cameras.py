@@ -1,0 +1,356 @@
+"""Whole runs with default settings on cameras with ground truth, as Markdown tables.
+
+All parts but `harsh` need --data: a folder that has webcams/, street/ and town/, and a score.py beside it.
+"""
+
+import argparse
+import csv
+import re
+import runpy
+import shutil
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from measure import HELIOMASK, measure, print_table
+from scenes import PLACE, year
+
+from heliomask.core import open_result, sun_directions, synthetic
+from heliomask.core.archives.cameras import Camera, find_cameras
+from heliomask.core.archives.listing import list_files, list_frames, read_frame
+from heliomask.core.arrays import UNKNOWN
+from heliomask.core.errors import NoResultError
+from heliomask.core.results.stored import StoredView
+from heliomask.core.sun import directions_at
+from heliomask.core.synthetic.scoring import degrees_off, score
+
+REAL, RENDERED = "webcams", ("street", "town")
+FEW = 40  # daytime frames: a small archive, which the method must still serve
+GRADES = 4
+NORMAL_CHANCES = (0, 0.3, 0.6, 0.9, 1)
+NEAR_DEGREES = 10  # what `normal_confidence` is the chance of
+SUNLESS_SHARES = (0.05, 0.4, 0.95)  # a desert, a temperate town, and a northern winter
+HARSH_SIZE, HARSH_FRAMES = (360, 480), 120  # about as the street cameras
+
+Label = dict[str, str]
+Scores = dict[str, dict[str, float]]
+
+
+@dataclass
+class Bench:
+    """The test data, and the runs on it. Each run is made once in `folder`, however many parts read it."""
+
+    data: Path
+    folder: Path
+    only: Sequence[str]
+    draws: int
+
+    @cached_property
+    def scorer(self) -> dict:
+        return runpy.run_path(str(self.data.parent / "score.py"))
+
+    def cameras(self, kind: str) -> list[Camera]:
+        return [c for c in find_cameras(self.data / kind / "archive") if not self.only or c.id in self.only]
+
+    def run(self, name: str, archive: Path, *flags: str | Path) -> Path:
+        out = self.folder / name
+        if not (out / "summary.json").exists():
+            measure([*HELIOMASK, "run", archive, out, "--quiet", *flags])
+        return out
+
+    def whole(self, kind: str, method: str | None = None) -> Path:
+        """The output for all frames of one kind of camera, by default with the default method."""
+        flags = [f"--camera={camera.id}" for camera in self.cameras(kind)]
+        archive = self.data / kind / "archive"
+        if method:
+            return self.run(f"{kind}-{method}", archive, *flags, "--method", method)
+        return self.run(kind, archive, *flags, *(["--stereo"] if kind in RENDERED else []))
+
+    def stereo_from_hs(self, kind: str) -> Path:
+        out = self.folder / f"{kind}-hs"
+        if not out.exists():
+            measure([*HELIOMASK, "stereo", shutil.copytree(self.whole(kind), out), "--init", "hs", "--quiet"])
+        return out
+
+    def scores(self, out: Path, kind: str) -> Scores:
+        return self.scorer["score"](str(out), self.data / kind / "truth", open_result)
+
+    def labels(self, table: str, camera: str) -> list[Label]:
+        """A real camera's rows of "frames" or "points"."""
+        lines = (self.data / REAL / "truth" / f"{table}.csv").read_text().splitlines()
+        return [row for row in csv.DictReader(lines) if row["camera_id"] == camera]
+
+    def hits(self, out: Path, table: str, camera: str, labels: list[Label]) -> list[bool]:
+        """Whether each of those rows is met. A camera that was left without masks meets none."""
+        try:
+            result = open_result(out, camera)
+        except NoResultError:
+            return [False] * len(labels)
+        (hits,) = self.scorer[f"score_{table}"](result, labels).values()
+        return hits
+
+
+def percent(part: float, whole: float) -> str:
+    return f"{100 * part / whole:.1f}" if whole else ""
+
+
+def print_scores(title: str, cameras: list[str], columns: dict[str, tuple[Scores, str]]) -> None:
+    rows = [[c, *(scores.get(c, {}).get(key, "") for scores, key in columns.values())] for c in cameras]
+    print_table(title, ["Camera", *columns], rows)
+
+
+def real(bench: Bench) -> None:
+    cameras = [camera.id for camera in bench.cameras(REAL)]
+    if not cameras:
+        return
+    ours, paper = (bench.scores(bench.whole(REAL, method), REAL) for method in (None, "em"))
+    columns = {
+        "Sunny calls, %": (ours, "sunny_calls"),
+        "Calls with em, %": (paper, "sunny_calls"),
+        "Points, %": (ours, "points"),
+        "Points with em, %": (paper, "points"),
+        "Sky, %": (ours, "sky_accuracy"),
+    }
+    print_scores("Real cameras", cameras + ["all"] * ("all" in ours), columns)
+
+
+def rendered(bench: Bench) -> None:
+    for kind in filter(bench.cameras, RENDERED):
+        outs = bench.whole(kind), bench.whole(kind, "em"), bench.stereo_from_hs(kind)
+        ours, paper, from_hs = (bench.scores(out, kind) for out in outs)
+        columns = {
+            "Labels, %": (ours, "accuracy"),
+            "Labels with em, %": (paper, "accuracy"),
+            "Sunny calls, %": (ours, "sunny_calls"),
+            "Thin shadows, %": (ours, "thin_shadows"),
+            "Thin with em, %": (paper, "thin_shadows"),
+            "Sky, %": (ours, "sky_accuracy"),
+            "Shift p95, px": (ours, "shift_error_px_p95"),
+            "Normals, °": (ours, "normal_median_deg"),
+            "Stereo, °": (ours, "stereo_normal_median_deg"),
+            "Stereo from hs, °": (from_hs, "stereo_normal_median_deg"),
+        }
+        print_scores(f"The {kind} cameras", [camera.id for camera in bench.cameras(kind)], columns)
+
+
+def draw_frames(camera: Camera, archive: Path, seed: int) -> set[str]:
+    """Copy `FEW` random daytime frames to an archive, and return their names without the suffix."""
+    frames = list({f.name: f for f in list_frames(camera, list_files(camera)) if not f.problem}.values())
+    sun = directions_at([frame.time for frame in frames], camera.latitude, camera.longitude)
+    chosen = [frames[i] for i in np.random.default_rng(seed).permutation(np.flatnonzero(sun[:, 2] > 0))[:FEW]]
+    (archive / camera.id).mkdir(parents=True, exist_ok=True)
+    for frame in chosen:
+        (archive / camera.id / frame.name).write_bytes(read_frame(frame))
+    return {Path(frame.name).stem for frame in chosen}
+
+
+def few(bench: Bench) -> None:
+    cameras = [camera for camera in bench.cameras(REAL) if bench.labels("frames", camera.id)]
+    if not cameras:
+        return
+    tallies: dict[str, Counter] = {name: Counter() for name in [*(c.id for c in cameras), "all"]}
+    table_of_places = bench.data / REAL / "archive" / "cameras.csv"
+    for seed in range(bench.draws):
+        with tempfile.TemporaryDirectory() as archive:
+            drawn = {camera.id: draw_frames(camera, Path(archive), seed) for camera in cameras}
+            out = bench.run(f"few-{seed}", Path(archive), "--cameras", table_of_places)
+        for camera, frames in drawn.items():
+            for table in "frames", "points":
+                labels = [row for row in bench.labels(table, camera) if row["frame"] in frames]
+                counts = {
+                    (table, "labels"): len(labels),
+                    (table, "few"): sum(bench.hits(out, table, camera, labels)),
+                    (table, "whole"): sum(bench.hits(bench.whole(REAL), table, camera, labels)),
+                }
+                tallies[camera].update(counts)
+                tallies["all"].update(counts)
+
+    def figures(tally: Counter, table: str) -> list[object]:
+        count = tally[table, "labels"]
+        return [count, percent(tally[table, "few"], count), percent(tally[table, "whole"], count)]
+
+    print_table(
+        f"Runs on {FEW} daytime frames, pooled over {bench.draws} draws",
+        [
+            "Camera",
+            "Labelled frames",
+            "Sunny calls, %",
+            "Calls of the full run, %",
+            "Labelled points",
+            "Points, %",
+            "Points of the full run, %",
+        ],
+        [[name, *figures(tally, "frames"), *figures(tally, "points")] for name, tally in tallies.items()],
+    )
+
+
+def torn_frames(data: Path) -> tuple[str, set[str]]:
+    """The camera and the frames that the data's README names as torn."""
+    found = re.search(r"Torn frames of `(\w+)` include([^.]*)\.", (data / "README.md").read_text())
+    if not found:
+        raise SystemExit(f"{data / 'README.md'} names no torn frames")
+    return found[1], set(re.findall(r"\d{8}_\d{6}", found[2]))
+
+
+def broken(bench: Bench) -> None:
+    (torn_camera, torn), rows = torn_frames(bench.data), []
+    for kind in REAL, *RENDERED:
+        for camera in bench.cameras(kind):
+            ledger = StoredView.open(bench.whole(kind), camera.id).ledger
+            daytime = sum(record.reason != "night" for record in ledger)
+            skipped = [Path(record.name).stem for record in ledger if record.reason == "broken"]
+            caught = f"{len(torn.intersection(skipped))} of {len(torn)}" if camera.id == torn_camera else ""
+            rows.append([camera.id, daytime, len(skipped), percent(len(skipped), daytime), caught])
+    header = ["Camera", "Daytime frames", "Skipped as `broken`", "Share, %", "Known torn frames among them"]
+    print_table("Broken frames", header, rows)
+
+
+def rendered_results(bench: Bench, kind: str) -> Iterator[tuple[xr.Dataset, dict[str, np.ndarray]]]:
+    for camera in bench.cameras(kind):
+        truth = np.load(bench.data / kind / "truth" / f"{camera.id:0>8}.npz")
+        yield open_result(bench.whole(kind), camera.id), dict(truth)
+
+
+def rendered_confidence(bench: Bench, kind: str) -> None:
+    move, edges = bench.scorer["to_truth_view"], np.array(NORMAL_CHANCES)
+    labels, right = np.zeros(GRADES), np.zeros(GRADES)
+    normals, near = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
+    for result, truth in rendered_results(bench, kind):
+        index, offsets = bench.scorer["frame_index"](result), []
+        for time, expected, shift in zip(truth["time"].tolist(), truth["lit"], truth["shift"], strict=True):
+            if (i := index.get(f"{time:%Y%m%d_%H%M%S}")) is not None:
+                offsets.append(shift - result["shift"].values[i])
+                lit, grade = (move(result[name][i].values, offsets[-1]) for name in ("lit", "lit_confidence"))
+                known = (lit != UNKNOWN) & (expected != UNKNOWN)
+                labels += np.bincount(grade[known], minlength=GRADES)
+                right += np.bincount(grade[known & (lit == expected)], minlength=GRADES)
+        ground, offset = truth["ground"] & truth["normal"].any(2), np.median(offsets, 0)
+        normal, chance = (
+            move(result[name].values, offset)[ground] for name in ("normal", "normal_confidence")
+        )
+        is_near = degrees_off(normal, truth["normal"][ground].astype(float)) < NEAR_DEGREES
+        normals += np.histogram(chance, edges)[0]
+        near += np.histogram(chance[is_near], edges)[0]
+    rows = [
+        [f"`lit_confidence` {grade}", percent(count, labels.sum()), percent(right[grade], count)]
+        for grade, count in enumerate(labels)
+    ]
+    rows += [
+        [
+            f"`normal_confidence` {edges[i]:g} to {edges[i + 1]:g}",
+            percent(count, normals.sum()),
+            percent(near[i], count),
+        ]
+        for i, count in enumerate(normals)
+    ]
+    header = ["Confidence", "Share, %", f"Right, or within {NEAR_DEGREES}°, %"]
+    print_table(f"Confidence on the {kind} cameras", header, rows)
+
+
+def grade_at(result: xr.Dataset, row: int, point: Label) -> int:
+    """The confidence of the pixel under a labelled point."""
+    size = np.array(result["sky"].shape)
+    place = (
+        np.array([point["y_percent"], point["x_percent"]], float) * size / 100 - result["shift"].values[row]
+    )
+    y, x = np.rint(place).astype(int).clip(0, size - 1)
+    return int(result["lit_confidence"][row, y, x])
+
+
+def real_confidence(bench: Bench) -> None:
+    """Frames that were skipped have no confidence, and are left out. Every frame weighs the same."""
+    # By whether the frame's call, or the point, is right.
+    pixels, points = (defaultdict(lambda: np.zeros(GRADES)) for _ in range(2))
+    out = bench.whole(REAL)
+    for camera in bench.cameras(REAL):
+        result = open_result(out, camera.id)
+        index = bench.scorer["frame_index"](result)
+        for table in "frames", "points":
+            labels = [label for label in bench.labels(table, camera.id) if label["frame"] in index]
+            for label, hit in zip(labels, bench.hits(out, table, camera.id, labels), strict=True):
+                row = index[label["frame"]]
+                if table == "points":
+                    points[hit][grade_at(result, row, label)] += 1
+                else:
+                    grades = result["lit_confidence"][row].values[result["lit"][row].values != UNKNOWN]
+                    pixels[hit] += np.bincount(grades, minlength=GRADES) / max(len(grades), 1)
+    all_pixels, all_points = pixels[True] + pixels[False], points[True] + points[False]
+    rows = [
+        [
+            grade,
+            percent(all_pixels[grade], all_pixels.sum()),
+            percent(pixels[True][grade], all_pixels[grade]),
+            percent(pixels[False][grade], pixels[False].sum()),
+            int(all_points[grade]),
+            percent(points[True][grade], all_points[grade]),
+        ]
+        for grade in range(GRADES)
+    ]
+    header = [
+        "`lit_confidence`",
+        "Share of pixels, %",
+        "In rightly called frames, %",
+        "Share of wrongly called frames' pixels, %",
+        "Points",
+        "Right, %",
+    ]
+    print_table("Confidence on the real cameras' labelled frames and points", header, rows)
+
+
+def confidence(bench: Bench) -> None:
+    for kind in filter(bench.cameras, RENDERED):
+        rendered_confidence(bench, kind)
+    if bench.cameras(REAL):
+        real_confidence(bench)
+
+
+def harsh(bench: Bench) -> None:
+    rows = []
+    for seed, sunless in enumerate(SUNLESS_SHARES, 1):
+        name = f"harsh{seed}"
+        if bench.only and name not in bench.only:
+            continue
+        scene, times = synthetic.make_scene(*HARSH_SIZE, seed, thin=True), year(HARSH_FRAMES, seed)
+        optics = replace(synthetic.HARSH, overcast=sunless)
+        truth = synthetic.render(scene, sun_directions(times, *PLACE), optics, seed, times=times)
+        with tempfile.TemporaryDirectory() as archive:
+            synthetic.write_camera(archive, name, times, truth.images)
+            synthetic.write_table(archive, {name: PLACE})
+            found = score(StoredView.open(bench.run(name, Path(archive)), name), scene, truth, times)
+        shares = 1 - truth.sunny.mean(), found.accuracy, found.sunny_calls, found.thin_shadows
+        rows.append([name, *(percent(share, 1) for share in shares), f"{found.normal_degrees:.1f}"])
+    header = ["Scene", "Sunless frames, %", "Labels, %", "Sunny calls, %", "Thin shadows, %", "Normals, °"]
+    print_table("Rendered scenes with every hardship", header, rows)
+
+
+PARTS = {part.__name__: part for part in (real, rendered, few, broken, confidence, harsh)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--data", type=Path)
+    parser.add_argument(
+        "--camera", action="append", default=[], help="only this one, as 684 or harsh2; may be repeated"
+    )
+    parser.add_argument("--draws", type=int, default=3, help=f"of {FEW} frames (default: %(default)s)")
+    parser.add_argument(
+        "--runs", type=Path, help="keep the runs here, and take those already here as they are"
+    )
+    args = parser.parse_args()
+    possible = list(PARTS) if args.data else ["harsh"]
+    if wrong := [part for part in args.parts if part not in possible]:
+        parser.error(f"{', '.join(wrong)}: the parts are {', '.join(PARTS)}, and all but harsh need --data")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench((args.data or Path()).absolute(), args.runs or Path(folder), args.camera, args.draws)
+        for part in args.parts or possible:
+            PARTS[part](bench)
+
+
+if __name__ == "__main__":
+    main()
