@@ -21,6 +21,8 @@ ENOUGH_AGREEMENT = 0.2
 CLEAR_AGREEMENT = 0.5
 # Moved by more than this share of its width, a camera has been re-aimed.
 LARGEST_SHIFT = 0.05
+# Most captions lie within this share of the picture from an edge.
+CAPTION_MARGIN = 0.07
 
 _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
 
@@ -98,7 +100,7 @@ class Aligner:
 def _pick_corners(reference: Floats) -> np.ndarray:
     """Top left corners of well-textured patches, spread out, and clear of the caption rows."""
     height, width = reference.shape
-    rows, columns = (max(PATCH // 2 + REACH + 3, round(size * 0.07) + PATCH // 2) for size in (height, width))
+    rows, columns = (PATCH // 2 + max(REACH + 3, round(size * CAPTION_MARGIN)) for size in (height, width))
     allowed = np.zeros((height, width), np.uint8)
     allowed[rows:-rows, columns:-columns] = 1
     if not allowed.any():

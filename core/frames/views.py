@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Bytes, Floats
 from .align import Aligner, Match, texture
+from .damage import Inspector, without_odd_seams
 from .night import Look
 from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
 from .selection import evenly
@@ -41,6 +42,11 @@ class View:
     @cached_property
     def _aligner(self) -> Aligner:
         return Aligner(self.reference)
+
+    @cached_property
+    def inspector(self) -> Inspector:
+        """Tells broken pictures of this view from sound ones."""
+        return Inspector(self.reference)
 
     @property
     def thumbnail_shape(self) -> Shape:
@@ -102,16 +108,30 @@ class _Sorter:
 
     def detail(self, index: int, shape: Shape) -> Floats:
         if (index, shape) not in self._textures:
-            self._textures[index, shape] = texture(to_grey(resized(self.pictures[index].thumbnail, shape)))
+            self._textures[index, shape] = texture(to_grey(self._thumbnail(index, shape)))
         return self._textures[index, shape]
 
     def members(self, view: View, among: Sequence[int]) -> dict[int, Floats]:
         matches = {i: view.place(self.detail(i, view.thumbnail_shape), self.pictures[i].look) for i in among}
         return {i: match.shift for i, match in matches.items() if match is not None}
 
+    def broken(self, view: View, among: Sequence[int], shifts: dict[int, Floats]) -> set[int]:
+        """The damaged pictures of a view, whether or not they are among its members with `shifts`."""
+        shape, damage = view.thumbnail_shape, view.inspector.damage
+        return {i for i in among if damage(self._thumbnail(i, shape), self.detail(i, shape), shifts.get(i))}
+
+    def without_odd_seams(self, among: Sequence[int], shape: Shape) -> list[int]:
+        """The pictures that are not likely to be broken, or all of them if these are too few."""
+        plain = [among[i] for i in without_odd_seams([self._thumbnail(i, shape) for i in among])]
+        return plain if len(plain) >= FEWEST_FRAMES else list(among)
+
+    def _thumbnail(self, index: int, shape: Shape) -> Bytes:
+        return resized(self.pictures[index].thumbnail, shape)
+
     def averaged(self, size: Shape, shape: Shape, shifts: dict[int, Floats]) -> View:
-        some = [list(shifts)[i] for i in evenly(len(shifts), REFERENCE_FRAMES)]
         small = thumbnail_shape(shape)
+        plain = self.without_odd_seams(list(shifts), small)
+        some = [plain[i] for i in evenly(len(plain), REFERENCE_FRAMES)]
         reference = np.mean([unshifted(self.detail(i, small), shifts[i]) for i in some], 0)
         layout = np.mean([self.pictures[i].look.layout for i in some], 0)
         return View(size, shape, reference, layout / (np.linalg.norm(layout) + 1e-6))
@@ -125,7 +145,7 @@ class _Sorter:
 
 
 def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequence[View] = ()) -> list[Group]:
-    """Group day pictures into lasting views, leaving out those that belong to none.
+    """Group day pictures into lasting views, leaving out those that are broken or belong to none.
 
     A view that continues one of `earlier` keeps its size and position, so that masks stay comparable.
     """
@@ -134,10 +154,16 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
 
     def claim(view: View, continues: int | None) -> bool:
         shifts = sorter.members(view, left)
-        if len(shifts) >= FEWEST_FRAMES:
-            groups.append(Group(view, shifts, continues))
-            left[:] = [i for i in left if i not in shifts]
-        return len(shifts) >= FEWEST_FRAMES
+        if len(shifts) < FEWEST_FRAMES:
+            return False
+        broken = sorter.broken(view, left, shifts)
+        sound = {i: shift for i, shift in shifts.items() if i not in broken}
+        if len(sound) < FEWEST_FRAMES:
+            return False
+        groups.append(Group(view, sound, continues))
+        # Pictures that are broken alike would make a view of their own.
+        left[:] = [i for i in left if i not in sound and i not in broken]
+        return True
 
     for number, old in enumerate(earlier):
         if old.shape == limited_shape(old.size, longest) and (shifts := sorter.members(old, left)):
@@ -147,7 +173,8 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
         candidates = [i for i in left if i not in failed]
         if len(candidates) < FEWEST_FRAMES or len(groups) >= MOST_VIEWS:
             break
-        seed = sorter.most_typical(candidates)
+        shape = shape_of(pictures[candidates[0]].thumbnail)
+        seed = sorter.most_typical(sorter.without_odd_seams(candidates, shape))
         view, shifts = _grown(sorter, seed, left, longest)
         if not claim(view, None):
             failed.update(shifts, [seed])

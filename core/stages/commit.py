@@ -72,7 +72,7 @@ def count_frames(records: Sequence[Record]) -> FrameCounts:
 
 
 def name_unreadable(records: Sequence[Record]) -> list[str]:
-    faults = [record for record in records if record.detail and record.reason != "repeated"]
+    faults = [record for record in records if record.detail and record.reason not in ("repeated", "broken")]
     faults.sort(key=lambda record: record.reason != "unreadable_zip")
     return [printable(f"{record.source or record.name}: {record.detail}") for record in faults[:NAMED_FILES]]
 

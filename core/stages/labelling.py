@@ -166,16 +166,21 @@ def _label_frame(
         thumbnails = {name: resized(image, item.view.thumbnail_shape) for name, item in labellers.items()}
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
-        if labellers[newest].setting.night.is_night(look, math.degrees(math.asin(sun[2]))):
-            return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
-        placed = {
-            name: labellers[name].view.place(texture(to_grey(small)), look)
-            for name, small in thumbnails.items()
-        }
+        details = {name: texture(to_grey(small)) for name, small in thumbnails.items()}
+        is_night = labellers[newest].setting.night.is_night(look, math.degrees(math.asin(sun[2])))
+        placed = (
+            {} if is_night else {name: labellers[name].view.place(details[name], look) for name in details}
+        )
         matches = {name: match for name, match in placed.items() if match is not None}
+        name = max(matches, key=lambda name: matches[name].agreement, default=newest)
+        shift = matches[name].shift if matches else None
+        # Damage comes first, as a picture half black looks like night, and one half green like a card.
+        if damage := labellers[name].view.inspector.damage(thumbnails[name], details[name], shift):
+            return record.skipped("broken", damage)
+        if is_night:
+            return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
         if not matches:
             return record.skipped("placeholder" if is_placeholder(thumbnails[newest]) else "other_view")
-    name = max(matches, key=lambda name: matches[name].agreement)
     return labellers[name].label(record, image, thumbnails[name], matches[name], sun)
 
 

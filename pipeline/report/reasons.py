@@ -13,6 +13,7 @@ EXPLANATIONS = {
     "stale": "A night picture under a daytime name. The camera had stopped sending, or its clock is wrong.",
     "repeated": "The same picture, or the same time, as an earlier frame.",
     "placeholder": "A card such as “camera offline”, and not a picture of the scene.",
+    "broken": "The file is valid, but the picture is torn, or partly blank, smeared or discoloured.",
     "other_view": "The picture matches no lasting view: the camera looked elsewhere, or was blinded.",
     "too_few_frames": "The camera has too few usable daytime frames of one view to be fitted.",
     "outside_dates": "Outside --since and --until. A run without them takes it in.",
