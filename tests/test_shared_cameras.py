@@ -1,27 +1,73 @@
-"""The real and path-traced cameras that may lie beside the checkout, scored by their own script."""
+"""The real and path-traced cameras that may lie beside the checkout, scored by their own script.
+
+The real cameras are run on a part of their frames, scaled down, to keep the suite quick. So their
+figures here are not those of whole runs, which benchmarks/cameras.py gives.
+"""
 
 import csv
+import re
 import runpy
 import shutil
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from heliomask.core import open_result
+from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.listing import list_files, list_frames, read_frame
+from heliomask.core.sun import directions_at
 from heliomask.pipeline.cli import main
 from support.archives import summary
 from support.shared import DATA, SHARED, needs_shared_data
 
 pytestmark = needs_shared_data
 
+REAL = DATA / "webcams"
+REAL_SIZE = 320  # pixels; the smallest real camera's own width
+LEAST_FRAMES = 40  # cameras with fewer labelled frames are filled up to a small archive's size
 
-def scores(out, name):
-    return runpy.run_path(str(SHARED / "score.py"))["score"](str(out), DATA / name / "truth", open_result)
+# 90002 is left to the benchmark, as 90003 has all of its hardships.
+RENDERED = {"town": ["90001", "90003"], "street": ["92001", "92002"]}
+
+# The least that each figure may be, in percent.
+LEAST_RENDERED = {
+    "90001": {"accuracy": 98.5, "sunny_calls": 97, "thin_shadows": 75},
+    "90003": {"accuracy": 99, "sunny_calls": 97, "thin_shadows": 62},
+    "92001": {"accuracy": 80, "sunny_calls": 71, "thin_shadows": 20},
+    "92002": {"accuracy": 93, "sunny_calls": 85, "thin_shadows": 40},
+}
+LEAST_SUNNY_CALLS = {
+    "10917": 95,
+    "623": 88,
+    "684": 73,
+    "curitiba": 75,
+    "lasvegas": 79,
+    "orlando": 93,
+    "torbole": 60,
+}
+LEAST_POOLED = {"frames": 84, "points": 97}
+LEAST_SKY = 97
 
 
-def run(name, out, *flags):
-    assert main(["run", str(DATA / name / "archive"), str(out), "--quiet", *flags]) == 0
-    return scores(out, name)
+@cache
+def scorer():
+    return runpy.run_path(str(SHARED / "score.py"))
+
+
+def scores(out, kind):
+    return scorer()["score"](str(out), DATA / kind / "truth", open_result)
+
+
+def run(archive, out, *flags):
+    assert main(["run", str(archive), str(out), "--quiet", *flags]) == 0
+    return out
+
+
+def only(cameras):
+    return [f"--camera={camera}" for camera in cameras]
 
 
 def warned(out):
@@ -29,39 +75,106 @@ def warned(out):
     return [name for name in cameras if "clock_or_place" in (w["code"] for w in cameras[name]["warnings"])]
 
 
-def test_town(tmp_path):
-    found = run("town", tmp_path / "out", "--stereo")
-    assert warned(tmp_path / "out") == []
-    assert main(["stereo", str(shutil.copytree(tmp_path / "out", tmp_path / "hs")), "--init", "hs"]) == 0
-    from_hs = scores(tmp_path / "hs", "town")
-    for camera, least in ("90001", 98.5), ("90002", 98.5), ("90003", 97):
-        assert found[camera]["accuracy"] >= least
-        assert found[camera]["sky_accuracy"] >= 97
-        assert found[camera]["shift_error_px_p95"] <= 0.5
-        assert found[camera]["stereo_normal_median_deg"] < min(5, from_hs[camera]["stereo_normal_median_deg"])
-    overcast = np.load(DATA / "town" / "truth" / "00090003.npz")["overcast"]
-    assert np.mean(open_result(tmp_path / "out", 90003)["sunny"].values != overcast) >= 0.97
+def labels(table, camera):
+    rows = csv.DictReader((REAL / "truth" / f"{table}.csv").read_text().splitlines())
+    return [row for row in rows if row["camera_id"] == camera]
+
+
+def hits(out, table, camera):
+    (found,) = scorer()[f"score_{table}"](open_result(out, camera), labels(table, camera)).values()
+    return found
+
+
+def labelled_and_some_more(camera):
+    """A real camera's labelled frames, and daytime frames spread evenly over the rest."""
+    names = {row["frame"] for table in ("frames", "points") for row in labels(table, camera.id)}
+    frames = [frame for frame in list_frames(camera, list_files(camera)) if not frame.problem]
+    sun = directions_at([frame.time for frame in frames], camera.latitude, camera.longitude)
+    chosen = [frame for frame in frames if Path(frame.name).stem in names]
+    rest = [frame for frame, up in zip(frames, sun[:, 2], strict=True) if up > 0 and frame not in chosen]
+    places = np.linspace(0, len(rest), max(LEAST_FRAMES - len(chosen), 0), endpoint=False)
+    return chosen + [rest[int(place)] for place in places]
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    archive, out = tmp_path_factory.mktemp("archive"), tmp_path_factory.mktemp("out")
+    shutil.copy(REAL / "archive" / "cameras.csv", archive)
+    for camera in find_cameras(REAL / "archive"):
+        if camera.id in LEAST_SUNNY_CALLS:
+            (archive / camera.id).mkdir()
+            for frame in labelled_and_some_more(camera):
+                (archive / camera.id / frame.name).write_bytes(read_frame(frame))
+    return run(archive, out, "--max-size", str(REAL_SIZE))
+
+
+@pytest.fixture(scope="module")
+def rendered(tmp_path_factory):
+    """The output folder of each kind of rendered camera."""
+    return {
+        kind: run(DATA / kind / "archive", tmp_path_factory.mktemp(kind), *only(cameras))
+        for kind, cameras in RENDERED.items()
+    }
+
+
+@pytest.mark.parametrize("kind", RENDERED)
+def test_rendered_cameras(rendered, kind):
+    found = scores(rendered[kind], kind)
+    assert warned(rendered[kind]) == []
+    for camera in RENDERED[kind]:
+        for figure, least in (LEAST_RENDERED[camera] | {"sky_accuracy": LEAST_SKY}).items():
+            assert found[camera][figure] >= least, (camera, figure)
+        assert found[camera]["shift_error_px_p95"] <= 0.5, camera
+
+
+def test_stereo_on_the_hardest_town_is_better_from_our_masks_than_from_hs(rendered, tmp_path):
+    truth, errors = np.load(DATA / "town" / "truth" / "00090003.npz"), {}
+    ground = truth["ground"] & truth["normal"].any(2)
+    for start in "result", "hs":
+        out = shutil.copytree(rendered["town"], tmp_path / start)
+        assert main(["stereo", str(out), "--camera", "90003", "--init", start, "--quiet"]) == 0
+        result = open_result(out, 90003)
+        offset = np.median(truth["shift"], 0) - np.median(result["shift"].values, 0)
+        errors[start] = scorer()["score_normals"](result, truth, ground, offset)["stereo_normal_median_deg"]
+    assert errors["result"] < min(5, errors["hs"])
 
 
 def test_town_by_the_papers_method(tmp_path):
-    found = run("town", tmp_path, "--method", "em", "--camera", "90001", "--camera", "90002")
-    assert found["90001"]["accuracy"] >= 93.5 and found["90002"]["accuracy"] >= 92
+    run(DATA / "town" / "archive", tmp_path, "--method", "em", "--camera", "90002")
+    assert scores(tmp_path, "town")["90002"]["accuracy"] >= 92
 
 
-def test_webcams(tmp_path):
-    found = run("webcams", tmp_path)
-    assert warned(tmp_path) == ["9730"]
-    assert found["10917"]["points"] >= 95
-    assert all(found[camera]["sky_accuracy"] >= 97 for camera in ("623", "684", "10917"))
-    result = open_result(tmp_path, 10917)
-    sunny = dict(zip(result["frame"].values.tolist(), result["sunny"].values.tolist(), strict=True))
-    points = csv.DictReader((DATA / "webcams" / "truth" / "points.csv").read_text().splitlines())
-    expected = {f"{point['frame']}.jpg": point["frame_has_sun"] == "1" for point in points}
-    assert len(expected) == 12 and expected.items() <= sunny.items()
+@pytest.mark.parametrize(("camera", "least"), LEAST_SUNNY_CALLS.items())
+def test_sunny_calls_of_each_real_camera(real, camera, least):
+    assert 100 * np.mean(hits(real, "frames", camera)) >= least
+
+
+@pytest.mark.parametrize(("table", "least"), LEAST_POOLED.items())
+def test_labels_of_all_real_cameras(real, table, least):
+    found = [hit for camera in LEAST_SUNNY_CALLS for hit in hits(real, table, camera)]
+    assert 100 * np.mean(found) >= least
+
+
+@pytest.mark.parametrize("camera", ["10917", "623", "684"])
+def test_sky_of_real_cameras(real, camera):
+    sky = open_result(real, camera)["sky"].values
+    with Image.open(REAL / "truth" / "sky" / f"{camera}.png") as picture:
+        truth = np.asarray(picture.convert("L").resize(sky.shape[::-1])) > 127
+    assert 100 * np.mean(sky == truth) >= LEAST_SKY
+
+
+def clock_warnings(capsys, kind, *flags):
+    """The cameras that `inspect` doubts. It indents each warning below its camera's line."""
+    assert main(["inspect", str(DATA / kind / "archive"), *flags]) == 0
+    reports = re.split(r"\n(?=\S)", capsys.readouterr().out)
+    return [report.partition(":")[0] for report in reports if "clock_or_place" in report]
+
+
+def test_the_misplaced_camera_is_doubted_but_not_one_whose_clock_is_minutes_off(capsys):
+    assert clock_warnings(capsys, "webcams", *only(["9730", "orlando"])) == ["9730"]
 
 
 @pytest.mark.parametrize("zone", ["+04:00", "-04:00"])
-@pytest.mark.parametrize(("name", "cameras"), [("town", 3), ("webcams", 5)])
-def test_stamps_moved_by_four_hours_are_noticed(capsys, name, cameras, zone):
-    assert main(["inspect", str(DATA / name / "archive"), "--timezone", zone]) == 0
-    assert capsys.readouterr().out.count("clock_or_place") == cameras
+@pytest.mark.parametrize(("kind", "cameras"), [("town", ["90003"]), ("webcams", ["684"])])
+def test_stamps_moved_by_four_hours_are_noticed(capsys, kind, cameras, zone):
+    assert clock_warnings(capsys, kind, "--timezone", zone, *only(cameras)) == cameras
