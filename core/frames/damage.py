@@ -5,12 +5,11 @@ and fog do so too, so each finding is held against the view's reference before i
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
-import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats, as_buffer
@@ -54,7 +53,7 @@ PARTIAL = 0.4
 # Correlations of texture. Rows in place mostly pass the first, and unrelated ones stay below the second.
 MATCHING, UNRELATED = 0.4, 0.15
 # The best of thousands of chance matches of n pixels of texture has a correlation of about this over √n.
-CHANCE = 13.0
+CHANCE = 10.5
 # Correlation by which a band must fit better elsewhere, since one storey of a façade resembles the next.
 BETTER = 0.3
 # Share of the width by which a slight turn of the camera may move one band against the others.
@@ -132,7 +131,7 @@ class Inspector:
         for top in np.linspace(self._margin, last, 2 * last // self._wide + 1).astype(int).tolist():
             band = range(top, top + self._wide)
             fit = self._search.best_fit(frame.detail, band)
-            if fit.correlation <= self._proof(band):
+            if fit.correlation <= _proof(frame, band):
                 continue
             if max(map(abs, fit.offset)) > max(LARGEST_SHIFT * self._width, 2 * REACH):
                 moved[band] = fit.offset
@@ -157,7 +156,7 @@ class Inspector:
     def _is_cut_short(self, picture: Bytes, start: int, stop: int) -> bool:
         """Whether a run of repeating rows is all the lower part, and unlike the top, as on no card."""
         is_lower_part = stop - start >= LOST_SHARE * self._height and stop >= self._height - self._margin
-        return is_lower_part and np.abs(picture[0].astype(np.int16) - picture[stop - 2]).mean() > FLAT
+        return bool(is_lower_part and np.abs(picture[0].astype(np.int16) - picture[stop - 2]).mean() > FLAT)
 
     def _blanked(self, frame: _Frame, start: int, stop: int) -> str | None:
         """Judge a run of repeating rows."""
@@ -178,6 +177,8 @@ class Inspector:
         name = _colour_name(colour)
         if name == "green" or np.abs(colour - MISSING_GREY).max() <= 1:
             return f"{name} {where}"
+        if start == 0 and name != "black":  # An even sky, or fog, may end at any row.
+            return None
         for row, outside in (start, frame.picture[:start][::-1]), (stop, frame.picture[stop:]):
             # Light makes other flat tones too, such as black ground below a level horizon.
             if _ends_straight(outside, colour) and not self._has_edge(row, frame):
@@ -194,6 +195,8 @@ class Inspector:
         inner = range(start + self._thin // 4, stop - self._thin // 4)
         if not (seams or (is_marked and self._likeness(frame, inner, frame.offset) < UNRELATED)):
             return
+        # A seam near the top or the bottom may be that of a bar which is as light as the scene.
+        is_cut = any(self._wide <= row <= self._height - self._wide for row in seams)
         tops = [start, *(row + HALO for row in seams)]
         bottoms = [*(row - HALO for row in seams), stop]
         for top, bottom in zip(tops, bottoms, strict=True):
@@ -211,14 +214,16 @@ class Inspector:
                 yield f"torn, with a band displaced {where}"
             elif _is_copy(frame, band):
                 yield f"torn, with a band repeated {where}"
-            elif seams and self._is_foreign(frame, band):
+            elif is_cut and self._is_foreign(frame, band):
                 yield f"torn, with something else {where}"
 
     def _is_displaced(self, frame: _Frame, band: range) -> bool:
+        if len(band) <= 2 * HALO:  # No taller than one edge, it would match any other.
+            return False
         fit = self._search.best_fit(frame.detail, band)
         if np.abs(np.subtract(fit.offset, frame.offset)).max() <= self._slack:
             return False
-        if fit.correlation <= max(self._likeness(frame, band, frame.offset) + BETTER, self._proof(band)):
+        if fit.correlation <= max(self._likeness(frame, band, frame.offset) + BETTER, _proof(frame, band)):
             return False
         # If the rest has moved with the band, the picture is whole and was only placed badly.
         rest = range(self._margin, band.start), range(band.stop, self._height - self._margin)
@@ -263,10 +268,6 @@ class Inspector:
         fits = [likeness(own.copy(), usual.copy(), band.start, band.stop, *offset) for own, usual in parts]
         return bool(np.median(fits) >= MATCHING)
 
-    def _proof(self, band: range) -> float:
-        """The correlation above which a band's best fit is no accident."""
-        return max(MATCHING, CHANCE / math.sqrt(len(band) * self._width))
-
     @cached_property
     def _search(self) -> BandSearch:
         return BandSearch(self._reference)
@@ -289,17 +290,11 @@ class Inspector:
         return f"from {start / self._height:.0%} to {stop / self._height:.0%} of its height"
 
 
-def without_odd_seams(pictures: Sequence[Bytes]) -> list[int]:
-    """The indices of the thumbnails, all of one size, that have no broad seam which most others lack.
-
-    A camera tends to fail at the same row, which would pass for a horizon in a mean of all its pictures.
-    """
-    seamed = np.zeros((len(pictures), len(pictures[0])), bool)
-    for rows, picture in zip(seamed, map(as_buffer, pictures), strict=True):
-        for row in find_seams(row_steps(picture)).tolist():
-            rows[row] = seam_breadth(picture, row) >= BROAD
-    near = cv2.dilate(seamed.astype(np.uint8), np.ones((1, 2 * REACH + 1), np.uint8))
-    return np.flatnonzero(~(seamed & (near.mean(0) < 0.5)).any(1)).tolist()
+def _proof(frame: _Frame, band: range) -> float:
+    """The correlation above which a band's best fit is no accident. Only pixels with detail count."""
+    energy = np.square(frame.detail[band.start : band.stop], dtype=float)
+    pixels = energy.sum() ** 2 / (np.vdot(energy, energy) + 1e-12)
+    return max(MATCHING, CHANCE / math.sqrt(pixels + 1))
 
 
 def _is_copy(frame: _Frame, band: range) -> bool:

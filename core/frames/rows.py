@@ -57,7 +57,7 @@ def may_repeat(rows: Bytes, fewest: int) -> bool:
     """False if (h, w · 3) `rows` have no `find_repeats` run. Mostly it reads a few rows' first pixels."""
     limit = REPEATING * rows.shape[1]
     for y in range(1, len(rows), fewest - 1):
-        above, here, total = rows[y - 1], rows[y], 0
+        above, here, total = rows[y - 1], rows[y], np.int32(0)
         for x in range(len(here)):
             total += abs(np.int32(here[x]) - np.int32(above[x]))
             if total > limit + 1:
@@ -103,12 +103,13 @@ def seam_breadth(picture: Bytes, row: int) -> float:
     columns = range(0, picture.shape[1], max(1, picture.shape[1] // COLUMNS))
     count = 0
     for x in columns:
-        above = across = below = 0
+        above = across = below = np.int32(0)
         for c in range(3):
             above += abs(np.int32(picture[row - 2, x, c]) - np.int32(picture[row - 4, x, c]))
             across += abs(np.int32(picture[row + 1, x, c]) - np.int32(picture[row - 2, x, c]))
             below += abs(np.int32(picture[row + 3, x, c]) - np.int32(picture[row + 1, x, c]))
-        count += across / 3 > max(above, below) / 2 + ROUNDING
+        if across / 3 > max(above, below) / 2 + ROUNDING:
+            count += 1
     return count / len(columns)
 
 
@@ -123,7 +124,7 @@ def likeness(detail: Floats, reference: Floats, start: int, stop: int, dy: int, 
             both += here[x] * there[x]
             own += here[x] * here[x]
             usual += there[x] * there[x]
-    return both / (np.sqrt(own * usual) + 1e-6)
+    return float(both / (np.sqrt(own * usual) + 1e-6))
 
 
 @summing_kernel

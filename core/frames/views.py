@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Bytes, Floats
 from .align import Aligner, Match, texture
-from .damage import Inspector, without_odd_seams
+from .damage import Inspector
 from .night import Look
-from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
+from .outliers import sound_mean, without_odd_seams
+from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
 from .selection import evenly
 
 FEWEST_FRAMES = 10
@@ -132,7 +133,11 @@ class _Sorter:
         small = thumbnail_shape(shape)
         plain = self.without_odd_seams(list(shifts), small)
         some = [plain[i] for i in evenly(len(plain), REFERENCE_FRAMES)]
-        reference = np.mean([unshifted(self.detail(i, small), shifts[i]) for i in some], 0)
+        reference = sound_mean(
+            [self._thumbnail(i, small) for i in some],
+            [self.detail(i, small) for i in some],
+            [shifts[i] for i in some],
+        )
         layout = np.mean([self.pictures[i].look.layout for i in some], 0)
         return View(size, shape, reference, layout / (np.linalg.norm(layout) + 1e-6))
 
