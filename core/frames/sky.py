@@ -7,21 +7,27 @@ reaches the top of the picture, and is bright and bluish.
 import cv2
 import numpy as np
 
-from ..arrays import Bytes, Flags, Floats
+from ..arrays import Bytes, Flags, Floats, Integers
 from .selection import evenly
 
 FRAMES = 64
 # Change of mean log brightness across 1/320 of the width. Vignetting stays well below it.
 EDGE = 0.014
-TOP_SHARE = 0.12  # A caption bar may hide the very top.
+TOP_SHARE = 0.12  # Eaves, or a caption that was not found, may hide the very top.
 SMALLEST_SHARE = 0.002
 
 _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
 
 
-def find_sky(images: Bytes) -> Flags:
-    """The (h, w) sky of (n, h, w, 3) aligned day pictures; all false if they show none."""
+def find_sky(images: Bytes, hidden: Flags | None = None) -> Flags:
+    """The (h, w) sky of (n, h, w, 3) aligned day pictures; all false if they show none.
+
+    What is `hidden` under captions and bars is taken to be like the nearest pixel that is not.
+    """
     images = images[evenly(len(images), FRAMES)]
+    if hidden is not None and hidden.any() and not hidden.all():
+        rows, columns = _nearest_outside(hidden)
+        images[:, hidden] = images[:, rows, columns]
     mean = sum(cv2.LUT(image, _LOGARITHM) for image in images) / np.float32(len(images))
     height, width = images.shape[1:3]
     slope, sideways = _slopes(np.asarray(mean))
@@ -40,6 +46,16 @@ def find_sky(images: Bytes) -> Flags:
             if _behaves_like_sky(images, inside) and not _lies_below(sky, inside):
                 sky |= inside
     return _grown_to_skyline(sky, np.asarray(mean)) if sky.any() else sky
+
+
+def _nearest_outside(mask: Flags) -> tuple[Integers, Integers]:
+    """For each pixel of a mask, the row and column of the nearest one outside it."""
+    _, labels = cv2.distanceTransformWithLabels(
+        mask.astype(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    rows, columns = np.nonzero(~mask)
+    nearest = np.asarray(labels, np.intp)[mask] - 1
+    return rows[nearest], columns[nearest]
 
 
 def _slopes(mean: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from ..archives.listing import Frame
 from ..arrays import Bytes, Flags, Floats, Integers
 from ..errors import NoResultError, UsageError
 from ..frames import views
+from ..frames.captions import find_captions, in_view
 from ..frames.night import NightCheck, is_placeholder
 from ..frames.pixels import resized, resized_mask, unshifted
 from ..frames.selection import SHORTEST_PATH_DEGREES, evenly, path_breadth, spread
@@ -115,13 +116,13 @@ def _plan_fit(job: Job) -> Plan:
     fits, warnings, sunny = [], list(seen.warnings), 0
     for group in views.find_views(pictures, job.recipe["max_size"], list(earlier.values())):
         shape = group.view.thumbnail_shape
-        images = np.array(
-            [unshifted(resized(pictures[i].thumbnail, shape), s) for i, s in group.shifts.items()]
-        )
+        thumbnails = [resized(pictures[i].thumbnail, shape) for i in group.shifts]
+        images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
         if seen.night is None or _never_changes(images):
             continue
         continues = None if group.continues is None else list(earlier)[group.continues]
-        fit = _plan_view(job, group, indices[list(group.shifts)], images, seen.night, continues)
+        captions = in_view(find_captions(thumbnails), group.shifts.values())
+        fit = _plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
         fits.append(fit)
         sunny = max(sunny, int((fit.cut.light.direct > 0).sum()))
         warnings += _warnings(fit)
@@ -155,13 +156,19 @@ def _never_changes(images: Bytes) -> bool:
 
 
 def _plan_view(
-    job: Job, group: views.Group, indices: Integers, images: Bytes, night: NightCheck, continues: str | None
+    job: Job,
+    group: views.Group,
+    indices: Integers,
+    images: Bytes,
+    captions: Flags,
+    night: NightCheck,
+    continues: str | None,
 ) -> ViewPlan:
     view, camera, method = group.view, job.ticket.camera, job.recipe["method"]
-    sky = reading.load_mask(camera.sky_mask, view.shape) if camera.sky_mask else find_sky(images)
-    sky, excluded = resized_mask(sky, view.shape), np.zeros(view.shape, bool)
+    sky = reading.load_mask(camera.sky_mask, view.shape) if camera.sky_mask else find_sky(images, captions)
+    sky, excluded = resized_mask(sky, view.shape), resized_mask(captions, view.shape)
     if camera.exclude_mask:
-        excluded = reading.load_mask(camera.exclude_mask, view.shape)
+        excluded |= reading.load_mask(camera.exclude_mask, view.shape)
     ground = resized_mask(~(sky | excluded), view.thumbnail_shape)
     if ground.sum() < FEWEST_GROUND_PIXELS:
         raise UsageError(

@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+from heliomask.core import synthetic
+from heliomask.core.frames.captions import find_captions, in_view
+from heliomask.core.frames.sky import find_sky
+from heliomask.core.synthetic.overlays import burn_in
+from support.archives import STEADY, lapse
+
+
+def assert_covers(found, overlay, share=0.99):
+    assert found[overlay].mean() >= share
+    assert (found & ~(cv2.dilate(overlay.astype(np.uint8), np.ones((9, 9))) > 0)).mean() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", synthetic.OVERLAYS)
+def test_finds_an_overlay_and_little_else(kind, seed):
+    town = lapse(seed=seed)
+    images = town.truth.images.copy()
+    touched = [burn_in(image, (kind,), str(time)) for image, time in zip(images, town.times, strict=True)]
+    assert_covers(find_captions(images), np.any(touched, 0), 0.9)
+
+
+def test_finds_all_of_a_box_whose_text_changes():
+    images = lapse(optics=replace(STEADY, caption=True)).truth.images
+    assert_covers(find_captions(images), (images != lapse().truth.images).any(3).all(0))
+
+
+@pytest.mark.parametrize("bar", [np.s_[:14], np.s_[-5:], np.s_[:, :16], np.s_[:, -9:]])
+@pytest.mark.parametrize("opacity", [1.0, 0.5])
+def test_finds_a_dark_bar_along_any_edge(bar, opacity):
+    images, overlay = lapse().truth.images.copy(), np.zeros((96, 128), bool)
+    overlay[bar] = True
+    images[:, overlay] = images[:, overlay] * (1 - opacity)
+    assert_covers(find_captions(images), overlay)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("look", ["plain", "clipped", "dark corner", "white sky", "sign", "same light"])
+def test_leaves_the_scene_alone(look, seed):
+    images = lapse(seed=seed).truth.images.copy()
+    if look == "clipped":
+        images = (images * 2.5).clip(0, 255).astype(np.uint8)
+    elif look == "dark corner":
+        images[:, :20] = 255
+        images[:, np.add(*np.indices((96, 128))) < 30] = 0
+    elif look == "white sky":
+        images[:, :15] = 255
+    elif look == "sign":
+        paint = cv2.putText(np.full((96, 128), 255, np.uint8), "HOTEL", (70, 86), 0, 0.5, [70], 1)
+        images = (images * (paint[..., None] / 255)).astype(np.uint8)
+    elif look == "same light":
+        images = (images[5] + np.random.default_rng(seed).normal(0, 2, images.shape)).clip(0, 255)
+    assert not find_captions(images.astype(np.uint8)).any()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 9), (9, 2), (8, 8), (13, 30)])
+def test_tiny_pictures_have_none(shape):
+    assert not find_captions(np.random.default_rng(0).integers(0, 255, (12, *shape, 3), np.uint8)).any()
+
+
+def test_a_caption_is_covered_under_every_shift():
+    covered = np.zeros((20, 20), bool)
+    covered[10, 10] = True
+    hidden = in_view(covered, np.array([[0, 0], [2.9, -4], [3, -4.2]]))
+    assert np.argwhere(hidden).tolist() == [[7, 14], [10, 10]]
+
+
+def test_sky_is_found_below_a_bar():
+    town = lapse(seed=1)
+    images = np.pad(town.truth.images, ((0, 0), (20, 0), (0, 0), (0, 0)))
+    assert np.mean(find_sky(images, find_captions(images))[20:] == town.scene.sky) > 0.98

@@ -1,0 +1,39 @@
+"""Archives with broken frames and overlays, through all stages."""
+
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from heliomask.core import open_result, synthetic
+from heliomask.core.results.stored import StoredView
+from support.archives import PLACE, lapse, masks, update
+
+
+def test_broken_frames_are_named_and_change_no_mask(tmp_path):
+    town = lapse()
+    update(town.write(tmp_path / "clean"), tmp_path / "expected")
+    archive, images = town.write(tmp_path / "spoilt"), town.truth.images[2::4].copy()
+    images[0::5, 43:], images[1::5, 43:], images[2::5, 30:] = (0, 135, 0), images[1::5, 42:43], 0
+    images[3::5, 20:], images[4::5, 48:72] = 128, images[4::5, 24:48]
+    synthetic.write_camera(archive, "1", town.times[2::4] + np.timedelta64(1, "m"), images, layout="flat")
+    outcome = update(archive, tmp_path / "out")["1"]
+    assert (outcome.frames.skipped, outcome.warnings, outcome.unreadable) == ({"broken": 10}, [], [])
+    details = [record.detail for record in StoredView.open(tmp_path / "out", 1).ledger if record.reason]
+    assert [text.split()[0] for text in details] == ["green", "smeared", "black", "grey", "torn,"] * 2
+    assert np.mean(masks(tmp_path / "out") == masks(tmp_path / "expected")) > 0.995
+
+
+def test_overlays_are_excluded_along_with_the_users_mask(tmp_path):
+    town = lapse(seed=1, optics=replace(synthetic.WEBCAM, caption=False, overlays=("bar", "text")))
+    archive, own = tmp_path / "archive", np.zeros((96, 128), np.uint8)
+    synthetic.write_camera(archive, "1", town.times, town.truth.images)
+    synthetic.write_table(archive, {"1": PLACE})
+    own[50:60, 60:70] = 255
+    Image.fromarray(own).save(archive / "00000001" / "exclude_mask.png")
+    update(archive, tmp_path / "out")
+    result = open_result(tmp_path / "out", 1)
+    excluded, sky = result["excluded"].values, result["sky"].values
+    assert excluded[:7].all() and excluded[87:92, 2:40].all() and excluded[own > 0].all()
+    assert not (excluded & (own == 0))[12:80].any() and (result["lit"].values[:, excluded] == 255).all()
+    assert sky[:7].mean() > 0.8 and np.mean(sky == town.scene.sky) > 0.97
