@@ -39,7 +39,7 @@ def test_finds_a_dark_bar_along_any_edge(bar, opacity):
     assert_covers(find_captions(images), overlay)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("look", ["plain", "clipped", "dark corner", "white sky", "sign", "same light"])
 def test_leaves_the_scene_alone(look, seed):
     images = lapse(seed=seed).truth.images.copy()

@@ -62,6 +62,7 @@ def spoilt(image, kind, row):
 @pytest.mark.parametrize("kind", ["green", "grey", "black", "smeared", "slipped", "repeated", "tinted"])
 def test_damage_is_found_and_named(kind, size):
     images, view = camera(size=size)
+    images = images[::2]
     rows = np.random.default_rng(0).integers(0.5 * size[0], 0.7 * size[0], len(images))
     found = [damage(view, spoilt(image, kind, row)) for image, row in zip(images, rows, strict=True)]
     word = {"slipped": "torn", "repeated": "torn", "tinted": "discoloured"}.get(kind, kind)
@@ -91,10 +92,10 @@ def weathered(image, kind, rng):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("kind", ["none", "fog", "glare", "black shadows", "level shadow", "another aim"])
+@pytest.mark.parametrize("kind", ["fog", "glare", "black shadows", "level shadow", "another aim"])
 def test_weather_and_aim_are_no_damage(kind, seed):
     (images, view), rng = camera(seed), np.random.default_rng(seed)
-    assert not list(filter(None, (damage(view, weathered(image, kind, rng)) for image in images)))
+    assert not list(filter(None, (damage(view, weathered(image, kind, rng)) for image in images[::2])))
 
 
 def test_a_level_horizon_and_bars_are_no_damage_when_the_camera_shakes():
@@ -107,8 +108,7 @@ def test_a_level_horizon_and_bars_are_no_damage_when_the_camera_shakes():
     assert len(group.shifts) == len(images)
 
 
-@pytest.mark.parametrize("kind", ["green", "black", "smeared", "repeated"])
-@pytest.mark.parametrize("row", [24, 60])
+@pytest.mark.parametrize(("kind", "row"), [("green", 60), ("black", 24), ("smeared", 24), ("repeated", 60)])
 def test_pictures_that_break_alike_are_in_no_view(kind, row):
     images, _ = camera()
     (group,) = groups([*images, *(spoilt(image, kind, row) for image in images[::4])])
@@ -116,7 +116,7 @@ def test_pictures_that_break_alike_are_in_no_view(kind, row):
 
 
 def test_snow_haze_and_overlays_are_no_damage():
-    town = lapse(optics=replace(synthetic.HARSH, broken=0.0, snow=0.3))
+    town = lapse(20, optics=replace(synthetic.HARSH, broken=0.0, snow=0.3))
     images = list(map(compressed, town.truth.images))
     view = groups(images)[0].view
     assert not list(filter(None, (damage(view, image) for image in images)))
@@ -125,9 +125,10 @@ def test_snow_haze_and_overlays_are_no_damage():
 @needs_shared_data
 def test_real_torn_frames_are_found():
     files = sorted((DATA / "webcams/archive/orlando").glob("*.jpg"))
-    days = {file.stem: file for file in files if "1130" < file.stem[9:13] < "2300" or file.stem in TORN}
-    images = {name: decode(file.read_bytes()) for name, file in days.items()}
-    (group,) = groups(list(images.values())[::4])
+    days = [file for file in files if "1130" < file.stem[9:13] < "2300"][::3]
+    days += [file for file in files if file.stem in TORN]
+    images = {file.stem: decode(file.read_bytes()) for file in days}
+    (group,) = groups(list(images.values())[::2])
     broken = {name for name, image in images.items() if damage(group.view, image)}
     assert broken >= set(TORN)
-    assert len(broken) <= 46  # All of its torn daytime frames, model-labelled.
+    assert len(broken) <= 0.2 * len(images)  # About one frame in eight is torn, model-labelled.

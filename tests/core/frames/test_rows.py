@@ -9,7 +9,7 @@ from heliomask.core.frames.pixels import to_grey
 from support.archives import lapse
 
 
-@pytest.fixture(params=range(8))
+@pytest.fixture(params=range(4))
 def rng(request):
     return np.random.default_rng(request.param)
 

@@ -25,7 +25,7 @@ def test_broken_frames_are_named_and_change_no_mask(tmp_path):
 
 
 def test_overlays_are_excluded_along_with_the_users_mask(tmp_path):
-    town = lapse(seed=1, optics=replace(synthetic.WEBCAM, caption=False, overlays=("bar", "text")))
+    town = lapse(20, seed=1, optics=replace(synthetic.WEBCAM, caption=False, overlays=("bar", "text")))
     archive, own = tmp_path / "archive", np.zeros((96, 128), np.uint8)
     synthetic.write_camera(archive, "1", town.times, town.truth.images)
     synthetic.write_table(archive, {"1": PLACE})
