@@ -39,6 +39,15 @@ def test_imports_run_one_way(layer):
     assert not {(file, name) for file, name in found if name.startswith(FORBIDDEN[layer])}
 
 
+def test_shadows_build_on_light_and_not_the_other_way():
+    used = {
+        part: {name for path in (ROOT / "core" / part).glob("*.py") for name in imports(path)}
+        for part in ("light", "shadows")
+    }
+    assert any(name.startswith("heliomask.core.light") for name in used["shadows"])
+    assert not any(name.startswith("heliomask.core.shadows") for name in used["light"])
+
+
 def test_one_module_touches_pysolar():
     sources = (path for layer in ("core", "transforms", "pipeline") for path in (ROOT / layer).rglob("*.py"))
     assert [path.name for path in sources if any("pysolar" in name for name in imports(path))] == ["sun.py"]

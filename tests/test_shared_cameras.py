@@ -34,21 +34,13 @@ RENDERED = {"town": ["90001", "90003"], "street": ["92001", "92002"]}
 
 # The least that each figure may be, in percent.
 LEAST_RENDERED = {
-    "90001": {"accuracy": 98.5, "sunny_calls": 97, "thin_shadows": 75},
-    "90003": {"accuracy": 99, "sunny_calls": 97, "thin_shadows": 62},
-    "92001": {"accuracy": 80, "sunny_calls": 71, "thin_shadows": 20},
-    "92002": {"accuracy": 93, "sunny_calls": 85, "thin_shadows": 40},
+    "90001": {"accuracy": 98.5, "sunny_calls": 100, "thin_shadows": 80},
+    "90003": {"accuracy": 99, "sunny_calls": 99, "thin_shadows": 70},
+    "92001": {"accuracy": 95, "sunny_calls": 94, "thin_shadows": 50},
+    "92002": {"accuracy": 95, "sunny_calls": 92, "thin_shadows": 62},
 }
-LEAST_SUNNY_CALLS = {
-    "10917": 95,
-    "623": 88,
-    "684": 73,
-    "curitiba": 75,
-    "lasvegas": 79,
-    "orlando": 93,
-    "torbole": 60,
-}
-LEAST_POOLED = {"frames": 84, "points": 97}
+LEAST_SUNNY_CALLS = dict.fromkeys(["10917", "623", "684", "curitiba", "lasvegas", "orlando", "torbole"], 90)
+LEAST_POOLED = {"frames": 96, "points": 97}
 LEAST_SKY = 97
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Bytes, Floats
 from ..kernels import kernel
 
-f32 = np.float32
+f32, u16 = np.float32, np.uint16
 
 
 @kernel
@@ -37,19 +37,21 @@ def fine_detail(padded: Bytes, logarithm: Floats, detail: Floats) -> None:
 
 @kernel
 def shift_rows(image: Bytes, channels: int, dy: float, dx: float, out: Bytes) -> None:
-    """Fill `out` with `image` at (y + dy, x + dx), bilinearly. Both are (h, w · channels); edges repeat."""
+    """Fill `out` with `image` at (y + dy, x + dx), bilinearly. Both are (h, w · channels); edges repeat.
+
+    The shift is rounded to a sixteenth of a pixel, finer than any is known, so that 16 bits hold the sums.
+    """
     height, length = image.shape
     width = length // channels
-    rows, columns = int(np.floor(dy)), int(np.floor(dx))
-    down, right = f32(dy - rows), f32(dx - columns)
-    up, left = f32(1) - down, f32(1) - right
+    (rows, below), (columns, across) = divmod(round(16 * dy), 16), divmod(round(16 * dx), 16)
+    up, down, left, right = u16(16 - below), u16(below), u16(16 - across), u16(across)
     first = min(max(-columns, 0), width)
     last = max(min(width - columns - 1, width), first)
-    blend = np.empty(length, f32)
+    blend = np.empty(length, u16)
     for y in range(height):
         upper, lower = image[min(max(y + rows, 0), height - 1)], image[min(max(y + rows + 1, 0), height - 1)]
         for x in range(length):
-            blend[x] = f32(upper[x]) * up + f32(lower[x]) * down + f32(0.5)
+            blend[x] = u16(upper[x]) * up + u16(lower[x]) * down + u16(8)
         start = max(first + columns, 0) * channels
         here, beside, inner = (
             blend[start:],
@@ -57,11 +59,31 @@ def shift_rows(image: Bytes, channels: int, dy: float, dx: float, out: Bytes) ->
             out[y, first * channels : last * channels],
         )
         for x in range(len(inner)):
-            inner[x] = np.uint8(np.int32(here[x] * left + beside[x] * right))
+            inner[x] = u16(here[x] * left + beside[x] * right) >> u16(8)
         for x in range(first * channels):
-            out[y, x] = np.uint8(blend[x % channels])
+            out[y, x] = blend[x % channels] >> 4
         for x in range(last * channels, length):
-            out[y, x] = np.uint8(blend[length - channels + x % channels])
+            out[y, x] = blend[length - channels + x % channels] >> 4
+
+
+@kernel
+def doubled(plane: Bytes) -> Bytes:
+    """An (h, w) plane at twice the size, bilinearly."""
+    height, width = plane.shape
+    large, padded = np.empty((2 * height, 2 * width), np.uint8), np.empty(width + 2, u16)
+    for y in range(2 * height):
+        near, far = plane[y // 2], plane[min(max((y - 1) // 2 + y % 2, 0), height - 1)]
+        blend, out = padded[1:], large[y]
+        for x in range(width):
+            blend[x] = u16(3) * near[x] + far[x]
+        padded[0], padded[width + 1] = padded[1], padded[width]
+        for x in range(width):
+            middle = u16(u16(3) * padded[x + 1] + u16(8))
+            out[2 * x], out[2 * x + 1] = (
+                u16(middle + padded[x]) >> u16(4),
+                u16(middle + padded[x + 2]) >> u16(4),
+            )
+    return large
 
 
 @kernel

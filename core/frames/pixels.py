@@ -6,12 +6,13 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags, Floats, as_buffer
+from ..arrays import Array, Bytes, Flags, Floats, Integers, as_buffer
 
 Shape = tuple[int, int]
 """(height, width)"""
 
 THUMBNAIL_PIXELS = 140_000
+
 
 # Beam's workers already fill the cores, and OpenCV's own threads would only spin beside them.
 cv2.setNumThreads(0)
@@ -81,6 +82,11 @@ def unshifted(image: Array, shift: Floats) -> Array:
     matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+
+
+def sampled(image: Bytes, places: Integers) -> Bytes:
+    """(p, 3) the pixels of an RGB picture at p flat indices."""
+    return image.reshape(-1, 3).take(places, 0)
 
 
 def fill_unseen(plane: Array, shift: Iterable[float], value: int) -> None:

@@ -1,1 +1,4 @@
-"""What lit each frame, and how the camera responded: learnt once a view, then measured for every frame."""
+"""What lit each frame, and how the camera responded: learnt once a view, then measured for every frame.
+
+Start with `model`, which has the equations. `calibrate` learns a view, and `meter` measures a frame.
+"""

@@ -11,37 +11,49 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats
 from .response import KNOTS, log_response, power_law
+from .surfaces import LEAST_STEP
 
 f32 = np.float32
-_TABLE = 2048
-_DARKEST = -12.0
-# The weights of the priors for each hundred pixels, when errors have their usual spread.
+# The response is looked up in a table over log brightness, from far below a black pixel's up to white.
+_TABLE, _DARKEST = 2048, -12.0
+# The weights of the priors for each hundred pixels, when errors have their usual spread. Below the least
+# share of that spread the priors stay as they are, or a clean scene would leave the valleys open.
 _SMOOTH_RESPONSE, _USUAL_GAMMA, _USUAL_RATIO = 60, 7, 100
-_USUAL_SPREAD = 0.03
+_USUAL_SPREAD, _LEAST_SPREAD = 0.03, 0.7
+USUAL_GAMMA, GAMMA_RANGE = 2.0, (0.8, 8)  # That of most cameras, and the extremes of measured curves.
+VEILED = (
+    0.3  # A log ratio of sun to sky this far from the usual is another weather, and is held half as hard.
+)
+NOISE_LEVELS = 25  # Errors are relative to the grey level plus this, as noise rules in the dark.
+# The most that one step may change a log gamma and a log light, within which the model is nearly linear.
+LONGEST_CURVE_STEP, LONGEST_LIGHT_STEP = 0.35, 0.7
+# A clear day's ratio of sun to sky is this share of its greatest at the horizon, and grows at this rate.
+HORIZON_SHARE, CLEARING = 0.3, 2
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """(n,) direct and ambient light, (k,) response parameters, and (p, 4) each pixel's own unknowns."""
+    """(n,) direct and ambient light, (k,) response parameters, and each pixel's (p, 3) b and (p,) sky."""
 
     direct: Floats
     ambient: Floats
     response: Floats
-    pixels: Floats
+    b: Floats
+    sky: Floats
 
 
 def clear_sky_shape(up: Floats) -> Floats:
     """How a clear day's ratio of sun to sky falls with the sine of the sun's height; 1 for a high sun."""
-    return np.asarray(np.minimum(0.3 + 2 * np.maximum(up, 0), 1))
+    return np.asarray(np.minimum(HORIZON_SHARE + CLEARING * np.maximum(up, 0), 1))
 
 
 def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, haze: Floats) -> Unknowns:
     """One robust Gauss-Newton step on the error in grey levels.
 
-    The model of pixel x in frame t is f(lit·direct_t·(L_t·b_x) + ambient_t·m_x + haze_t).
+    The model of pixel x in frame t is f(lit·direct_t·(L_t·b_x) + ambient_t·sky_x + haze_t).
 
     Args:
-        now: the present estimate, whose `pixels` are b and then m.
+        now: the present estimate.
         grey, usable, lit: (p, n) samples, whether each counts, and its label.
         sun: (n, 3).
         haze: (n,) as in `Light`, held fixed.
@@ -49,8 +61,8 @@ def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, h
     frames, knots = len(sun), len(KNOTS)
     rays = (now.direct[:, None] * sun).astype(f32)
     skies = now.ambient[:, None].astype(f32)
-    direct = (now.pixels[:, :3] @ rays.T).clip(0) * lit
-    ambient = now.pixels[:, 3:] * skies.T
+    direct = (now.b @ rays.T).clip(0) * lit
+    ambient = now.sky[:, None] * skies.T
     brightness = direct + ambient + haze
 
     level, slope, by_response = _forward_tables(now.response)
@@ -60,8 +72,9 @@ def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, h
         .astype(np.intp)
     )
     expected = level[entry]
-    noise = f32(1) / (expected + f32(25))
+    noise = f32(1) / (expected + f32(NOISE_LEVELS))
     error = (grey - expected) * noise
+    # The median error times 1.5 is a standard deviation, and Cauchy's weight halves at two of them.
     spread = f32(1.5 * np.median(np.abs(error[::3][usable[::3]])) + 1e-3)
     root = usable / np.sqrt(spread**2 + (error / 2) ** 2)
     error *= root
@@ -76,7 +89,7 @@ def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, h
     by_curve = -by_log[..., None] * by_response[entry]
 
     inner = (own @ own.transpose(0, 2, 1)).astype(float)
-    inner += _pixel_priors(now.pixels)
+    inner += _pixel_priors(now.sky)
     whiten = np.linalg.inv(np.linalg.cholesky(inner)).astype(f32)
     own = whiten @ own
     cross = np.concatenate([own * by_direct[:, None], own * by_ambient[:, None], own @ by_curve], 2)
@@ -98,19 +111,20 @@ def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, h
         float
     )
     pull -= own_error.ravel() @ flat
-    _add_shared_priors(system, pull, now, sun, len(grey) / 100 * max(float(spread) / _USUAL_SPREAD, 0.7) ** 2)
+    _add_shared_priors(
+        system, pull, now, sun, len(grey) / 100 * max(float(spread) / _USUAL_SPREAD, _LEAST_SPREAD) ** 2
+    )
 
     step = np.linalg.solve(system, pull)
-    step /= max(1, np.abs(step[-knots:]).max() / 0.35)
-    step = step.clip(-0.7, 0.7)
+    step /= max(1, np.abs(step[-knots:]).max() / LONGEST_CURVE_STEP)
+    step = step.clip(-LONGEST_LIGHT_STEP, LONGEST_LIGHT_STEP)
     moves = (whiten.transpose(0, 2, 1) @ (own_error - cross @ step.astype(f32)[:, None]))[..., 0]
-    pixels = now.pixels + moves
-    pixels[:, 3] = np.maximum(pixels[:, 3], 0.3 * now.pixels[:, 3])
     return Unknowns(
         direct=(now.direct * np.exp(step[:frames])).astype(f32),
         ambient=(now.ambient * np.exp(step[frames:-knots])).astype(f32),
-        response=(now.response + step[-knots:]).clip(np.log(0.8), np.log(8)),
-        pixels=pixels,
+        response=(now.response + step[-knots:]).clip(*np.log(GAMMA_RANGE)),
+        b=now.b + moves[:, :3],
+        sky=np.maximum(now.sky + moves[:, 3], LEAST_STEP * now.sky),
     )
 
 
@@ -123,9 +137,9 @@ def _forward_tables(response: Floats) -> tuple[Floats, Floats, Floats]:
     return level.astype(f32), np.gradient(level, grid).astype(f32), by_response.astype(f32)
 
 
-def _pixel_priors(pixels: Floats) -> Floats:
+def _pixel_priors(sky: Floats) -> Floats:
     """(p, 4, 4) damping: a pixel's unknowns move by about its own skylight at most."""
-    return np.asarray(np.diag([4, 4, 4, 1]) / pixels[:, 3, None, None].astype(float) ** 2)
+    return np.asarray(np.diag([4, 4, 4, 1]) / sky[:, None, None].astype(float) ** 2)
 
 
 def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats, weight: float) -> None:
@@ -139,7 +153,7 @@ def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats,
     smooth = weight * _SMOOTH_RESPONSE * differences.T @ differences
     usual = weight * _USUAL_GAMMA * np.eye(knots) / knots
     system[-knots:, -knots:] += smooth + usual
-    pull[-knots:] -= smooth @ now.response + usual @ (now.response - power_law(2.0))
+    pull[-knots:] -= smooth @ now.response + usual @ (now.response - power_law(USUAL_GAMMA))
     sunny = np.flatnonzero(now.direct > 0)
     if len(sunny) > 1:
         ratio = np.log(
@@ -149,6 +163,6 @@ def _add_shared_priors(system: Floats, pull: Floats, now: Unknowns, sun: Floats,
         rows = np.zeros((len(sunny), len(pull)))
         centred = np.eye(len(sunny)) - 1 / len(sunny)
         rows[:, sunny], rows[:, frames + sunny] = centred, -centred
-        held = weight * _USUAL_RATIO / (1 + (departure / 0.3) ** 2)
+        held = weight * _USUAL_RATIO / (1 + (departure / VEILED) ** 2)
         system += (rows.T * held) @ rows
         pull -= rows.T @ (held * departure)

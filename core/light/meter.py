@@ -1,96 +1,199 @@
-"""Measuring one frame's light, and whether it has sun, from a few hundred pixels of a known view."""
+"""Measuring one frame of a known view: its light, whether it has sun, and roughly where."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats
-from ..shadows import helio_kernels
-from ..shadows.helio import Samples
+from ..frames.pixels import sampled
+from .accounts import fit_light, sunless_misfit
 from .adjust import clear_sky_shape
+from .grid import Grid
+from .judge import Judge, Shading, signs_of
+from .model import FrameLight, Noise, Sensor, Surface
+from .samples import Pixels, Samples
 from .search import best_light
-from .sunless import sunless_misfit
+from .votes import Surroundings, gather_evidence, vote
 
 STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
 """The ratios of sun to sky to try, as multiples of a clear day's."""
-_UNUSUAL_COST = 0.01 * np.minimum(np.abs(np.log(STRENGTHS + 0.1)), 1)
-# The sun's account has a label per pixel to play with, so it must win by a margin.
-SUNNY_SCORE = 1.1
+UNUSUAL_COST = 0.01 * np.minimum(np.abs(np.log(STRENGTHS + 0.1)), 1)  # It only breaks near ties.
+ROUNDS = 3  # Of labelling and fitting the light, after the search.
+# These are in log grey level, at ordinary contrast.
+LARGEST_MISFIT = 0.25  # A pixel that misses by more shows something else.
+LEAST_MISFIT = 0.005  # That of noise, which keeps two near perfect accounts level.
+LEAST_CHANGE = 0.035  # No sun changes a picture by less on average, however well it would fit.
+# The sun's account has a label per pixel to play with, so it must win by this factor.
+SUN_MARGIN = 1.1
 # A clear day brightens a surface that faces the sun by at least this factor in grey levels. It keeps an
 # archive without any sun from passing its brightest days off as clear.
 LEAST_CONTRAST = 1.45
-# No sun changes a picture's grey levels by less than this share on average, however well it would fit.
-LEAST_CHANGE = 0.035
+STRONGEST = 1.12  # A sun that seems much stronger than a clear day's is a misfit, and no better evidence.
+BEST_FIT = 1.0  # The two accounts are one sign among several, and must not outvote all the others.
+FIT_ODDS = 8.0  # What that sign is worth by itself, in a model that was stored without a judge.
+# The variance of a frame's misfit, as a multiple of the square of its upper quartile. Outliers make that
+# twice what a normal distribution would have.
+VARIANCE_BY_QUARTILE = 1.5
+LEAST_NOISE = Noise(0.001, 0.0003)  # In log grey level: 3% and 2%, which JPEG alone causes.
+FAINTEST_SUN = 0.02  # The least ratio of sun to sky in a frame that is called sunny.
+CONFIDENT_ODDS = (1.0, 2.0, 3.0)  # Right about 73, 88 and 95 times in 100.
+
+
+class ClearDay(NamedTuple):
+    """A view's ratio of sun to sky under a high sun, its sun's usual warmth, and its pictures' contrast."""
+
+    ratio: float
+    warmth: float
+    contrast: float
+
+
+class Account(NamedTuple):
+    """A frame explained with the sun.
+
+    Attributes:
+        amounts: (k,) of the view's modes.
+        misfit: the mean error in log brightness.
+    """
+
+    light: FrameLight
+    amounts: Floats
+    noise: Noise
+    misfit: float
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A frame's row of `Light.table`, and the score that must exceed `SUNNY_SCORE` for it to be sunny."""
+    """A frame's light, and the log-odds that it is sunny. A sunny one has its noise and surroundings."""
 
-    row: Floats
-    score: float
+    light: FrameLight
+    odds: float
+    noise: Noise | None = None
+    surroundings: Surroundings | None = None
 
     @property
     def sunny(self) -> bool:
-        return self.score > SUNNY_SCORE
+        return self.odds > 0
 
     @property
     def confidence(self) -> int:
-        """How sure it is that the frame is sunny, or sunless, from 1 to 3."""
-        factor = max(self.score / SUNNY_SCORE, SUNNY_SCORE / max(self.score, 1e-6))
-        return 1 + int(factor > 1.15) + int(factor > 1.35)
+        """How sure it is that the frame is sunny, or sunless, from 0 to 3."""
+        return sum(abs(self.odds) > odds for odds in CONFIDENT_ODDS)
 
 
 @dataclass(frozen=True)
 class Meter:
-    """What is known of a view at p sample points.
+    """What is known of a view at p probe points, and beyond them.
 
     Attributes:
         points: (p, 2) their rows and columns in the view's thumbnail.
-        surface: (5, p) as in `helio_kernels`.
-        basis: (7, p) from `sunless_basis`.
+        basis: from `sunless_basis`.
         response: (256,) linear brightness of each grey level.
-        clear: (3,) the ratio of sun to sky under a high sun on a clear day, the sun's usual warmth, and
-            the pictures' contrast.
+        grid, judge: None in a model that was stored without them.
     """
 
     points: Floats
-    surface: Floats
+    surface: Surface
     basis: Floats
     response: Floats
-    clear: Floats
+    clear: ClearDay
+    grid: Grid | None = None
+    judge: Judge | None = None
 
-    def measure(self, thumbnail: Bytes, shift: Floats, sun: Floats) -> Reading:
-        """The light of one frame, from its thumbnail and that thumbnail's shift."""
-        rows, columns = self.points[None, :, 0] + float(shift[0]), self.points[None, :, 1] + float(shift[1])
-        pixels = cv2.remap(thumbnail, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        return self.read(Samples(np.asarray(pixels, np.uint8), self.response), 0, sun)
+    def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
+        """Read a frame from its aligned thumbnail."""
+        sun, grid = np.array(sun, np.float32), self.grid
+        rows, columns = grid.points if grid else self.points.astype(int).T
+        pixels = Samples(sampled(thumbnail, rows * thumbnail.shape[1] + columns)[None], self.response)[0]
+        prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
+        among = grid.probe if grid else slice(None)
+        probe = Pixels(pixels.brightness[among], pixels.colour[among])
+        account = self.with_sun(probe, sun, prior[among])
+        shading = self.shading(probe, sun, account)
+        odds = FIT_ODDS * shading.better_fit
+        if self.judge:
+            cues = self.judge.reader.read(thumbnail, time, sun)
+            odds = float(self.judge.odds(signs_of(cues, shading), sun))
+        if odds <= 0:
+            return Reading(self.without_sun(probe), odds)
+        light, amounts, noise, _ = account
+        around = grid.surroundings(pixels, self.sensor, sun, light, amounts, noise, prior) if grid else None
+        return Reading(light, odds, noise, around)
 
-    def read(self, samples: Samples, frame: int, sun: Floats) -> Reading:
-        """Explain one frame of samples with sun and without, and compare the two accounts."""
-        sun = np.array(sun, np.float32)
-        brightness, colour, floor = samples.brightness[frame], samples.colour[frame], samples.floor
-        shape = float(clear_sky_shape(sun[2]))
-        ratios = float(self.clear[0]) * shape * STRENGTHS
-        ratio, ambient = best_light(brightness, floor, self.surface, sun, ratios, _UNUSUAL_COST)
-        row = np.array([ratio * math.exp(ambient), math.exp(ambient), 0, 0, 0], np.float32)
-        unit = float(samples.gamma * self.clear[2])  # Thresholds are on log grey level, at ordinary contrast.
-        cap, scene = 0.25 * unit, (brightness, colour, self.surface, sun, floor)
-        with_sun = helio_kernels.settle_light(*scene, samples.gamma, self.clear[1], cap, row)
-        without = sunless_misfit(brightness, floor, colour, self.basis, cap)
-        clear = max(self.clear[0], LEAST_CONTRAST**unit - 1) * shape
-        # Log contrasts, whose quotient does not depend on the response.
-        strength = min(math.log1p(row[0] / row[1]) / math.log1p(clear), 1.12)
-        noise = 0.02 * cap
-        score = (without + noise) / (with_sun + noise) * strength
-        change = without / unit / LEAST_CHANGE
-        reading = Reading(row, float(score if change > 1 else min(score, change)))
-        if not reading.sunny:
-            row[:2] = 0, brightness.sum() / self.surface[3].sum()
-            for _ in range(2):
-                helio_kernels.fit_light(
-                    brightness, colour, np.zeros_like(colour), self.surface, sun, floor, row
-                )
-        return reading
+    def with_sun(self, pixels: Pixels, sun: Floats, prior: Floats) -> Account:
+        """Search for the light, then label and refit in turns. `prior` is the (p,) log-odds of sun."""
+        sensor, ratios = self.sensor, np.float32(self._clear_ratio(sun)) * STRENGTHS
+        ratio, level = best_light(
+            pixels.brightness, sensor.floor, self.surface, prior, sun, ratios, UNUSUAL_COST
+        )
+        light, noise = FrameLight(ratio * math.exp(level), math.exp(level)), Noise.usual(sensor)
+        amounts, gain = np.zeros(len(self._modes), np.float32), self._ones
+        for number in range(ROUNDS):
+            odds = vote(*pixels, self.surface, gain, sun, light, sensor, noise) + prior
+            if number == 0:  # Colour has no say until the tint is known.
+                light = light._replace(warmth=self.clear.warmth)
+            light = fit_light(
+                *pixels, odds, self.surface, self._modes, gain, amounts, sun, light, sensor.floor
+            )
+            gain = np.exp(amounts @ self._modes)
+        light = light._replace(direct=max(light.direct, FAINTEST_SUN * light.ambient))
+        seen, lit = gather_evidence(*pixels, self.surface, gain, sun, light, sensor), odds > 0
+        errors = np.abs(seen.brighter - lit * seen.gap), np.abs(seen.warmer - lit * seen.warming)
+        brightness, colour = (VARIANCE_BY_QUARTILE * float(np.sort(e)[3 * len(e) // 4]) ** 2 for e in errors)
+        noise = Noise(brightness + LEAST_NOISE.brightness * sensor.gamma**2, colour + LEAST_NOISE.colour)
+        return Account(
+            light, amounts, noise, float(np.minimum(errors[0], LARGEST_MISFIT * self._unit).sum()) / len(lit)
+        )
+
+    def without_sun(self, pixels: Pixels) -> FrameLight:
+        """The light of a sunless frame."""
+        light = FrameLight(0.0, float(pixels.brightness.sum() / self.surface.sky.sum()))
+        none, sun = np.zeros(0, np.float32), np.zeros(3, np.float32)
+        for _ in range(2):
+            scene = *pixels, -self._ones, self.surface, self._modes[:0], self._ones, none, sun
+            light = fit_light(*scene, light, self.sensor.floor)
+        return light
+
+    def shading(self, pixels: Pixels, sun: Floats, account: Account) -> Shading:
+        """What a frame's account with the sun says for it."""
+        light = account.light
+        warming = light.warmth * light.direct / (light.direct + light.ambient)
+        return Shading(self._better_fit(pixels, sun, account), warming if self.clear.warmth > 0 else math.nan)
+
+    def _better_fit(self, pixels: Pixels, sun: Floats, account: Account) -> float:
+        """The log of how much better the sun explains a frame than cloud does, less if that sun is weak."""
+        level, unit = np.log(pixels.brightness + np.float32(self.sensor.floor)), self._unit
+        without = sunless_misfit(level, pixels.colour, self.basis[0], self.basis[1:], LARGEST_MISFIT * unit)
+        better = (without + LEAST_MISFIT * unit) / (account.misfit + LEAST_MISFIT * unit)
+        score = better * self._strength(account.light, sun)
+        if (change := without / unit / LEAST_CHANGE) < 1:
+            score = min(score, change)
+        return min(max(math.log(score / SUN_MARGIN + 1e-9), -BEST_FIT), BEST_FIT)
+
+    def _strength(self, light: FrameLight, sun: Floats) -> float:
+        """The sun against a clear day's, as a quotient of log contrasts, in which the response cancels."""
+        return min(math.log1p(light.direct / light.ambient) / math.log1p(self._clear_ratio(sun)), STRONGEST)
+
+    def _clear_ratio(self, sun: Floats) -> float:
+        _, _, up = sun
+        return max(self.clear.ratio, math.pow(LEAST_CONTRAST, self._unit) - 1) * float(clear_sky_shape(up))
+
+    @cached_property
+    def sensor(self) -> Sensor:
+        return Sensor.of(self.response)
+
+    @cached_property
+    def _unit(self) -> float:
+        """The log brightness that stands for one of log grey level at ordinary contrast."""
+        return self.sensor.gamma * self.clear.contrast
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return np.ones(len(self.points), np.float32)
+
+    @cached_property
+    def _modes(self) -> Floats:
+        modes = self.grid.modes[:, self.grid.probe] if self.grid else np.empty((0, len(self.points)))
+        return np.array(modes, np.float32, order="C")

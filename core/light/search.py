@@ -8,14 +8,21 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernels import kernel
+from .model import Surface
 
 f32 = np.float32
 
 # A surface that faces the sun is more often lit than not, and this is the price of saying otherwise.
 CAST_SHADOW_COST = f32(0.08)
 # It is lower within a frame, since a low sun can leave most of a view in cast shadow.
-_FRAME_CAST_COST = f32(0.025)
-OUTLIER_COST = f32(0.5)
+FRAME_CAST_COST = f32(0.025)
+# The price of going against what frames with a like sun showed, for each unit of their log-odds.
+PRIOR_COST = f32(0.02)
+OUTLIER_COST = f32(0.5)  # No sample costs more, as it may show a passer-by.
+SHADE_STEP = 0.25  # Between the shade levels that are tried: the EM converges from this far off.
+# The log ambient lights to try, about that of a frame all in shade: down to a sun 12 times the sky.
+AMBIENT_TRIALS = np.linspace(0.5, -2.6, 32).astype(f32)
+FLOOR_SHARE = f32(0.1)  # The whole floor would distort the ratios of dark pixels.
 
 
 def _hemisphere() -> Floats:
@@ -45,9 +52,9 @@ def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> t
     least, choice, shade = np.full(size, np.inf, f32), np.zeros(size, np.int64), np.zeros(size, f32)
     cost, base = np.empty(size, f32), np.empty(size, f32)
     for k in range(len(lift)):
-        for step in range(2 + int(lift.max() / 0.25)):
+        for step in range(2 + int(lift.max() / SHADE_STEP)):
             for i in range(size):
-                cost[i], base[i] = tilt_cost if k else 0, top[i] - f32(0.25) * f32(step)
+                cost[i], base[i] = tilt_cost if k else 0, top[i] - f32(SHADE_STEP * step)
             for t in range(len(level)):
                 row, lit = level[t], lift[k, t]
                 cast = CAST_SHADOW_COST if lit > 0 else f32(0)
@@ -62,28 +69,39 @@ def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> t
 
 @kernel
 def best_light(
-    brightness: Floats, floor: f32, surface: Floats, sun: Floats, ratios: Floats, ratio_costs: Floats
+    brightness: Floats,
+    floor: float,
+    surface: Surface,
+    prior: Floats,
+    sun: Floats,
+    ratios: Floats,
+    ratio_costs: Floats,
 ) -> tuple[float, float]:
     """One frame's best ratio among `ratios`, each with its own price, and its best log ambient light.
 
-    It looks at every second of the (p,) pixels, whose (5, p) surface is as in `helio_kernels`.
+    It looks at every second of the (p,) pixels, whose `prior` is their log-odds of sun.
     """
-    level, facing = np.empty((2, len(brightness) // 2 + len(brightness) % 2), f32)
-    for i in range(len(level)):
-        east, north, up, shade, _ = surface[:, 2 * i]
-        level[i] = np.log((brightness[2 * i] + f32(0.1) * floor) / shade)
-        facing[i] = max(sun[0] * east + sun[1] * north + sun[2] * up, 0) / shade
-    trials = (level.mean() + np.linspace(0.5, -2.6, 32)).astype(f32)
+    east, north, up = sun
+    size = (len(brightness) + 1) // 2
+    level, facing = np.empty(size, f32), np.empty(size, f32)
+    for i in range(size):
+        sky = surface.sky[2 * i]
+        level[i] = np.log((brightness[2 * i] + FLOOR_SHARE * f32(floor)) / sky)
+        facing[i] = (
+            max(east * surface.east[2 * i] + north * surface.north[2 * i] + up * surface.up[2 * i], 0) / sky
+        )
+    trials = AMBIENT_TRIALS + f32(level.mean())
     least, ratio, ambient = np.inf, 0.0, 0.0
-    cost = np.empty(32, f32)
+    cost = np.empty(len(AMBIENT_TRIALS), f32)
     for r in range(len(ratios)):
-        cost[:] = ratio_costs[r] * len(level)
-        for i in range(len(level)):
-            value, lit = level[i], np.log(f32(1) + ratios[r] * facing[i])
-            cast = _FRAME_CAST_COST if lit > 0 else f32(0)
+        cost[:] = ratio_costs[r] * size
+        for i in range(size):
+            value, lift = level[i], np.log(f32(1) + ratios[r] * facing[i])
+            leaning = FRAME_CAST_COST + PRIOR_COST * prior[2 * i] if lift > 0 else f32(0)
+            as_shade, as_sun = max(leaning, f32(0)), max(-leaning, f32(0))
             for j in range(len(cost)):
                 above = value - trials[j]
-                cost[j] += min(min(abs(above) + cast, abs(above - lit)), OUTLIER_COST)
+                cost[j] += min(min(abs(above) + as_shade, abs(above - lift) + as_sun), OUTLIER_COST)
         for j in range(len(cost)):
             if cost[j] < least:
                 least, ratio, ambient = cost[j], ratios[r], trials[j]

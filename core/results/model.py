@@ -1,16 +1,26 @@
 """A view's fitted model, and its Zarr group."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, Flags, Floats, Integers
 from ..frames.night import NightCheck
 from ..frames.views import View
-from ..light.meter import Meter
+from ..light.cues import CueReader
+from ..light.grid import Grid
+from ..light.horizon import Horizon
+from ..light.judge import Judge
+from ..light.meter import ClearDay, Meter
+from ..light.model import Surface
 from .zarr_io import Group, GroupWriter
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Part = TypeVar("Part", bound="DataclassInstance")
 
 TIME_UNITS = "seconds since 1970-01-01"
 _LAST_AXIS = {"normal": "enu", "albedo": "rgb", "stereo_normal": "enu", "stereo_albedo": "rgb"}
@@ -69,10 +79,37 @@ def write_model(path: str, setting: Setting, planes: Iterable[tuple[str, Array]]
     writer.add("fit_time", setting.fit_time.astype(np.int64), ["fit_time"], units=TIME_UNITS)
     writer.add("fit_sun", setting.fit_sun.astype(np.float32), ["fit_time", "enu"])
     for part in "view", "night", "meter":
-        for field in fields(value := getattr(setting, part)):
-            name, array = f"{part}_{field.name}", np.asarray(getattr(value, field.name))
+        for name, array in _flattened(part, getattr(setting, part)):
             writer.add(name, array, [f"{name}_{axis}" for axis in range(array.ndim)])
     writer.close(method=setting.method, **attributes)
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    """The arrays of nested dataclasses, each under the names that lead to it."""
+    if is_dataclass(value):
+        for field in fields(value):
+            yield from _flattened(f"{name}_{field.name}", getattr(value, field.name))
+    elif value is not None:
+        yield name, np.asarray(value)
+
+
+def _record(kind: type[Part], group: Group, name: str, **known: Any) -> Part:
+    """The dataclass that was flattened under `name`, given those of its fields that are not plain arrays."""
+    stored = (field.name for field in fields(kind) if field.name not in known)
+    return kind(**known, **{field: group[f"{name}_{field}"] for field in stored})
+
+
+def _read_meter(group: Group) -> Meter:
+    grid = judge = None
+    if "meter_grid_rows" in group.arrays:
+        surface, horizon = (
+            Surface.of(group["meter_grid_surface"]),
+            _record(Horizon, group, "meter_grid_horizon"),
+        )
+        grid = _record(Grid, group, "meter_grid", surface=surface, horizon=horizon)
+        judge = _record(Judge, group, "meter_judge", reader=_record(CueReader, group, "meter_judge_reader"))
+    surface, clear = Surface.of(group["meter_surface"]), ClearDay(*group["meter_clear"].tolist())
+    return _record(Meter, group, "meter", surface=surface, clear=clear, grid=grid, judge=judge)
 
 
 def read_view(group: Group) -> View:
@@ -84,8 +121,8 @@ def read_setting(group: Group) -> Setting:
     return Setting(
         method=group.attributes["method"],
         view=read_view(group),
-        night=NightCheck(*(group[f"night_{field.name}"] for field in fields(NightCheck))),
-        meter=Meter(*(group[f"meter_{field.name}"] for field in fields(Meter))),
+        night=_record(NightCheck, group, "night"),
+        meter=_read_meter(group),
         sky=group["sky"],
         excluded=group["excluded"],
         fit_time=group["fit_time"],

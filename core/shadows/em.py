@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Bytes
+from ..arrays import Array, Bytes, Floats
 from ..errors import UsageError
 from .em_kernels import label_frame, solve_pixels
 from .method import Fit, Labeller, Labels, Shot, Stack
@@ -47,7 +47,7 @@ def expectation(stack: Stack, lit: Array) -> dict[str, Array]:
     return {name: plane for name, plane in planes.items() if name not in ("shading", "colour")}
 
 
-def labeller(planes: Mapping[str, Array]) -> Labeller:
+def labeller(planes: Mapping[str, Array], response: Floats | None = None) -> Labeller:
     """One maximization step. On the fitted frames, it gives the fit's own labels."""
     size = planes["shading"].shape[:2]
     model = np.array(planes["shading"].reshape(-1, 4).T, np.float32, order="C")
@@ -57,7 +57,7 @@ def labeller(planes: Mapping[str, Array]) -> Labeller:
         if shot.image.shape != (*size, 3) or np.shape(shot.sun) != (3,):
             raise UsageError(f"a frame of shape {shot.image.shape} does not suit a model of shape {size}")
         lit = np.empty(size, np.uint8)
-        image = shot.image.ravel().view()
+        image = shot.aligned.ravel().view()
         image.flags.writeable = False  # or numba would compile once for each kind
         label_frame(lit.reshape(-1), image, np.array(shot.sun, np.float32), model, colour)
         return Labels(lit)

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bytes, Floats
 from ..errors import UsageError
+from ..frames.pixels import resized, shape_of
+from ..light.calibrate import calibrate
 from .method import Fit, Method, Stack
 from .registry import get_method
 
@@ -68,9 +70,6 @@ def fit_stack(stack: Stack, method: Method) -> Fit:
 
 
 def _with_light(stack: Stack) -> Stack:
-    from ..frames.pixels import resized, shape_of
-    from ..light.calibrate import calibrate
-
     calibration = calibrate(stack.images, stack.sun, stack.seen[0])
     hint = np.array([resized(votes, shape_of(stack.seen[0])) for votes in calibration.hint])
     return Stack(stack.images, stack.sun, stack.seen, calibration.light, hint)

@@ -38,10 +38,10 @@ def fit(stack: Stack) -> Fit:
     return fit_labels(stack, grey >= threshold, threshold)
 
 
-def labeller(planes: Mapping[str, Array]) -> Labeller:
+def labeller(planes: Mapping[str, Array], response: Floats | None = None) -> Labeller:
     threshold = planes["threshold"]
 
     def label_shot(shot: Shot) -> Labels:
-        return Labels((grey_levels(shot.image) >= threshold).view(np.uint8))
+        return Labels((grey_levels(shot.aligned) >= threshold).view(np.uint8))
 
     return label_shot

@@ -1,8 +1,8 @@
 """The default method: the paper's EM on linear brightness, under each frame's own light.
 
-It also weighs colour, discounts outliers, and lets neighbours vote. `core.light` finds the light first,
-which leaves the tiles independent. The equations are in `helio_kernels`; the `surface` plane holds
-what labelling needs.
+It also weighs colour, discounts outliers, and heeds each pixel's surroundings. `core.light` has the
+equations, and finds the light first, which leaves the tiles independent. The `surface` plane holds what
+labelling needs.
 """
 
 import math
@@ -11,80 +11,24 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats, as_buffer
+from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
 from ..errors import UsageError
-from . import helio_kernels as kernels
-from .method import Fit, Labeller, Labels, Light, Shot, Stack
+from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
+from ..light import votes
+from ..light.model import Light, Noise, Sensor, Surface
+from ..light.samples import Samples
+from ..light.votes import VOTE_STEPS, Surroundings
+from .method import Fit, Labeller, Labels, Shot, Stack
 from .normals import confidence_from_variance
+from .refine import Refiner
 
-ROUNDS = 2
+ROUNDS = 1  # The hint is nearly right, and a second round changes next to nothing.
 HALO = ROUNDS  # Each round looks one pixel further.
 MODELS_LIGHT = True
-FEWEST_LIT_FRAMES = 3
+FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
 
-
-class Samples:
-    """(n, p) grey levels and colour codes of n pictures, and their linear brightness."""
-
-    def __init__(self, images: Bytes, response: Floats, seen: Flags | None = None) -> None:
-        self.grey = np.empty((len(images), images[0].size // 3), np.uint8)
-        self.colour = np.empty_like(self.grey)
-        pixels = as_buffer(images)
-        kernels.split_colours(pixels.ravel(), self.grey.ravel(), self.colour.ravel())
-        if seen is not None:
-            np.copyto(self.colour, kernels.UNSEEN, where=~seen.reshape(self.colour.shape))
-        self.brightness = np.empty(self.grey.shape, np.float32)
-        self.respond(response)
-
-    def respond(self, response: Floats) -> None:
-        """Compute the brightness under another response."""
-        self.response = np.array(response, np.float32)
-        self.floor, self.gamma = _floor_and_gamma(self.response)
-        kernels.linearise(self.grey.ravel(), self.response, self.brightness.ravel())
-
-    def votes(self, frame: int, surface: Floats, light: Floats) -> Bytes:
-        """(p,) votes for one frame, given its row of `light_rows`."""
-        votes = np.empty(self.grey.shape[1], np.uint8)
-        kernels.vote(
-            self.brightness[frame], self.colour[frame], surface, light, self.floor, self.gamma, votes
-        )
-        return votes
-
-    def level_surface(self, lights: Floats) -> Floats:
-        """A horizontal surface as bright as each pixel, where the weak priors start from."""
-        total = np.zeros(self.grey.shape[1], np.float32)
-        for brightness, light in zip(self.brightness, lights, strict=True):
-            total += brightness / (light[3] + light[2] / 2)
-        surface = np.zeros((5, len(total)), np.float32)
-        surface[2:4] = total / np.float32(len(lights))
-        return surface
-
-    def refit(self, surface: Floats, lit: Bytes, lights: Floats, *, robust: bool = True) -> Floats:
-        """Update the (5, p) surface for (n, p) labels, and return the variance of its normals."""
-        return kernels.fit_surface(self.brightness, self.colour, lit, lights, self.floor, surface, robust)
-
-
-def _floor_and_gamma(response: Floats) -> tuple[np.float32, np.float32]:
-    """The brightness below which noise matters, and the response's overall slope."""
-    floor = min(float(response[kernels.DARK_LEVEL]), kernels.DARK_LEVEL / 255)
-    return np.float32(floor), np.float32(math.log(response[200] / response[40], 5))
-
-
-def light_rows(sun: Floats, table: Floats) -> Floats:
-    """The (n, 7) form of a `Light.table` that the kernels take."""
-    return np.ascontiguousarray(np.concatenate([sun * table[:, :1], table[:, 1:]], 1, dtype=np.float32))
-
-
-def _light_row(sun: Floats, light: Light) -> Floats:
-    """`light_rows` for one frame, at a fraction of its cost."""
-    rest = light.ambient[0], light.tint[0], light.warmth[0], light.haze[0]
-    return np.array([*(sun * light.direct[0]).tolist(), *rest], np.float32)
-
-
-def _relabel(votes: Bytes, hint: Bytes, lit: Bytes) -> None:
-    """Fill the (h·w,) labels of one frame of a tile. The hint stands in for a wide neighbourhood."""
-    around = np.asarray(cv2.blur(votes.reshape(hint.shape), (3, 3)), np.uint8)
-    kernels.count_votes(votes, around.ravel(), as_buffer(hint).ravel(), lit)
+_TIE = 128
+_NO_SURROUNDINGS = Surroundings(odds=np.zeros((1, 1), np.float32), gain=np.ones((1, 1), np.float32))
 
 
 def fit(stack: Stack) -> Fit:
@@ -92,72 +36,88 @@ def fit(stack: Stack) -> Fit:
     if stack.light is None or stack.hint is None:
         raise UsageError("the helio method needs each frame's light and a hint")
     frames, height, width = stack.seen.shape
-    samples = Samples(stack.images, stack.light.response, stack.seen)
-    lights = light_rows(stack.sun, stack.light.table)
-    sunny = np.flatnonzero(stack.light.direct > 0)
-    lit = np.zeros((frames, height * width), np.uint8)
-    lit[sunny] = stack.hint[sunny].reshape(len(sunny), height * width) > 127
-    surface = samples.level_surface(lights)
-    samples.refit(surface, lit, lights, robust=False)
+    light, sun = stack.light, np.array(stack.sun, np.float32, order="C")
+    samples, lights = Samples(stack.images, light.response, stack.seen), light.frames
+    sensor, gain = samples.sensor, np.ones(height * width, np.float32)
+    lit = ((stack.hint > _TIE) & (light.direct > 0)[:, None, None]).reshape(frames, -1).view(np.uint8)
+    surface = samples.level_surface(sun, light)
+    samples.refit(surface, lit, sun, light, robust=False)
     for _ in range(ROUNDS):
-        samples.refit(surface, lit, lights)
-        for t in sunny.tolist():
-            _relabel(samples.votes(t, surface, lights[t]), stack.hint[t], lit[t])
-    variance = samples.refit(surface, lit, lights)
+        samples.refit(surface, lit, sun, light)
+        for t in np.flatnonzero(light.direct > 0).tolist():
+            odds = votes.vote(*samples[t], surface, gain, sun[t], lights[t], sensor, Noise.usual(sensor))
+            around = (stack.hint[t].ravel() - np.float32(_TIE)) / VOTE_STEPS
+            own = votes.with_surroundings(odds, around).reshape(height, width)
+            lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > _TIE
+    variance = samples.refit(surface, lit, sun, light)
     labels = np.where(stack.seen, lit.reshape(stack.seen.shape), np.uint8(UNKNOWN))
-    return Fit(labels, _planes(stack.images, labels, stack.light, surface, variance))
+    return Fit(labels, _planes(stack.images, labels, light, surface, variance))
 
 
-def labeller(planes: Mapping[str, Array]) -> Labeller:
-    """One labelling step, with neighbourhoods that cover the same part of the view at any resolution."""
-    height, width = planes["surface"].shape[:2]
-    # The rows above the skyline are often half of the picture, and need no work.
-    top = int((planes["surface"][..., 3] > 0).any(1).argmax())
-    surface = np.array(planes["surface"][top:].swapaxes(1, 2), np.float32, order="C")
-    size = math.sqrt(height * width)
-    near, wide = max(1, round(size / 350)), max(1, round(size / 110))
+def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
+    """Vote on the thumbnail, where noise has averaged out, and then refine at full size."""
+    whole = Surface(*np.moveaxis(planes["surface"], 2, 0))
+    shape, sensor = shape_of(whole.sky), Sensor.of(response)
+    small = thumbnail_shape(shape)
+    top, small_top = _skyline(whole.sky > 0, small)
+    surface = Surface.of([part[small_top:].ravel() for part in _shrunk(whole, small, sensor)])
+    below = small[0] - small_top, small[1]
+    refiner = Refiner(whole.sky[top:], response, below)
 
     def label(shot: Shot) -> Labels:
-        if shot.light is None or shot.image.shape != (height, width, 3):
-            raise UsageError(f"the model needs a {width}×{height} frame and its light")
-        pixels, response = (
-            as_buffer(shot.image[top:]).reshape(height - top, -1),
-            as_buffer(shot.light.response),
-        )
-        light, votes = (
-            _light_row(shot.sun, shot.light),
-            np.empty((height - top, width), np.uint8),
-        )
-        kernels.vote_rows(pixels, response, surface, light, *_floor_and_gamma(response), votes)
-        lit, confidence = np.empty((2, height, width), np.uint8)
+        if shot.reading is None or shot.thumbnail is None or shot.image.shape != (*shape, 3):
+            raise UsageError(f"the model needs a {shape[1]}×{shape[0]} frame, its thumbnail and its light")
+        reading, pixels = shot.reading, Samples(shot.thumbnail[None, small_top:], response)[0]
+        maps = reading.surroundings or _NO_SURROUNDINGS
+        around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in maps))
+        frame = np.array(shot.sun, np.float32), reading.light, sensor, reading.noise or Noise.usual(sensor)
+        own = votes.vote(pixels.brightness, pixels.colour, surface, around.gain, *frame)
+        ballot = votes.with_surroundings(own, around.odds).reshape(below)
+        lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
-        kernels.count_rows(votes, near, wide, lit[top:], confidence[top:])
+        grey = unshifted(to_grey(shot.image), shot.shift)[top:]
+        refiner.label(grey, reading.light, ballot, lit[top:], confidence[top:])
         return Labels(lit, confidence)
 
     return label
 
 
-def _planes(images: Bytes, lit: Bytes, light: Light, surface: Floats, variance: Floats) -> dict[str, Array]:
+def _skyline(ground: Flags, small: Shape) -> tuple[int, int]:
+    """A row above all ground, at full size and in the thumbnail. Half of a picture often needs no work."""
+    parts = math.gcd(len(ground), small[0])
+    above = int(ground.any(1).argmax()) * parts // len(ground)
+    return above * len(ground) // parts, above * small[0] // parts
+
+
+def _shrunk(surface: Surface, shape: Shape, sensor: Sensor) -> Surface:
+    """The surface that a thumbnail shows. It averages grey levels, and a pixel that is part sky is lost."""
+    mean = Surface(*(resized(np.ascontiguousarray(part), shape) for part in surface))
+    level = resized(surface.sky ** np.float32(1 / sensor.gamma), shape)
+    is_ground = resized((surface.sky > 0).astype(np.float32), shape) > 0.99
+    scale = is_ground * level ** np.float32(sensor.gamma) / (mean.sky + np.float32(1e-20))
+    return Surface(mean.east * scale, mean.north * scale, mean.up * scale, mean.sky * scale, mean.hue)
+
+
+def _planes(images: Bytes, lit: Bytes, light: Light, fitted: Surface, variance: Floats) -> dict[str, Array]:
     """The contract's planes. Albedo and skylight are those under a typical sunny frame's light."""
-    shape = lit.shape[1:]
     seen = (lit != UNKNOWN).any(0)
-    model = np.where(seen[..., None], surface.T.reshape(*shape, 5), np.float32(0))
-    size = np.sqrt(model[..., 0] ** 2 + model[..., 1] ** 2 + model[..., 2] ** 2)
-    determined = ((lit == 1).sum(0, dtype=np.uint16) >= FEWEST_LIT_FRAMES) & (size > 0)
+    surface = Surface(*(np.where(seen, part.reshape(seen.shape), np.float32(0)) for part in fitted))
+    determined = ((lit == 1).sum(0, dtype=np.uint16) >= FEWEST_LIT_FRAMES) & (surface.albedo > 0)
     # Where the sun never came, skylight is taken as the scene's usual one, which gives the albedo.
-    size = np.where(determined, size, np.where(seen, model[..., 3], np.float32(np.nan)))
+    albedo = np.where(determined, surface.albedo, np.where(seen, surface.sky, np.float32(np.nan)))
     sunny = light.direct > 0
     direct, ambient = (
         (float(np.median(x[sunny])) for x in (light.direct, light.ambient)) if sunny.any() else (1, 1)
     )
     colour = light.response[images.sum(0, dtype=np.uint32) // len(images)]
-    luma = 0.299 * colour[..., 0] + 0.587 * colour[..., 1] + 0.114 * colour[..., 2]
-    confidence = confidence_from_variance(variance.reshape(shape), len(images))
+    red, green, blue = np.moveaxis(colour, 2, 0)
+    luma = 0.299 * red + 0.587 * green + 0.114 * blue
+    confidence = confidence_from_variance(variance.reshape(seen.shape), len(images))
     planes = {
-        "normal": np.where(determined[..., None], model[..., :3] / size[..., None], np.nan),
-        "albedo": colour * (255 * direct * size / luma)[..., None],
-        "skylight": np.where(determined, ambient * model[..., 3] / (direct * size), np.nan),
+        "normal": np.moveaxis(np.where(determined, surface.b / albedo, np.nan), 0, 2),
+        "albedo": colour * (255 * direct * albedo / luma)[..., None],
+        "skylight": np.where(determined, ambient * surface.sky / (direct * albedo), np.nan),
         "normal_confidence": np.where(determined, confidence, np.nan),
-        "surface": model,
+        "surface": np.stack(surface, 2),
     }
-    return {name: plane.astype(np.float32) for name, plane in planes.items()}
+    return {name: plane.astype(np.float32, order="C") for name, plane in planes.items()}

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags
+from ..arrays import Array, Bytes, Flags, Floats
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .thresholds import fit_labels, grey_levels, quantiles
 
@@ -49,10 +49,10 @@ def fit(stack: Stack) -> Fit:
     return fit_labels(stack, grey >= threshold, np.ascontiguousarray(np.moveaxis(threshold, 0, -1)))
 
 
-def labeller(planes: Mapping[str, Array]) -> Labeller:
+def labeller(planes: Mapping[str, Array], response: Floats | None = None) -> Labeller:
     by_frame = np.ascontiguousarray(np.moveaxis(planes["threshold"], -1, 0))
 
     def label_shot(shot: Shot) -> Labels:
-        return Labels((grey_levels(shot.image) >= by_frame[shot.nearest]).view(np.uint8))
+        return Labels((grey_levels(shot.aligned) >= by_frame[shot.nearest]).view(np.uint8))
 
     return label_shot

@@ -1,46 +1,15 @@
 """The interface that every shadow method implements, as a module."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array, Bytes, Flags, Floats
-
-
-@dataclass(frozen=True)
-class Light:
-    """What lit n frames, exposure and white balance included.
-
-    Attributes:
-        direct: (n,) strength of the sun; zero in a sunless frame.
-        ambient: (n,) strength of the sky.
-        tint: (n,) log(red / blue) of a grey surface in shade.
-        warmth: (n,) what full sun adds to that.
-        haze: (n,) brightness that glare or mist adds to every pixel.
-        response: (256,) linear brightness of each grey level, 1 at level 255.
-    """
-
-    direct: Floats
-    ambient: Floats
-    tint: Floats
-    warmth: Floats
-    haze: Floats
-    response: Floats
-
-    @property
-    def table(self) -> Floats:
-        """(n, 5) the values for each frame, in the order above."""
-        return np.array([self.direct, self.ambient, self.tint, self.warmth, self.haze], np.float32).T.copy()
-
-    def __getitem__(self, frames: Array | slice) -> "Light":
-        return Light.from_table(self.table[frames], self.response)
-
-    @classmethod
-    def from_table(cls, table: Floats, response: Floats) -> "Light":
-        direct, ambient, tint, warmth, haze = table.T
-        return cls(direct, ambient, tint, warmth, haze, response)
+from ..frames.pixels import unshifted
+from ..light.meter import Reading
+from ..light.model import Light
 
 
 @dataclass(frozen=True)
@@ -79,19 +48,26 @@ class Fit:
 
 @dataclass(frozen=True)
 class Shot:
-    """One aligned frame to label.
+    """One frame to label.
 
     Attributes:
-        image: (h, w, 3) RGB.
+        image: (h, w, 3) RGB, not aligned, since a method may need only a part of it to be.
         sun: (3,) unit vector to the sun.
         nearest: the index of the fitted frame that is closest in time.
-        light: the frame's light (n = 1), for methods that model it.
+        shift: (2,) as in the result.
+        thumbnail, reading: the aligned thumbnail and its light, for methods that model light.
     """
 
     image: Bytes
     sun: Floats
     nearest: int
-    light: Light | None = None
+    shift: Floats = field(default_factory=lambda: np.zeros(2))
+    thumbnail: Bytes | None = None
+    reading: Reading | None = None
+
+    @property
+    def aligned(self) -> Bytes:
+        return unshifted(self.image, self.shift)
 
 
 @dataclass(frozen=True)
@@ -120,5 +96,8 @@ class Method(Protocol):
     def fit(self, stack: Stack) -> Fit:
         """Solve one tile."""
 
-    def labeller(self, planes: Mapping[str, Array]) -> Labeller:
-        """Prepare to label whole frames against a reassembled model. The result is thread-safe."""
+    def labeller(self, planes: Mapping[str, Array], response: Floats) -> Labeller:
+        """Prepare to label whole frames against a reassembled model and the camera's response.
+
+        The result is thread-safe.
+        """

@@ -17,7 +17,7 @@ from ..frames.pixels import fill_unseen, resized, to_grey, unshifted
 from ..results.ledger import Record, printable
 from ..results.model import TIME_UNITS, StoredPlanes, read_setting
 from ..results.zarr_io import Group, GroupWriter, compress
-from ..shadows.method import Labels, Light, Shot
+from ..shadows.method import Labels, Shot
 from ..shadows.registry import get_method
 from . import reading
 from .planning import Plan
@@ -58,7 +58,9 @@ class FrameLabeller:
         self.name = group.path.rpartition("/")[2]
         self.setting = read_setting(group)
         self.view = self.setting.view
-        self._label = get_method(self.setting.method).labeller(StoredPlanes(group))
+        self._label = get_method(self.setting.method).labeller(
+            StoredPlanes(group), self.setting.meter.response
+        )
         self._has_confidence = group.attributes["has_confidence"]
         self._unknown = (self.setting.sky | self.setting.excluded) * np.uint8(UNKNOWN)
         self._known = ~self._unknown
@@ -68,19 +70,19 @@ class FrameLabeller:
         """The masks and the completed record of a frame that `match` places in this view."""
         meter, shift = self.setting.meter, self.view.full_shift(match.shift)
         with tally.timed("meter"):
-            light = meter.measure(thumbnail, match.shift, sun)
+            thumbnail = unshifted(thumbnail, match.shift)
+            found = meter.measure(thumbnail, record.time or 0, sun)
         moved, towards = [round(x, 3) for x in shift.tolist()], [round(x, 7) for x in sun.tolist()]
-        record = replace(record, view=self.name, sun=towards, shift=moved, light=light.row.tolist())
+        record = replace(
+            record, view=self.name, sun=towards, shift=moved, light=np.array(found.light, np.float32).tolist()
+        )
         whole_shift = tuple(map(round, shift.tolist()))
-        if not light.sunny:
-            return _Masks(record, *self._sunless(whole_shift, light.confidence))
+        if not found.sunny:
+            return _Masks(record, *self._sunless(whole_shift, found.confidence))
         with tally.timed("vote"):
             nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
-            aligned = unshifted(resized(image, self.view.shape), shift)
-            labels = self._label(
-                Shot(aligned, sun, nearest, Light.from_table(light.row[None], meter.response))
-            )
-        return _Masks(record, *self._packed(labels, whole_shift, light.confidence))
+            labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, shift, thumbnail, found))
+        return _Masks(record, *self._packed(labels, whole_shift, found.confidence))
 
     def _pack_sunless(self, shift: tuple[int, ...], confidence: int) -> tuple[bytes, bytes | None]:
         shape = self.view.shape

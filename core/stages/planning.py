@@ -32,6 +32,7 @@ from .work import Task
 SUNNY_FRAMES = 100
 SUNLESS_FRAMES = 16
 FEWEST_GROUND_PIXELS = 64
+CLEAR_ODDS = 5  # Frames that are surer than this to be sunny, or sunless, are all as good to fit.
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ def _plan_view(
             "the pictures are too small, or nothing is left of them without sky and masked parts"
         )
     sun, times = job.sun[indices], np.array([job.frames[index].time for index in indices], np.int64)
-    calibration = calibrate(images, sun, ground)
+    calibration = calibrate(images, sun, ground, resized_mask(sky & ~excluded, view.thumbnail_shape), times)
     chosen = _choose(calibration, sun, times, sunless_too=get_method(method).MODELS_LIGHT)
     shifts = list(group.shifts.values())
     shown = [Shown(job.frames[indices[i]], view.full_shift(shifts[i]), calibration.hint[i]) for i in chosen]
@@ -192,13 +193,13 @@ def _plan_view(
 def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_too: bool) -> Integers:
     """The clearest sunny frames over the sun's path, and a few sunless ones if they are of use."""
 
-    def pick(among: Flags, count: int, merit: Floats) -> Integers:
+    def pick(among: Flags, count: int) -> Integers:
         return np.flatnonzero(among)[spread(sun[among], times[among], count, merit[among])]
 
-    sunny = calibration.light.direct > 0
-    chosen = pick(sunny, SUNNY_FRAMES, np.minimum(calibration.score, 2.5) ** 2)
+    sunny, merit = calibration.light.direct > 0, np.minimum(np.abs(calibration.odds), CLEAR_ODDS) ** 2
+    chosen = pick(sunny, SUNNY_FRAMES)
     if sunless_too or len(chosen) < FEWEST_SUNNY:
-        chosen = np.union1d(chosen, pick(~sunny, SUNLESS_FRAMES, 1 / np.maximum(calibration.score, 0.5) ** 2))
+        chosen = np.union1d(chosen, pick(~sunny, SUNLESS_FRAMES))
     return chosen
 
 

@@ -11,6 +11,7 @@ from ..archives.cameras import Camera
 from ..arrays import LIT, UNKNOWN, Bytes, Floats, Integers
 from ..frames.selection import spread
 from ..frames.views import FEWEST_FRAMES
+from ..light.model import Light
 from ..results.ledger import Record
 from ..results.model import TIME_UNITS, add_planes
 from ..results.store import CameraStore, Manifest, Notice
@@ -18,7 +19,6 @@ from ..results.stored import StoredView
 from ..results.zarr_io import GroupWriter
 from ..settings import Run
 from ..shadows import hs
-from ..shadows.method import Light
 from ..shadows.thresholds import grey_levels
 from ..stereo.solver import Photometry, plain_light, solve_photometry, solve_pixels
 from . import tiles

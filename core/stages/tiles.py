@@ -15,7 +15,8 @@ from .. import storage, tally
 from ..archives.listing import Frame
 from ..arrays import Array, Bytes, Flags, Floats
 from ..frames.pixels import Shape, resized, shape_of, unshifted, visible_mask
-from ..shadows.method import Light, Stack
+from ..light.model import Light
+from ..shadows.method import Stack
 from . import reading
 from .work import IncompleteError, Task, Ticket, write_scratch
 

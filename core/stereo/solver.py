@@ -14,10 +14,11 @@ import numpy as np
 from ..arrays import LIT, UNKNOWN, Array, Bytes, Floats
 from ..light.adjust import Unknowns, adjust
 from ..light.blas import one_blas_thread
+from ..light.model import Light, Surface
 from ..light.response import power_law, response_parameters, response_table
-from ..shadows import helio_kernels
-from ..shadows.helio import FEWEST_LIT_FRAMES, Samples, light_rows
-from ..shadows.method import Light
+from ..light.samples import UP, Samples
+from ..light.votes import CLIPPED
+from ..shadows.helio import FEWEST_LIT_FRAMES
 from ..shadows.normals import confidence_from_variance
 from .kernels import colour_albedo
 
@@ -60,9 +61,9 @@ def solve_photometry(
     """
     samples, sun = Samples(pixels, start.response, lit != UNKNOWN), sun.astype(np.float32)
     sunlit = (lit == LIT).view(np.uint8)
-    surface, _ = _fit_pixels(samples, sunlit, light_rows(sun, start.table), normal)
-    usable = (lit != UNKNOWN) & (samples.colour != helio_kernels.CLIPPED)
-    now = Unknowns(start.direct, start.ambient, response_parameters(start.response), surface[:4].T)
+    surface, _ = _fit_pixels(samples, sunlit, sun, start, normal)
+    usable = (lit != UNKNOWN) & (samples.colour != CLIPPED)
+    now = Unknowns(start.direct, start.ambient, response_parameters(start.response), surface.b.T, surface.sky)
     grey, counted, labels = samples.grey.T.copy(), usable.T.copy(), sunlit.T > 0
     for _ in range(GLOBAL_STEPS):
         before, now = now, adjust(now, grey, counted, labels, sun, start.haze)
@@ -72,7 +73,7 @@ def solve_photometry(
         ):
             break
     scale = now.direct.mean()
-    usual_skylight = np.median(now.pixels[:, 3] / np.linalg.norm(now.pixels[:, :3], axis=1)) / scale
+    usual_skylight = np.median(now.sky / np.linalg.norm(now.b, axis=1)) / scale
     zeros, response = np.zeros(len(sun), np.float32), response_table(now.response)
     light = Light(now.direct / scale, now.ambient * usual_skylight, zeros, zeros, start.haze, response)
     return Photometry(light, _colour_balance(response[pixels], usable))
@@ -84,20 +85,27 @@ def solve_pixels(
     """The per-pixel part, for (n, h, w, 3) images and their (n, h, w) shadows. Pixels are independent."""
     frames, height, width = lit.shape
     known, sunlit = (lit != UNKNOWN).reshape(frames, -1), (lit == LIT).reshape(frames, -1).view(np.uint8)
-    samples, lights = Samples(images, shared.light.response, known), light_rows(sun, shared.light.table)
+    samples, sun = Samples(images, shared.light.response, known), np.array(sun, np.float32, order="C")
     surface, variance = _fit_pixels(
-        samples, sunlit, lights, None if normal is None else normal.reshape(-1, 3)
+        samples, sunlit, sun, shared.light, None if normal is None else normal.reshape(-1, 3)
     )
-    usable = known & (samples.colour != helio_kernels.CLIPPED)
+    usable = known & (samples.colour != CLIPPED)
     albedo = colour_albedo(
-        images.reshape(frames, -1), usable, sunlit, surface, lights, shared.balance, samples.response
+        images.reshape(frames, -1),
+        usable,
+        sunlit,
+        surface,
+        sun,
+        shared.light.table,
+        shared.balance,
+        samples.response,
     )
-    size = np.sqrt(surface[0] ** 2 + surface[1] ** 2 + surface[2] ** 2)
+    size = surface.albedo
     size[sunlit.sum(0, dtype=np.uint16) < FEWEST_LIT_FRAMES] = np.nan
     planes = {
-        "stereo_normal": surface[:3].T / size[:, None],
+        "stereo_normal": surface.b.T / size[:, None],
         "stereo_albedo": 255 * albedo,
-        "stereo_skylight": surface[3] / size,
+        "stereo_skylight": surface.sky / size,
         "stereo_normal_confidence": np.where(
             np.isnan(size), size, confidence_from_variance(variance, frames)
         ),
@@ -105,13 +113,15 @@ def solve_pixels(
     return {name: plane.reshape(height, width, *plane.shape[1:]) for name, plane in planes.items()}
 
 
-def _fit_pixels(samples: Samples, lit: Bytes, lights: Floats, normal: Floats | None) -> tuple[Floats, Floats]:
-    surface = samples.level_surface(lights)
+def _fit_pixels(
+    samples: Samples, lit: Bytes, sun: Floats, light: Light, normal: Floats | None
+) -> tuple[Surface, Floats]:
+    surface = samples.level_surface(sun, light)
     if normal is not None:
-        surface[:3] = np.where(np.isnan(normal.T), surface[:3], normal.T * surface[3])
-    variance = samples.refit(surface, lit, lights, robust=False)
+        surface = Surface.facing(np.where(np.isnan(normal), UP, normal), surface.sky)
+    variance = samples.refit(surface, lit, sun, light, robust=False)
     for _ in range(PIXEL_STEPS):
-        variance = samples.refit(surface, lit, lights)
+        variance = samples.refit(surface, lit, sun, light)
     return surface, variance
 
 

@@ -210,4 +210,13 @@ def test_real_cameras_are_listed_whole():
         camera.id: sum(frame.problem is None for frame in list_frames(camera, list_files(camera)))
         for camera in find_cameras(DATA / "webcams" / "archive")
     }
-    assert counts == {"10917": 109, "623": 120, "684": 119, "9730": 127, "lasvegas": 484}
+    assert counts == {
+        "10917": 109,
+        "623": 120,
+        "684": 119,
+        "9730": 127,
+        "lasvegas": 484,
+        "curitiba": 150,
+        "orlando": 643,
+        "torbole": 260,
+    }

@@ -70,7 +70,8 @@ def test_unshifting_is_bilinear_with_repeated_edges(seed):
     rng = np.random.default_rng(seed)
     shape = (*rng.integers(1, 30, 2), 3)[: 2 + seed % 2]
     image, shift = rng.integers(0, 256, shape, np.uint8), rng.normal(0, [1, 25][seed % 3 == 0], 2)
-    expected = ndimage.shift(image.astype(float), (*-shift, 0)[: image.ndim], order=1, mode="nearest")
+    sixteenths = np.rint(16 * shift) / 16
+    expected = ndimage.shift(image.astype(float), (*-sixteenths, 0)[: image.ndim], order=1, mode="nearest")
     assert np.abs(unshifted(image, shift) - expected).max() <= 0.501
 
 

@@ -1,0 +1,93 @@
+"""A view on a coarse grid, where it is cheap to look far around each place and at other frames."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from .horizon import Horizon
+from .model import FrameLight, Noise, Sensor, Surface
+from .regions import pool
+from .samples import Pixels
+from .votes import SURE, Surroundings, gather_evidence, vote
+
+CELLS = 5000  # On the ground. Each is then about as wide as a person in a street scene.
+POOLED_SHARE = 0.7  # The rest is a cell's own vote, which keeps shadows that are one cell wide.
+MODES = 4  # Say snow, rain, haze, and a sky that is brighter on one side. More gain next to nothing.
+LARGEST_CHANGE = 0.4  # In log grey level. More is a van or a wrong label, and must not make a mode.
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What is known of a view at the p = gh·gw cells of a grid.
+
+    Attributes:
+        rows, columns: (gh,) and (gw,) the pixels of the thumbnail that stand for them. They are single
+            pixels and not averages, since a pixel that mixes sun and shade fits neither.
+        probe: the cells that a frame's light is measured at.
+        surface: its `sky` is zero off the ground.
+        modes: (k, p) the ways in which the view's log brightness changes that the light does not explain.
+    """
+
+    rows: Integers
+    columns: Integers
+    probe: Integers
+    surface: Surface
+    modes: Floats
+    horizon: Horizon
+
+    @cached_property
+    def points(self) -> Integers:
+        """(2, p) rows and columns."""
+        return np.array(np.meshgrid(self.rows, self.columns, indexing="ij")).reshape(2, -1)
+
+    @cached_property
+    def ground(self) -> Flags:
+        """(gh, gw)"""
+        return (self.surface.sky > 0).reshape(len(self.rows), -1)
+
+    def surroundings(
+        self,
+        pixels: Pixels,
+        sensor: Sensor,
+        sun: Floats,
+        light: FrameLight,
+        amounts: Floats,
+        noise: Noise,
+        prior: Floats,
+    ) -> Surroundings:
+        """(gh, gw) maps of a sunny frame, given its (k,) `amounts` of the modes and its (p,) `prior` odds."""
+        gain, shape = np.exp(amounts @ self.modes), self.ground.shape
+        scene = *pixels, self.surface, gain, sun, light, sensor
+        own, seen = vote(*scene, noise).reshape(shape), gather_evidence(*scene)
+        pooled = pool(
+            own, seen.brighter.reshape(shape), seen.warmer.reshape(shape), self.ground, sensor.gamma
+        )
+        odds = own + np.float32(POOLED_SHARE) * (pooled - own) + prior.reshape(shape)
+        return Surroundings(np.minimum(np.maximum(odds, -SURE), SURE), gain.reshape(shape))
+
+
+def grid_lines(ground: Flags) -> tuple[Integers, Integers]:
+    """The middle rows and columns of equal cells, about `CELLS` of which lie on the (h, w) ground."""
+    step = max(1.0, np.sqrt(ground.sum() / CELLS))
+    counts = (max(1, round(size / step)) for size in ground.shape)
+    rows, columns = (
+        ((np.arange(count) + 0.5) * size / count).astype(int)
+        for count, size in zip(counts, ground.shape, strict=True)
+    )
+    return rows, columns
+
+
+def learn_modes(misfit: Floats, ground: Flags) -> Floats:
+    """(k, p) the principal components of n frames' (n, p) misfit, each with a root mean square of 1.
+
+    The misfit is in log grey level. A mode needs several frames, or it would only repeat the errors of one.
+    """
+    changes = misfit[:, ground].clip(-LARGEST_CHANGE, LARGEST_CHANGE)
+    changes -= changes.mean(1, keepdims=True)
+    _, mixes = np.linalg.eigh(changes @ changes.T)
+    found = mixes[:, ::-1][:, : min(MODES, len(misfit) // 8)].T @ changes
+    modes = np.zeros((len(found), len(ground)), np.float32)
+    modes[:, ground] = found / (found.std(1, keepdims=True) + 1e-9)
+    return modes

@@ -1,0 +1,63 @@
+"""Pixels of several frames, in the form that the kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bytes, Flags, Floats, as_buffer
+from . import votes
+from .model import Light, Sensor, Surface
+from .surfaces import fit_surface
+
+UP = np.array([[0, 0, 1]], np.float32)
+
+
+class Pixels(NamedTuple):
+    """The (p,) linear brightness and colour codes of one frame."""
+
+    brightness: Floats
+    colour: Bytes
+
+
+class Samples:
+    """(n, p) grey levels and colour codes of n pictures, and their linear brightness."""
+
+    def __init__(self, images: Bytes, response: Floats, seen: Flags | None = None) -> None:
+        self.grey = np.empty((len(images), images[0].size // 3), np.uint8)
+        self.colour = np.empty_like(self.grey)
+        votes.split_colours(as_buffer(images).ravel(), self.grey.ravel(), self.colour.ravel())
+        if seen is not None:
+            np.copyto(self.colour, votes.UNSEEN, where=~seen.reshape(self.colour.shape))
+        self.brightness = np.empty(self.grey.shape, np.float32)
+        self.respond(response)
+
+    def respond(self, response: Floats) -> None:
+        """Compute the brightness under another response."""
+        self.response = np.array(response, np.float32)
+        self.sensor = Sensor.of(self.response)
+        votes.linearise(self.grey.ravel(), self.response, self.brightness.ravel())
+
+    def __getitem__(self, frame: int) -> Pixels:
+        return Pixels(self.brightness[frame], self.colour[frame])
+
+    def levels(self) -> Floats:
+        """(n, p) log brightness."""
+        return np.asarray(np.log(self.brightness + np.float32(self.sensor.floor)))
+
+    def level_surface(self, sun: Floats, light: Light) -> Surface:
+        """Level ground as bright as each pixel if it is lit half of the time: where the priors start from."""
+        total = np.zeros(self.grey.shape[1], np.float32)
+        for brightness, usual in zip(
+            self.brightness, light.ambient + light.direct * sun[:, 2] / 2, strict=True
+        ):
+            total += brightness / np.float32(usual)
+        return Surface.facing(UP, total / np.float32(len(sun)))
+
+    def refit(
+        self, surface: Surface, lit: Bytes, sun: Floats, light: Light, *, robust: bool = True
+    ) -> Floats:
+        """Update the surface for (n, p) labels, and return the variance of its normals."""
+        sun = np.array(sun, np.float32, order="C")
+        return fit_surface(
+            self.brightness, self.colour, lit, sun, light.table, self.sensor.floor, surface, robust
+        )

@@ -1,0 +1,170 @@
+"""Every compiled step of the default method against its plain statement, on seeded random scenes.
+
+The kernels take logarithms within 0.005 and reciprocals within 5%, which sets the tolerances.
+"""
+
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+import pytest
+
+from heliomask.core.frames.filters import doubled
+from heliomask.core.light import accounts, cues, regions, search, surfaces, votes
+from heliomask.core.light.horizon import Horizon
+from heliomask.core.light.model import Light, Noise, Sensor, Surface
+from heliomask.core.shadows import refine
+from support import reference_helio as reference
+
+f32 = np.float32
+
+
+def unit(vectors):
+    return (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).astype(f32)
+
+
+@pytest.fixture(params=range(6))
+def case(request):
+    """n frames of p pixels that follow the model, but for noise, clipping and passers-by."""
+    rng = np.random.default_rng(request.param)
+    n, p = 30, int(rng.integers(200, 600))
+    sun, normal = (unit(rng.normal(0, 1, (size, 3)).clip([-9, -9, 0.1], 9)) for size in (n, p))
+    sky = rng.uniform(0.1, 1, p)
+    surface = Surface.of([*normal.T * sky * rng.uniform(0.7, 1.4, p), sky, rng.normal(0, 0.2, p)])
+    table = rng.uniform([0.3, 0.1, -0.1, 0.1, 0], [0.9, 0.25, 0.1, 0.4, 0.02], (n, 5))
+    table[-5:, 0] = 0
+    light = Light.from_table(table, np.linspace(0, 1, 256, dtype=f32) ** 2)
+    lit = (rng.random((n, p)) < 0.7) & (sun @ surface.b > 0) & (light.direct > 0)[:, None]
+    sunlight = lit * light.direct[:, None] * (sun @ surface.b)
+    clean = sunlight + light.ambient[:, None] * surface.sky + light.haze[:, None]
+    seen = clean * np.exp(rng.normal(0, np.where(rng.random((n, p)) < 0.05, 1, 0.05)))
+    colour = (
+        surface.hue
+        + light.tint[:, None]
+        + light.warmth[:, None] * sunlight / clean
+        + rng.normal(0, 0.03, (n, p))
+    )
+    codes = np.where(seen > 1, votes.CLIPPED, 128.5 + 64 * colour).astype(np.uint8)
+    brightness, sensor = np.minimum(seen, 1).astype(f32), Sensor.of(light.response)
+    pixels, modes = (brightness[0], codes[0]), rng.normal(0, 1, (request.param % 4, p)).astype(f32)
+    return SimpleNamespace(**locals())
+
+
+def test_colour_codes(case):
+    pixels = case.rng.integers(0, 256, (3000, 3), np.uint8)
+    grey, codes = np.empty((2, len(pixels)), np.uint8)
+    votes.split_colours(pixels.ravel(), grey, codes)
+    luma, colour, clipped = reference.split_colours(pixels)
+    assert np.abs(grey - luma).max() <= 0.501
+    assert ((codes == votes.CLIPPED) == clipped).all()
+    assert np.abs(reference.colour_of(codes) - colour.clip(-127 / 64, 126 / 64))[~clipped].max() < 1 / 64
+
+
+def test_signs_of_sun(case):
+    one, other = (case.rng.integers(0, 256, (3 * case.p, 3), np.uint8) for _ in range(2))
+    values, usual = cues.differences(one), cues.differences(other)
+    assert values == pytest.approx(reference.differences(one), abs=1e-5)
+    values += usual
+    assert cues.unexplained_part(values, usual) == pytest.approx(
+        reference.unexplained_part(values, usual), abs=1e-4
+    )
+    times = np.cumsum(case.rng.integers(1, 40_000, case.n))
+    frames = times, case.sun, case.rng.random(case.n), times[7], case.sun[7]
+    assert cues.like_suns(*frames) == pytest.approx(reference.like_suns(*frames), abs=1e-6)
+
+
+def test_horizon(case):
+    known = Horizon.of(
+        np.arange(case.n), case.sun, case.rng.random(case.n), case.rng.uniform(-1, 1, (case.n, 50))
+    )
+    for time, sun in (3, case.sun[3]), (-1, case.sun[3]):
+        assert known.odds(time, sun) == pytest.approx(reference.horizon_odds(known, time, sun), abs=1e-3)
+
+
+def test_search_for_light(case):
+    prior, ratios, prices = (
+        case.rng.normal(0, 2, case.p).astype(f32),
+        f32([0.5, 2, 4, 8]),
+        f32([0.01, 0, 0, 0.02]),
+    )
+    frame = case.brightness[0], case.sensor.floor, case.surface, prior, case.sun[0], ratios, prices
+    (ratio, level), (costs, levels) = search.best_light(*frame), reference.light_costs(*frame)
+    assert costs[ratios == ratio, np.abs(levels - level).argmin()] == pytest.approx(costs.min(), abs=1e-5)
+
+
+def test_search_for_surfaces(case):
+    level = np.log(case.brightness[:, :40] / case.light.ambient[:, None])
+    lift = np.log1p(case.light.direct / case.light.ambient * (search.NORMALS @ case.sun.T).clip(0))
+    given = level, lift, level.max(0), f32(0.3)
+    (choice, shade), (costs, shades) = search.best_surfaces(*given), reference.surface_costs(*given)
+    found = costs[choice, np.abs(shades - shade).argmin(0), np.arange(40)]
+    assert found == pytest.approx(costs.min((0, 1)), abs=1e-3)
+
+
+def test_fitting_a_frames_light(case):
+    start = case.light.frames[1]
+    odds, amounts = case.lit[0] - f32(0.5), case.rng.normal(0, 0.05, len(case.modes)).astype(f32)
+    scene, frame = (*case.pixels, odds, case.surface, case.modes), (case.sun[0], start, case.sensor.floor)
+    light, changed = reference.fit_light(*scene, amounts, *frame)
+    assert accounts.fit_light(*scene, np.exp(amounts @ case.modes), amounts, *frame) == pytest.approx(
+        light, abs=1e-3
+    )
+    assert amounts == pytest.approx(changed, abs=1e-3)
+
+
+def test_the_account_without_sun(case):
+    levels = np.log(case.brightness + f32(case.sensor.floor))
+    basis = accounts.sunless_basis(levels[-5:], case.surface, case.modes)
+    given = levels[0], case.codes[0], basis[0], basis[1:], 0.5
+    assert accounts.sunless_misfit(*given) == pytest.approx(reference.sunless_misfit(*given), rel=1e-3)
+
+
+def test_votes(case):
+    gain, noise = case.rng.uniform(0.8, 1.2, case.p).astype(f32), Noise.usual(case.sensor)
+    scene = *case.pixels, case.surface, gain, case.sun[0], case.light.frames[0], case.sensor
+    seen = votes.gather_evidence(*scene)
+    assert np.array(seen) == pytest.approx(np.array(reference.evidence(*scene)), rel=0.055, abs=0.011)
+    parts = np.array(reference.vote_parts(seen, case.codes[0], case.sun[0], noise))
+    error = np.abs(votes.vote(*scene, noise) - parts.sum(0).clip(-votes.SURE, votes.SURE))
+    assert (error <= 0.055 * np.abs(parts[:2]).sum(0) + 1e-4).all()
+
+
+def test_pooling(case):
+    shape = case.rng.integers(1, 30, 2)
+    given = (
+        *case.rng.normal(0, [[[2]], [[0.1]], [[0.02]]], (3, *shape)).astype(f32),
+        case.rng.random(shape) < 0.9,
+        2.0,
+    )
+    assert regions.pool(*given) == pytest.approx(reference.pool(*given), abs=1e-4)
+
+
+def test_labels_at_full_size(case):
+    own, around = case.rng.uniform(-4, 4, (2, case.p)).astype(f32)
+    ballot = votes.with_surroundings(own, around)
+    odds = (ballot - 128.0) / votes.VOTE_STEPS
+    assert odds == pytest.approx(reference.with_surroundings(own, around), abs=0.51 / float(votes.VOTE_STEPS))
+    detail = case.rng.integers([[110], [110], [0]], [[150], [150], [9]], (3, case.p)).astype(np.uint8)
+    lit, confidence = np.empty((2, case.p), np.uint8)
+    refine.count(ballot, *detail, 20.0, lit, confidence)
+    odds = reference.refined_odds(odds, *detail, 20.0)
+    clear = np.abs(np.abs(odds)[:, None] - [0, *refine.CONFIDENT_ODDS]).min(1) > 1e-4
+    assert (lit == (odds > 0))[clear].all()
+    assert (confidence == np.digitize(np.abs(odds), refine.CONFIDENT_ODDS))[clear].all()
+
+
+def test_doubling_is_bilinear(case):
+    plane = case.rng.integers(0, 256, case.rng.integers(1, 40, 2), np.uint8)
+    assert np.abs(doubled(plane) - cv2.resize(plane.astype(f32), None, fx=2, fy=2)).max() <= 0.501
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_fitting_surfaces(case, robust):
+    codes = np.where(case.rng.random(case.lit.shape) < 0.1, np.uint8(votes.UNSEEN), case.codes)
+    samples = case.brightness, codes, case.lit.view(np.uint8), case.sun
+    start = Surface.of(case.surface * case.rng.uniform(0.8, 1.2, (5, case.p)))
+    expected, spread = reference.fit_surface(*samples, case.light, case.sensor.floor, start, robust)
+    variance = surfaces.fit_surface(*samples, case.light.table, case.sensor.floor, start, robust)
+    error = np.abs(np.subtract(start, expected)) / expected.sky
+    assert np.median(error) < 0.003 and np.percentile(error, 99) < 0.05
+    assert np.median(np.abs(np.log(variance / spread))) < 0.1

@@ -1,0 +1,50 @@
+"""The default method's masks in whole runs on rendered cameras with the hardships of real ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from heliomask.core import open_result, synthetic
+from heliomask.core.results.stored import StoredView
+from heliomask.core.synthetic.scoring import score
+from support.archives import STEADY, lapse, update
+
+# Large enough for votes to be taken at half size and then refined.
+LARGE = (330, 440)
+
+
+def solved(town, folder):
+    assert update(town.write(folder / "archive"), folder / "out")["1"].status == "done"
+    return score(StoredView.open(folder / "out", 1), town.scene, town.truth, town.times), open_result(
+        folder / "out", 1
+    )
+
+
+@pytest.fixture(scope="module")
+def harsh(tmp_path_factory):
+    town = lapse(40, seed=5, size=LARGE, optics=replace(synthetic.HARSH, veiled=0.0), thin=True)
+    return town, *solved(town, tmp_path_factory.mktemp("harsh"))
+
+
+def test_labels_and_thin_shadows(harsh):
+    _, found, _ = harsh
+    print(found)
+    assert found.accuracy >= 0.92 and found.thin_shadows >= 0.6
+
+
+def test_each_grade_of_confidence_is_right_more_often_than_the_last(harsh):
+    town, _, result = harsh
+    lit, grades = result["lit"].values, result["lit_confidence"].values
+    known = (lit != 255) & (town.truth.lit != 255)
+    right = [np.mean((lit == town.truth.lit)[known & (grades == grade)]) for grade in range(4)]
+    assert right == sorted(right) and right[0] < 0.85 and right[3] > 0.97
+
+
+@pytest.mark.parametrize("change", [{"snow": 0.3}, {"wet": 0.3, "seasons": True}], ids=str)
+def test_shade_stays_shade_where_the_grounds_look_has_changed(change, tmp_path):
+    town = lapse(80, seed=6, optics=replace(STEADY, **change))
+    shade = (town.truth.lit == 0) & town.truth.sunny[:, None, None]
+    share = np.mean(solved(town, tmp_path)[1]["lit"].values[shade] == 0)
+    print(share)
+    assert share >= 0.95
