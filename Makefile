@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install develop demo test test-cluster test-package lint bench accuracy
+.PHONY: install develop demo test test-cluster test-package lint bench accuracy held-out
 
 install: .venv/installed
 develop: .venv/developing
@@ -41,6 +41,9 @@ lint: develop
 bench: develop
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 	$(if $(ONLY),,$(BIN)/python benchmarks/latency.py)
+
+held-out: develop
+	$(BIN)/python benchmarks/held_out.py --data $(DATA)
 
 accuracy: develop
 	$(BIN)/python benchmarks/cameras.py $(if $(DATA),--data $(DATA)) $(ONLY)

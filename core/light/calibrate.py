@@ -25,7 +25,8 @@ STEPS = 8
 MEASURING_STEPS = (0, 2, 4, 7)
 # Once the lights are about right, a second search frees the pixels that the first guess misled.
 SEARCHING_STEP = 2
-MODES_STEP = 4  # Modes learnt sooner would take up the errors of the start.
+# From here on frames learn from each other, by modes and the horizon. Sooner, they would share their errors.
+SHARING_STEP = 4
 START_GAMMA = 1.8  # Between a linear sensor and sRGB's 2.2.
 FEWEST_SUNNY = 4  # A pixel has four unknowns.
 SURELY_SUNLESS = -1.5  # Log-odds. Doubtful frames would make the sunless look resemble themselves.
@@ -67,8 +68,8 @@ def calibrate(
     for step in range(STEPS):
         fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1))
         fit.adjust_light()
-        if step == MODES_STEP:
-            fit.learn_modes()
+        if step == SHARING_STEP:
+            fit.start_sharing()
         if step in MEASURING_STEPS:
             fit.measure_frames()
         if step == SEARCHING_STEP:
@@ -102,6 +103,7 @@ class _CoarseFit:
         self.cells = Samples(pixels, response, np.broadcast_to(self.ground, pixels.shape[:2]))
         self.probe = Samples(pixels[:, self.chosen], response)
         self.modes = np.zeros((0, len(self.ground)), np.float32)
+        self.sharing = False
         self.in_colour = in_colour(images)
         self.accounts: list[Account] = []
 
@@ -120,7 +122,7 @@ class _CoarseFit:
         return (self.votes > 0).view(np.uint8)
 
     def _judge(self, shading: list[Shading]) -> None:
-        signs = np.array([signs_of(*frame) for frame in zip(self.cues, shading, strict=True)])
+        signs = np.array([signs_of(*frame) for frame in zip(self.cues, shading, self.sun, strict=True)])
         self.judge = Judge.learn(self.reader, signs, self.sun)
         self.odds = self.judge.odds(signs, self.sun)
 
@@ -162,12 +164,13 @@ class _CoarseFit:
         self.refit_surface(robust=False)
         self.refit_surface(robust=True)
 
-    def learn_modes(self) -> None:
+    def start_sharing(self) -> None:
+        """Learn the modes from what the light leaves unexplained, and let the horizon speak."""
         light, sensor = self.light, self.cells.sensor
         sunlight = light.direct[:, None] * np.maximum(self.sun @ self.surface.b, 0) * self.lit
         expected = sunlight + light.ambient[:, None] * self.surface.sky + light.haze[:, None]
         misfit = self.cells.levels() - np.log(np.minimum(expected, 1) + np.float32(sensor.floor))
-        self.modes = learn_modes(misfit / np.float32(sensor.gamma), self.ground)
+        self.modes, self.sharing = learn_modes(misfit / np.float32(sensor.gamma), self.ground), True
 
     def measure_frames(self) -> None:
         """Measure every frame afresh, which also frees any that had settled on a wrong account."""
@@ -189,7 +192,7 @@ class _CoarseFit:
         grid, lights = self._grid(), self.light.frames
         for t in np.flatnonzero(self.sunny).tolist():
             account, prior = self.accounts[t], grid.horizon.odds(self.times[t], self.sun[t])
-            noise = account.noise if len(self.modes) else Noise.usual(self.cells.sensor)
+            noise = account.noise if self.sharing else Noise.usual(self.cells.sensor)
             frame = self.cells[t], self.cells.sensor, self.sun[t], lights[t], account.amounts, noise
             self.votes[t] = grid.surroundings(*frame, prior).odds.ravel()
 
@@ -212,6 +215,7 @@ class _CoarseFit:
         return Grid(self.rows, self.columns, self.chosen, surface, self.modes, self._horizon(slice(None)))
 
     def _horizon(self, cells: Integers | slice) -> Horizon:
-        sunny, ratios = self.sunny, self._ratios()
+        ratios = self._ratios()
         clearness = np.minimum(ratios / np.median(ratios), 1) if len(ratios) else ratios
-        return Horizon.of(self.times[sunny], self.sun[sunny], clearness, self.votes[:, cells][sunny] / SURE)
+        votes = self.votes[:, cells][self.sunny] / SURE
+        return Horizon.of(self.times[self.sunny], self.sun[self.sunny], clearness * self.sharing, votes)

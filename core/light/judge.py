@@ -29,7 +29,7 @@ class Shading(NamedTuple):
 
     Attributes:
         better_fit: the log of how much better the sun explains it than cloud does.
-        warming: how much the fitted sun reddens a surface that faces it; NaN in black and white.
+        warming: the log of how much the fitted sun reddens a surface that faces it; NaN in black and white.
     """
 
     better_fit: float = math.nan
@@ -45,7 +45,7 @@ SIGNS = {
     "blue_sky": Sign(0.3, 0.35, 1.0),
     "bright_ground": Sign(-0.25, 0.5, 0.5),
     "better_fit": Sign(-0.2, 1.4, 2.0),
-    "warming": Sign(0.14, 0.18, 1.0),
+    "warming": Sign(-1.85, 0.9, 1.5),
 }
 """For the fields of `Cues` and `Shading`."""
 # Sunless frames are all alike, but sunny ones run down to a veiled sun. So the general rule leans to sun by
@@ -53,6 +53,7 @@ SIGNS = {
 LEANING, DIVIDE = 0.5, 0.35
 LOW_SUN_DEGREES, LOW_SUN_COST = 10, 7.0
 """Below this height the sun is ever more often behind haze or hills, up to these log-odds at the horizon."""
+BLUE_SKY_DEGREES = 20  # From this height of the sun, a clear sky has its full colour.
 OWN_SHARE = 0.5  # The camera's own rule and the general one count alike.
 ROUNDS = 2
 PRIOR_FRAMES = 12  # `Sign.rise` counts as much as this many frames, half of them sunny.
@@ -60,12 +61,19 @@ LEAST_SPREAD = 0.5  # No sign is taken to be steadier than this share of its ris
 SHRINKAGE = 0.5  # Of the correlations between signs, which few frames give poorly.
 
 _MIDDLE, _RISE, _WEIGHT = np.array(list(SIGNS.values())).T
+_OF_THE_SKY = np.isin(list(SIGNS), ["blue_sky", "bright_ground"])
 
 
-def signs_of(cues: Cues, shading: Shading) -> Floats:
+def signs_of(cues: Cues, shading: Shading, sun: Floats) -> Floats:
     """(k,) each sign in units of its rise, from its middle. One that the view cannot show is 0."""
     signs = (np.array([*cues, *shading]) - _MIDDLE) / _RISE
-    return np.where(np.isnan(signs), 0, signs)
+    return np.where(np.isnan(signs), 0, signs * trust_in_signs(sun))
+
+
+def trust_in_signs(sun: Floats) -> Floats:
+    """(k,) 1, but less for the sky under a low sun, when a clear one is not blue nor the ground bright."""
+    _, _, up = sun
+    return np.where(_OF_THE_SKY, min(up / math.sin(math.radians(BLUE_SKY_DEGREES)), 1), 1)
 
 
 def low_sun_cost(sun: Floats) -> Floats:

@@ -38,8 +38,12 @@ FIT_ODDS = 8.0  # What that sign is worth by itself, in a model that was stored 
 # twice what a normal distribution would have.
 VARIANCE_BY_QUARTILE = 1.5
 LEAST_NOISE = Noise(0.001, 0.0003)  # In log grey level: 3% and 2%, which JPEG alone causes.
+FAINT_WARMING = (
+    0.03  # What JPEG and white balance fake. With it, a sun that warms nothing counts much against.
+)
 FAINTEST_SUN = 0.02  # The least ratio of sun to sky in a frame that is called sunny.
-CONFIDENT_ODDS = (1.0, 2.0, 3.0)  # Right about 73, 88 and 95 times in 100.
+# Where a verdict's confidence rises. The signs overlap, so the odds overstate the chance of being right.
+CONFIDENT_ODDS = (1.5, 3.0, 4.5)
 
 
 class ClearDay(NamedTuple):
@@ -66,10 +70,17 @@ class Account(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """A frame's light, and the log-odds that it is sunny. A sunny one has its noise and surroundings."""
+    """What the meter makes of a frame.
+
+    Attributes:
+        odds: the log-odds that it is sunny.
+        signs: what they came from, as `judge.signs_of` gives them; None if the meter has no judge.
+        noise, surroundings: of a sunny frame.
+    """
 
     light: FrameLight
     odds: float
+    signs: Floats | None = None
     noise: Noise | None = None
     surroundings: Surroundings | None = None
 
@@ -112,15 +123,15 @@ class Meter:
         probe = Pixels(pixels.brightness[among], pixels.colour[among])
         account = self.with_sun(probe, sun, prior[among])
         shading = self.shading(probe, sun, account)
-        odds = FIT_ODDS * shading.better_fit
+        signs, odds = None, FIT_ODDS * shading.better_fit
         if self.judge:
-            cues = self.judge.reader.read(thumbnail, time, sun)
-            odds = float(self.judge.odds(signs_of(cues, shading), sun))
+            signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun)
+            odds = float(self.judge.odds(signs, sun))
         if odds <= 0:
-            return Reading(self.without_sun(probe), odds)
+            return Reading(self.without_sun(probe), odds, signs)
         light, amounts, noise, _ = account
         around = grid.surroundings(pixels, self.sensor, sun, light, amounts, noise, prior) if grid else None
-        return Reading(light, odds, noise, around)
+        return Reading(light, odds, signs, noise, around)
 
     def with_sun(self, pixels: Pixels, sun: Floats, prior: Floats) -> Account:
         """Search for the light, then label and refit in turns. `prior` is the (p,) log-odds of sun."""
@@ -159,7 +170,7 @@ class Meter:
     def shading(self, pixels: Pixels, sun: Floats, account: Account) -> Shading:
         """What a frame's account with the sun says for it."""
         light = account.light
-        warming = light.warmth * light.direct / (light.direct + light.ambient)
+        warming = math.log(light.warmth * light.direct / (light.direct + light.ambient) + FAINT_WARMING)
         return Shading(self._better_fit(pixels, sun, account), warming if self.clear.warmth > 0 else math.nan)
 
     def _better_fit(self, pixels: Pixels, sun: Floats, account: Account) -> float:

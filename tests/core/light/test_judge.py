@@ -9,6 +9,7 @@ from heliomask.core import synthetic
 from heliomask.core.light.calibrate import calibrate
 from heliomask.core.light.cues import Cues
 from heliomask.core.light.judge import SIGNS, Shading, discriminant
+from heliomask.core.light.meter import CONFIDENT_ODDS
 from support.archives import STEADY, lapse
 
 # A veiled sun may cast no shadow that can be seen, so it has a test of its own.
@@ -21,7 +22,9 @@ def calibrated(town, images=None):
 
 
 def share_right(town, images=None):
-    return np.mean((calibrated(town, images).odds > 0) == town.truth.sunny)
+    """Frames whose sun reaches next to none of the view may be called either way."""
+    plain = ~town.truth.sunny | ((town.truth.lit == 1).mean((1, 2)) > 0.1)
+    return np.mean(((calibrated(town, images).odds > 0) == town.truth.sunny)[plain])
 
 
 def test_the_table_of_signs_follows_the_records():
@@ -31,7 +34,7 @@ def test_the_table_of_signs_follows_the_records():
 @pytest.mark.parametrize("sky", [True, False])
 @pytest.mark.parametrize("overcast", [0.0, 0.5, 0.95])
 def test_forty_frames_of_any_climate(overcast, sky):
-    assert share_right(lapse(40, seed=2, optics=replace(HARD, overcast=overcast), sky=sky, thin=True)) >= 0.9
+    assert share_right(lapse(40, seed=2, optics=replace(HARD, overcast=overcast), sky=sky, thin=True)) >= 0.94
 
 
 @pytest.mark.parametrize("hardship", [{"snow": 0.4}, {"wet": 0.4}, {"haze": 1.5}, {"glare": 2.0}], ids=str)
@@ -47,7 +50,7 @@ def test_a_black_and_white_camera_is_not_taken_for_grey_weather():
 def test_wrong_verdicts_are_doubtful_ones():
     town = lapse(80, seed=4, optics=replace(HARD, veiled=0.5), thin=True)
     odds = calibrated(town).odds
-    right, sure = (odds > 0) == town.truth.sunny, np.abs(odds) > 3
+    right, sure = (odds > 0) == town.truth.sunny, np.abs(odds) > max(CONFIDENT_ODDS)
     assert sure.mean() > 0.4 and right[sure].mean() > max(0.95, right[~sure].mean())
 
 

@@ -1,0 +1,139 @@
+"""Make the choices that rest on labels again without one camera, and score a run on that camera.
+
+`calls` fits the table of signs of sun. `masks` decides which parts of the labelling step to keep.
+"""
+
+import argparse
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from cameras import REAL, Bench, percent
+from measure import print_table
+from scipy.optimize import minimize
+
+from heliomask.core.archives.cameras import Camera
+from heliomask.core.frames.pixels import unshifted
+from heliomask.core.light import grid, horizon, judge
+from heliomask.core.results.model import read_setting
+from heliomask.core.results.stored import StoredView
+from heliomask.core.settings import Run, Settings
+from heliomask.core.shadows import refine
+from heliomask.core.stages import reading
+from heliomask.core.stages.update import update_camera
+
+RIDGE = 0.02  # Seven cameras nearly separate, so an unheld fit would run away.
+MASK_SIZE = 512  # pixels. Each camera is run once for each part, so the real ones are scaled down.
+THIN_WORTH = 0.05  # A point of thin shadows, in points of all labels.
+WITHOUT = {
+    "modes": (grid, "MODES", 0),
+    "horizon": (horizon, "TRUST", 0.0),
+    "pooling": (grid, "POOLED_SHARE", 0.0),
+    "thin lines": (refine, "FAINT_GAP", 1e6),
+}
+
+
+def run(bench: Bench, kind: str, camera: Camera, changes: list[tuple], size: int | None = None) -> Path:
+    """A whole run in this process, with some constants changed."""
+    out = Path(tempfile.mkdtemp(dir=bench.folder))
+    with ExitStack() as stack:
+        for change in changes:
+            stack.enter_context(patch.object(*change))
+        update_camera(camera, Run.start(bench.data / kind / "archive", out, Settings(max_size=size)))
+    return out
+
+
+def labelled_signs(bench: Bench, camera: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The signs of a camera's labelled frames in their own units, their `low_sun_cost`, and the labels."""
+    stored = StoredView.open(bench.whole(REAL), camera)
+    setting, labels = (
+        read_setting(stored.model),
+        {r["frame"]: r["sunny"] for r in bench.labels("frames", camera)},
+    )
+    shape, rows = setting.view.thumbnail_shape, []
+    for record, frame in stored.find_frames([r for r in stored.records if Path(r.name).stem in labels]):
+        sun, shift = np.array(record.sun), np.multiply(record.shift, shape) / stored.shape
+        signs = setting.meter.measure(unshifted(reading.load(frame, shape), shift), record.time, sun).signs
+        values = np.where(signs == 0, np.nan, signs / judge.trust_in_signs(sun) * judge._RISE + judge._MIDDLE)
+        rows.append((values, judge.low_sun_cost(sun), labels[Path(record.name).stem] == "1"))
+    return tuple(map(np.array, zip(*rows, strict=True)))
+
+
+def fitted_rule(cameras: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[tuple]:
+    """The judge's table from these cameras alone: medians of each kind, then a logistic regression."""
+    medians = [[np.median(signs[sunny == kind], 0) for signs, _, sunny in cameras] for kind in (False, True)]
+    sunless, clear = np.nanmean(medians, 1)
+    middle, rise = (sunless + clear) / 2, clear - sunless
+    signs, costs, sunny = map(np.concatenate, zip(*cameras, strict=True))
+    signs = np.nan_to_num((signs - middle) / rise)
+
+    def loss(rule: np.ndarray) -> float:
+        odds = signs @ rule[:-1] + rule[-1] - costs
+        return np.logaddexp(0, np.where(sunny, -odds, odds)).mean() + RIDGE * (rule[:-1] ** 2).mean()
+
+    *weights, leaning = minimize(
+        loss, np.ones(len(rise) + 1), bounds=[(0, None)] * len(rise) + [(None, None)]
+    ).x
+    table = {"_MIDDLE": middle, "_RISE": rise, "_WEIGHT": np.array(weights), "LEANING": leaning}
+    return [(judge, name, value) for name, value in table.items()]
+
+
+def calls(bench: Bench) -> None:
+    cameras = [camera for camera in bench.cameras(REAL) if bench.labels("frames", camera.id)]
+    known, hits = {camera.id: labelled_signs(bench, camera.id) for camera in cameras}, {}
+    for camera in cameras:
+        out = run(
+            bench, REAL, camera, fitted_rule([signs for name, signs in known.items() if name != camera.id])
+        )
+        hits[camera.id] = [
+            bench.hits(out, t, camera.id, bench.labels(t, camera.id)) for t in ("frames", "points")
+        ]
+    hits["all"] = [np.concatenate(table) for table in zip(*hits.values(), strict=True)]
+    rows = [[name, *(percent(sum(table), len(table)) for table in tables)] for name, tables in hits.items()]
+    print_table("Signs of sun fitted without the camera", ["Camera", "Sunny calls, %", "Points, %"], rows)
+
+
+def masks(bench: Bench) -> None:
+    cameras = [("street", camera) for camera in bench.cameras("street")]
+    cameras += [(REAL, camera) for camera in bench.cameras(REAL) if bench.labels("points", camera.id)]
+
+    def figures(kind: str, camera: Camera, dropped: list[str]) -> tuple[float, float]:
+        out = run(bench, kind, camera, [WITHOUT[part] for part in dropped], MASK_SIZE)
+        if kind == REAL:
+            return 100 * np.mean(bench.hits(out, "points", camera.id, bench.labels("points", camera.id))), 0
+        found = bench.scores(out, kind)[camera.id]
+        return found["accuracy"], found["thin_shadows"]
+
+    def shown(labels: float, thin: float) -> str:
+        return f"{labels:.1f}" + f" / {thin:.0f}" * bool(thin)
+
+    table = np.array(
+        [[figures(*camera, parts) for parts in [[], *([p] for p in WITHOUT)]] for camera in cameras]
+    )
+    merit, rows = table @ [1, THIN_WORTH], []
+    for index, (kind, camera) in enumerate(cameras):
+        whole, *lesser = np.delete(merit, index, 0).mean(0)
+        dropped = [part for part, value in zip(WITHOUT, lesser, strict=True) if value > whole]
+        left_out = figures(kind, camera, dropped) if dropped else table[index, 0]
+        cells = (shown(*cell) for cell in table[index])
+        rows.append([camera.id, *cells, ", ".join(dropped) or "none", shown(*left_out)])
+    header = ["Camera", "All parts", *(f"No {part}" for part in WITHOUT), "The others would drop", "Left out"]
+    print_table("Parts of the labelling step: % of labels or points / of thin shadows", header, rows)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (calls, masks)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--runs", type=Path, help="as for cameras.py")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in [args.only] if args.only else parts:
+            parts[name](Bench(args.data.absolute(), args.runs or Path(folder), [], 0))
+
+
+if __name__ == "__main__":
+    main()
