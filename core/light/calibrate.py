@@ -25,8 +25,8 @@ STEPS = 8
 MEASURING_STEPS = (0, 2, 4, 7)
 # Once the lights are about right, a second search frees the pixels that the first guess misled.
 SEARCHING_STEP = 2
-# From here on frames learn from each other, by modes and the horizon. Sooner, they would share their errors.
-SHARING_STEP = 4
+# Frames learn from each other, by modes and the horizon, only at the end. Sooner, they share their errors.
+SHARING_STEP = STEPS - 1
 START_GAMMA = 1.8  # Between a linear sensor and sRGB's 2.2.
 FEWEST_SUNNY = 4  # A pixel has four unknowns.
 SURELY_SUNLESS = -1.5  # Log-odds. Doubtful frames would make the sunless look resemble themselves.
