@@ -18,7 +18,8 @@ PLACE = (47.37, 8.54)
 def run_every_method(folder: Path) -> int:
     times = synthetic.daytime_times(60, *PLACE, np.datetime64("2013-01-01"), 365)
     optics = replace(synthetic.WEBCAM, broken=0.2)  # Some kernels run only on frames that look broken.
-    truth = synthetic.render(synthetic.make_scene(120, 160), sun_directions(times, *PLACE), optics)
+    scene = synthetic.make_scene(330, 440)  # Others run only on pictures that are larger than a thumbnail.
+    truth = synthetic.render(scene, sun_directions(times, *PLACE), optics)
     archive = folder / "archive"
     synthetic.write_camera(archive, "1", times, truth.images)
     synthetic.write_table(archive, {"1": PLACE})
