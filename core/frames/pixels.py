@@ -13,7 +13,6 @@ Shape = tuple[int, int]
 
 THUMBNAIL_PIXELS = 140_000
 
-
 # Beam's workers already fill the cores, and OpenCV's own threads would only spin beside them.
 cv2.setNumThreads(0)
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it hands every

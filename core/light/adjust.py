@@ -20,10 +20,12 @@ _TABLE, _DARKEST = 2048, -12.0
 # share of that spread the priors stay as they are, or a clean scene would leave the valleys open.
 _SMOOTH_RESPONSE, _USUAL_GAMMA, _USUAL_RATIO = 60, 7, 100
 _USUAL_SPREAD, _LEAST_SPREAD = 0.03, 0.7
-USUAL_GAMMA, GAMMA_RANGE = 2.0, (0.8, 8)  # That of most cameras, and the extremes of measured curves.
-VEILED = (
-    0.3  # A log ratio of sun to sky this far from the usual is another weather, and is held half as hard.
-)
+USUAL_GAMMA, GAMMA_RANGE = (
+    2.0,
+    (0.8, 8),
+)  # That of most cameras, and bounds that stop a poor fit running away.
+# A log ratio of sun to sky this far from the usual is another weather, and is held half as hard.
+VEILED = 0.3
 NOISE_LEVELS = 25  # Errors are relative to the grey level plus this, as noise rules in the dark.
 # The most that one step may change a log gamma and a log light, within which the model is nearly linear.
 LONGEST_CURVE_STEP, LONGEST_LIGHT_STEP = 0.35, 0.7

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from ..frames.pixels import to_grey
+from ..sun import DAY
 from .accounts import sunless_basis
 from .adjust import Unknowns, adjust, clear_sky_shape
 from .blas import one_blas_thread
-from .cues import in_colour, learn_cues
+from .cues import learn_cues
 from .grid import Grid, grid_lines, learn_modes
 from .horizon import Horizon
 from .judge import Judge, Shading, signs_of
@@ -18,7 +19,7 @@ from .model import FrameLight, Light, Noise, Surface
 from .response import power_law, response_table
 from .samples import Samples
 from .start import first_light, search_surfaces
-from .votes import CLIPPED, SURE, VOTE_STEPS
+from .votes import CLIPPED, SURE, TIE, VOTE_STEPS
 
 PROBE_POINTS = 800  # A frame's light has about ten unknowns, and the global step takes time by the point.
 STEPS = 8
@@ -34,7 +35,7 @@ CLEAR_PERCENTILE = 60  # Of the sunny frames' ratios of sun to sky: some of them
 LEAST_WARMTH = 0.01  # A warmth of zero stands for a black and white camera.
 ORDINARY_RANGE = 1.15
 """How far, in log grey level, the darkest parts of any picture but a washed-out one lie below white."""
-DAY_SECONDS = 86400
+COLOURLESS = 1  # The mean grey levels between red and blue below which a camera is black and white.
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,12 @@ def calibrate(
     Without their (n,) `times` in seconds, the frames are taken to be from different days.
     """
     sky = np.zeros_like(ground) if sky is None else sky
-    times = np.arange(len(sun)) * DAY_SECONDS if times is None else times
+    times = np.arange(len(sun)) * DAY if times is None else times
     fit = _CoarseFit(images, np.array(sun, np.float32, order="C"), times, ground, sky)
     for step in range(STEPS):
         fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1))
-        fit.adjust_light()
+        if step > 0:
+            fit.adjust_light()
         if step == SHARING_STEP:
             fit.start_sharing()
         if step in MEASURING_STEPS:
@@ -76,7 +78,7 @@ def calibrate(
             fit.search_surfaces()
         else:
             fit.relabel()
-    hint = (128.5 + VOTE_STEPS * fit.votes).astype(np.uint8) * fit.sunny[:, None]
+    hint = (TIE + 0.5 + VOTE_STEPS * fit.votes).astype(np.uint8) * fit.sunny[:, None]
     return Calibration(fit.light, fit.odds, hint.reshape(len(sun), len(fit.rows), -1), fit.meter())
 
 
@@ -84,6 +86,12 @@ def contrast_of(grey: Bytes) -> float:
     """1 for ordinary pictures, and down to a quarter for washed-out ones, in which the sun changes less."""
     darkest, white = np.percentile(grey, 2) + 10, 255 + 10
     return float(np.clip(np.log(white / darkest) / ORDINARY_RANGE, 0.25, 1))
+
+
+def in_colour(images: Bytes) -> bool:
+    """False for a black and white camera, whose lack of blue sky and of warm light says nothing."""
+    red, _, blue = np.moveaxis(images[:, ::8, ::8].astype(np.int16), -1, 0)
+    return bool(np.abs(red - blue).mean() > COLOURLESS)
 
 
 class _CoarseFit:
@@ -107,7 +115,7 @@ class _CoarseFit:
         self.in_colour = in_colour(images)
         self.accounts: list[Account] = []
 
-        self.reader = learn_cues(images, times, sun, ground, sky, self.contrast)
+        self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
         self._judge([Shading()] * len(sun))
         self.light = first_light(self.probe, sun, self.odds > SURELY_SUNLESS)
@@ -138,7 +146,7 @@ class _CoarseFit:
     def adjust_light(self) -> None:
         """The global step, on sunny frames alone: cloud lights a scene otherwise than a clear sky does."""
         sunny = self.sunny
-        if sunny.sum() < FEWEST_SUNNY or not self.accounts:
+        if sunny.sum() < FEWEST_SUNNY:
             return
         light, surface, before = self.light[sunny], self.surface.at(self.chosen), self.probe.levels()
         found = adjust(
@@ -215,7 +223,9 @@ class _CoarseFit:
         return Grid(self.rows, self.columns, self.chosen, surface, self.modes, self._horizon(slice(None)))
 
     def _horizon(self, cells: Integers | slice) -> Horizon:
-        ratios = self._ratios()
-        clearness = np.minimum(ratios / np.median(ratios), 1) if len(ratios) else ratios
-        votes = self.votes[:, cells][self.sunny] / SURE
-        return Horizon.of(self.times[self.sunny], self.sun[self.sunny], clearness * self.sharing, votes)
+        """What the sunny frames show at these cells; of no frames until they share."""
+        if not (self.sharing and self.sunny.any()):
+            return Horizon.of(self.times[:0], self.sun[:0], np.empty(0), self.votes[:0, cells])
+        sunny, ratios = self.sunny, self._ratios()
+        clearness = np.minimum(ratios / np.median(ratios), 1)
+        return Horizon.of(self.times[sunny], self.sun[sunny], clearness, self.votes[:, cells][sunny] / SURE)

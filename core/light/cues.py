@@ -5,13 +5,13 @@ of the sky on another day. Snow, puddles, vans and fog change the view too, but 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..arrays import Bytes, Flags, Floats, Integers
+from ..arrays import Bytes, Flags, Floats, Integers, quick_quantiles
 from ..frames.pixels import sampled
 from ..frames.selection import spread
 from ..kernels import summing_kernel
@@ -28,7 +28,7 @@ NEARBY = 0.45
 """The distance between suns, in radians, at which a frame counts an eighth. Walls stay lit for that long."""
 # Frames of one day share their vans and their snow, so they count only where there are no others.
 SAME_DAY_SECONDS, SAME_DAY_WEIGHT = 12 * 3600, 0.02
-ROUNDS = 2  # Of guessing which frames are sunless. More change nothing.
+ROUNDS = 2  # Of guessing which frames are sunless.
 LEAST_WEIGHT = 0.05  # Every frame counts a little, so that an archive of one kind still has both looks.
 CLEAR_PERCENTILE = 85  # The frames above it stand for a clear day, unless even they recur less than this:
 LEAST_CLEAR_SLOPE = 0.8
@@ -39,7 +39,6 @@ PARTS = (0, 2, 4, 5, 6)  # Where those four kinds of `differences` begin and end
 SATURATION = 1.5  # Departures level off at this many times that, so that no van can dominate.
 PATTERN_STEPS = 127
 ROUNDING = 0.003  # What rounding to 8 bits does to a log grey level.
-COLOURLESS = 1  # The mean grey levels between red and blue below which a camera is black and white.
 
 _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 10)
 
@@ -91,7 +90,7 @@ class CueReader:
         unexplained = unexplained_part(differences(pixels), self.usual)
         np.tanh(unexplained / self.scale, departure)
         expected = _blend(self.patterns, like_suns(self.time, self.sun, self.sunniness, time, sun))
-        middling, largest = _quantiles(np.abs(unexplained[edges]), 0.5, 0.97)
+        middling, largest = quick_quantiles(np.abs(unexplained[edges]), 0.5, 0.97)
         return Cues(
             _root_mean_square(departure[edges]),
             math.log((largest + 3 * ROUNDING) / (middling + ROUNDING)),
@@ -105,8 +104,8 @@ def _against_sky(ground: Bytes, sky: Bytes) -> tuple[float, float]:
     if not len(sky):
         return math.nan, math.nan
     (red, _, blue), (sky_red, _, sky_blue) = _LOGARITHM.take(ground.T), _LOGARITHM.take(sky.T)
-    [warmest], [bluest] = _quantiles(red - blue, 0.8), _quantiles(sky_red - sky_blue, 0.2)
-    [brightest], [darkest] = _quantiles(red, 0.9), _quantiles(sky_red, 0.2)
+    [warmest], [bluest] = quick_quantiles(red - blue, 0.8), quick_quantiles(sky_red - sky_blue, 0.2)
+    [brightest], [darkest] = quick_quantiles(red, 0.9), quick_quantiles(sky_red, 0.2)
     return warmest - bluest, brightest - darkest
 
 
@@ -118,7 +117,7 @@ def learn_cues(
     spots = np.minimum(np.concatenate([first, first + STEP * ground.shape[1], first + STEP]), ground.size - 1)
     values = np.array([differences(sampled(image, spots)) for image in images])
     sky_spots = _scatter(sky, SKY_SPOTS)
-    if len(sky_spots) < FEWEST_SKY_SPOTS or not in_colour(images):
+    if len(sky_spots) < FEWEST_SKY_SPOTS:
         sky_spots = sky_spots[:0]
     least = np.repeat(np.array(USUAL_CHANGES, f32) * np.float32(contrast), np.diff(PARTS) * len(first))
     usual = np.median(values, 0)
@@ -132,16 +131,9 @@ def learn_cues(
         departures = np.tanh(unexplained / scale)
         if number < ROUNDS:
             sunniness = _sunniness(departures, time, sun, sunniness)
-    patterns = np.rint(departures * PATTERN_STEPS).astype(np.int8)
-    every = CueReader(spots, sky_spots, usual, scale, patterns, time, sun, sunniness)
     some = spread(sun, time, EXAMPLES, sunniness)
-    return replace(every, patterns=patterns[some], time=time[some], sun=sun[some], sunniness=sunniness[some])
-
-
-def in_colour(images: Bytes) -> bool:
-    """False for a black and white camera, whose lack of blue sky and of warm light says nothing."""
-    red, _, blue = np.moveaxis(images[:, ::8, ::8].astype(np.int16), -1, 0)
-    return bool(np.abs(red - blue).mean() > COLOURLESS)
+    patterns = np.rint(departures[some] * PATTERN_STEPS).astype(np.int8)
+    return CueReader(spots, sky_spots, usual, scale, patterns, time[some], sun[some], sunniness[some])
 
 
 @summing_kernel
@@ -215,12 +207,6 @@ def _scatter(region: Flags, count: int) -> Integers:
     inner = cv2.erode(region.astype(np.uint8), np.ones((2 * MARGIN + 1,) * 2, np.uint8), borderValue=0)
     inside = np.flatnonzero(inner if 2 * inner.sum() > region.sum() else region)
     return np.random.default_rng(0).permutation(inside)[:count]
-
-
-def _quantiles(values: Floats, *shares: float) -> list[float]:
-    """Several times as fast as NumPy's own."""
-    ordered = np.sort(values)
-    return [ordered.item(int(share * len(values))) for share in shares]
 
 
 def _root_mean_square(values: Floats) -> float:

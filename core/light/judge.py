@@ -36,7 +36,7 @@ class Shading(NamedTuple):
     warming: float = math.nan
 
 
-# The middles and rises are those of nine test cameras, rounded. Two signs that look at the whole view under
+# The middles and rises are roughly those of nine test cameras. Two signs that look at the whole view under
 # the known sun count most, and those that depend most on the scene count least.
 SIGNS = {
     "new_edges": Sign(0.3, 0.15, 0.5),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
+from ..arrays import Bytes, Floats, quick_quantiles
 from ..frames.pixels import sampled
 from .accounts import fit_light, sunless_misfit
 from .adjust import clear_sky_shape
@@ -38,9 +38,8 @@ FIT_ODDS = 8.0  # What that sign is worth by itself, in a model that was stored 
 # twice what a normal distribution would have.
 VARIANCE_BY_QUARTILE = 1.5
 LEAST_NOISE = Noise(0.001, 0.0003)  # In log grey level: 3% and 2%, which JPEG alone causes.
-FAINT_WARMING = (
-    0.03  # What JPEG and white balance fake. With it, a sun that warms nothing counts much against.
-)
+# What JPEG and white balance fake. With it, a sun that warms nothing counts much against.
+FAINT_WARMING = 0.03
 FAINTEST_SUN = 0.02  # The least ratio of sun to sky in a frame that is called sunny.
 # Where a verdict's confidence rises. The signs overlap, so the odds overstate the chance of being right.
 CONFIDENT_ODDS = (1.5, 3.0, 4.5)
@@ -152,7 +151,7 @@ class Meter:
         light = light._replace(direct=max(light.direct, FAINTEST_SUN * light.ambient))
         seen, lit = gather_evidence(*pixels, self.surface, gain, sun, light, sensor), odds > 0
         errors = np.abs(seen.brighter - lit * seen.gap), np.abs(seen.warmer - lit * seen.warming)
-        brightness, colour = (VARIANCE_BY_QUARTILE * float(np.sort(e)[3 * len(e) // 4]) ** 2 for e in errors)
+        brightness, colour = (VARIANCE_BY_QUARTILE * quick_quantiles(e, 0.75)[0] ** 2 for e in errors)
         noise = Noise(brightness + LEAST_NOISE.brightness * sensor.gamma**2, colour + LEAST_NOISE.colour)
         return Account(
             light, amounts, noise, float(np.minimum(errors[0], LARGEST_MISFIT * self._unit).sum()) / len(lit)

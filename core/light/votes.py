@@ -20,8 +20,8 @@ COLOUR_FLOOR = f32(8)  # Grey levels added to red and blue, as the colour of a b
 
 SURE = f32(4)
 """The most log-odds that one pixel can give, since a passer-by may be standing on it."""
-VOTE_STEPS = f32(31)
-"""Log-odds fit into a byte as 128 + VOTE_STEPS·odds."""
+TIE, VOTE_STEPS = 128, f32(31)
+"""Log-odds fit into a byte as TIE + VOTE_STEPS·odds."""
 
 # Sun is called from this far up the gap between shade and sun. It is past the middle, because light that
 # the model lacks (reflections, glare, a bright sky) only ever makes shade brighter.
@@ -184,7 +184,7 @@ def with_surroundings(own: Floats, around: Floats) -> Bytes:
     """(p,) votes as bytes, from the log-odds of the pixels themselves and of their surroundings."""
     votes = np.empty(len(own), np.uint8)
     for i in range(len(votes)):
-        votes[i] = np.uint8(np.int32(f32(128.5) + VOTE_STEPS * (OWN * own[i] + SURROUNDINGS * around[i])))
+        votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * (OWN * own[i] + SURROUNDINGS * around[i])))
     return votes
 
 

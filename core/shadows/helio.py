@@ -17,7 +17,7 @@ from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey, 
 from ..light import votes
 from ..light.model import Light, Noise, Sensor, Surface
 from ..light.samples import Samples
-from ..light.votes import VOTE_STEPS, Surroundings
+from ..light.votes import TIE, VOTE_STEPS, Surroundings
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .normals import confidence_from_variance
 from .refine import Refiner
@@ -27,7 +27,6 @@ HALO = ROUNDS  # Each round looks one pixel further.
 MODELS_LIGHT = True
 FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
 
-_TIE = 128
 _NO_SURROUNDINGS = Surroundings(odds=np.zeros((1, 1), np.float32), gain=np.ones((1, 1), np.float32))
 
 
@@ -39,16 +38,16 @@ def fit(stack: Stack) -> Fit:
     light, sun = stack.light, np.array(stack.sun, np.float32, order="C")
     samples, lights = Samples(stack.images, light.response, stack.seen), light.frames
     sensor, gain = samples.sensor, np.ones(height * width, np.float32)
-    lit = ((stack.hint > _TIE) & (light.direct > 0)[:, None, None]).reshape(frames, -1).view(np.uint8)
+    lit = ((stack.hint > TIE) & (light.direct > 0)[:, None, None]).reshape(frames, -1).view(np.uint8)
     surface = samples.level_surface(sun, light)
     samples.refit(surface, lit, sun, light, robust=False)
     for _ in range(ROUNDS):
         samples.refit(surface, lit, sun, light)
         for t in np.flatnonzero(light.direct > 0).tolist():
             odds = votes.vote(*samples[t], surface, gain, sun[t], lights[t], sensor, Noise.usual(sensor))
-            around = (stack.hint[t].ravel() - np.float32(_TIE)) / VOTE_STEPS
+            around = (stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS
             own = votes.with_surroundings(odds, around).reshape(height, width)
-            lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > _TIE
+            lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > TIE
     variance = samples.refit(surface, lit, sun, light)
     labels = np.where(stack.seen, lit.reshape(stack.seen.shape), np.uint8(UNKNOWN))
     return Fit(labels, _planes(stack.images, labels, light, surface, variance))

@@ -14,7 +14,7 @@ from ..frames.filters import doubled
 from ..frames.pixels import Shape, resized, shape_of
 from ..kernels import kernel
 from ..light.model import FrameLight, Sensor
-from ..light.votes import VOTE_STEPS
+from ..light.votes import TIE, VOTE_STEPS
 
 f32 = np.float32
 
@@ -31,19 +31,17 @@ CONFIDENT_ODDS = (f32(0.5), f32(1.2), f32(2.2))
 """Where `lit_confidence` 1, 2 and 3 begin."""
 STEPS = 36  # To a unit of log grey level, so that seven bits reach from white down to `DARK_LEVEL`.
 
-_TIE = 128
-
 
 class Refiner:
     """For a view whose (h, w) `sky` plane is as in `Surface`, and whose votes have the `small` shape."""
 
     def __init__(self, sky: Floats, response: Floats, small: Shape) -> None:
         self._sensor, self._small = Sensor.of(response), small
-        self._levels = self._in_steps(response)
+        self._levels = self._in_steps(response) + TIE
         brightest = max(float(sky.max()), 1e-9)
         level = np.log(np.where(sky > 0, sky, brightest) / f32(brightest)) / f32(self._sensor.gamma)
         self._codes = (255.5 + STEPS * level).clip(0, 255).astype(np.uint8).ravel()
-        self._off_ground, self._level = (sky <= 0).view(np.uint8), np.full(sky.shape, _TIE, np.uint8)
+        self._off_ground, self._as_shade = (sky <= 0).view(np.uint8), np.full(sky.shape, TIE, np.uint8)
         self._sky_of_code = brightest * np.exp((np.arange(256) - 255) / STEPS * self._sensor.gamma)
         reach = 2 * max(1, round(len(sky) / small[0] / 2)) + 1
         step = level - cv2.erode(level, np.ones((reach, reach), np.uint8))
@@ -55,8 +53,8 @@ class Refiner:
         if shape == self._small:  # Averaging takes out the speckle of JPEG, as shrinking otherwise has.
             votes, size = np.asarray(cv2.blur(votes, (3, 3)), np.uint8), 5
         shades = self._in_steps(np.minimum(light.ambient * self._sky_of_code + light.haze, 1))
-        own = over_shade(as_buffer(grey).ravel(), self._levels + _TIE, self._codes, shades)
-        cv2.copyTo(self._level, self._off_ground, own.reshape(shape))
+        own = over_shade(as_buffer(grey).ravel(), self._levels, self._codes, shades)
+        cv2.copyTo(self._as_shade, self._off_ground, own.reshape(shape))
         nearby = cv2.blur(resized(own.reshape(shape), self._small), (size, size))
         gap = math.log1p(LINE_COSINE * light.direct / light.ambient) / self._sensor.gamma + FAINT_GAP
         planes = _enlarged(votes, shape), own, _enlarged(np.asarray(nearby, np.uint8), shape), self._slack
@@ -98,7 +96,7 @@ def count(
     for i in range(len(lit)):
         change = f32(own[i]) - f32(nearby[i])
         gaps = min(max(abs(change) - f32(slack[i]), f32(0)) * to_gaps, f32(1))
-        odds = (f32(votes[i]) - f32(_TIE)) * f32(1 / VOTE_STEPS) + gaps * (
+        odds = (f32(votes[i]) - f32(TIE)) * f32(1 / VOTE_STEPS) + gaps * (
             BY_BRIGHTER if change > 0 else -BY_DARKER
         )
         lit[i], size = odds > 0, abs(odds)
