@@ -1,7 +1,6 @@
-"""Deciding, for each camera, its views, their sky and light, and which frames to fit."""
+"""Deciding, for each camera, whether to fit it, its views, and which frames to label."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,46 +8,22 @@ import numpy as np
 
 from ..archives import names
 from ..archives.listing import Frame
-from ..arrays import Bytes, Flags, Floats, Integers
-from ..errors import NoResultError, UsageError
+from ..arrays import Bytes, Floats
+from ..errors import NoResultError
 from ..frames import views
 from ..frames.captions import find_captions, in_view
-from ..frames.night import NightCheck, is_placeholder
-from ..frames.pixels import resized, resized_mask, unshifted
-from ..frames.selection import SHORTEST_PATH_DEGREES, evenly, path_breadth, spread
-from ..frames.sky import find_sky
+from ..frames.night import is_placeholder
+from ..frames.pixels import resized, unshifted
+from ..frames.selection import evenly
 from ..frames.views import FEWEST_FRAMES
-from ..light.calibrate import FEWEST_SUNNY, Calibration, calibrate
 from ..results.ledger import Record
-from ..results.model import Setting, read_view
+from ..results.model import read_view
 from ..results.store import Basis, Manifest, Notice
-from ..shadows.registry import get_method
-from . import reading, refit
+from . import refit
 from .intake import Job, add_sun, is_daytime, known_records, with_all_frames
 from .survey import Survey, survey
-from .tiles import Cut, Shown
+from .view_plan import ViewPlan, plan_view, view_warnings
 from .work import Task
-
-SUNNY_FRAMES = 100
-SUNLESS_FRAMES = 16
-FEWEST_GROUND_PIXELS = 64
-CLEAR_ODDS = 5  # Frames that are surer than this to be sunny, or sunless, are all as good to fit.
-
-
-@dataclass(frozen=True)
-class ViewPlan:
-    """A view to fit.
-
-    Attributes:
-        cut: its frames to fit, under the name of its model.
-        continues: the earlier model whose position and size it keeps.
-        has_normals: false if the sun's path is too short to determine them.
-    """
-
-    setting: Setting
-    cut: Cut
-    continues: str | None
-    has_normals: bool
 
 
 @dataclass(frozen=True)
@@ -123,10 +98,10 @@ def _plan_fit(job: Job) -> Plan:
             continue
         continues = None if group.continues is None else list(earlier)[group.continues]
         captions = in_view(find_captions(thumbnails), group.shifts.values())
-        fit = _plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
+        fit = plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
         fits.append(fit)
         sunny = max(sunny, int((fit.cut.light.direct > 0).sum()))
-        warnings += _warnings(fit)
+        warnings += view_warnings(fit)
     if not fits:
         return _unfit(plan, job, seen)
     if len(fits) > 1:
@@ -154,70 +129,6 @@ def _never_changes(images: Bytes) -> bool:
     """A placeholder with a running clock is a lasting view too, but no daylight moves over it."""
     some = images[evenly(len(images), 9)]
     return all(map(is_placeholder, some)) and np.percentile(np.ptp(some[:, ::2, ::2], axis=0), 90) <= 3
-
-
-def _plan_view(
-    job: Job,
-    group: views.Group,
-    indices: Integers,
-    images: Bytes,
-    captions: Flags,
-    night: NightCheck,
-    continues: str | None,
-) -> ViewPlan:
-    view, camera, method = group.view, job.ticket.camera, job.recipe["method"]
-    sky = reading.load_mask(camera.sky_mask, view.shape) if camera.sky_mask else find_sky(images, captions)
-    sky, excluded = resized_mask(sky, view.shape), resized_mask(captions, view.shape)
-    if camera.exclude_mask:
-        excluded |= reading.load_mask(camera.exclude_mask, view.shape)
-    ground = resized_mask(~(sky | excluded), view.thumbnail_shape)
-    if ground.sum() < FEWEST_GROUND_PIXELS:
-        raise UsageError(
-            "the pictures are too small, or nothing is left of them without sky and masked parts"
-        )
-    sun, times = job.sun[indices], np.array([job.frames[index].time for index in indices], np.int64)
-    calibration = calibrate(images, sun, ground, resized_mask(sky & ~excluded, view.thumbnail_shape), times)
-    chosen = _choose(calibration, sun, times, sunless_too=get_method(method).MODELS_LIGHT)
-    shifts = list(group.shifts.values())
-    shown = [Shown(job.frames[indices[i]], view.full_shift(shifts[i]), calibration.hint[i]) for i in chosen]
-    name = job.ticket.piece("model", [item.frame for item in shown])
-    light = calibration.light[chosen]
-    return ViewPlan(
-        Setting(method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen]),
-        Cut.of(job.ticket, name, ~(sky | excluded), shown, sun[chosen], light, get_method(method).HALO),
-        continues,
-        has_normals=path_breadth(sun[chosen][light.direct > 0]) >= SHORTEST_PATH_DEGREES,
-    )
-
-
-def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_too: bool) -> Integers:
-    """The clearest sunny frames over the sun's path, and a few sunless ones if they are of use."""
-
-    def pick(among: Flags, count: int) -> Integers:
-        return np.flatnonzero(among)[spread(sun[among], times[among], count, merit[among])]
-
-    sunny, merit = calibration.light.direct > 0, np.minimum(np.abs(calibration.odds), CLEAR_ODDS) ** 2
-    chosen = pick(sunny, SUNNY_FRAMES)
-    if sunless_too or len(chosen) < FEWEST_SUNNY:
-        chosen = np.union1d(chosen, pick(~sunny, SUNLESS_FRAMES))
-    return chosen
-
-
-def _warnings(fit: ViewPlan) -> Iterator[Notice]:
-    sunny = int((fit.cut.light.direct > 0).sum())
-    if not fit.setting.view.can_align:
-        message = (
-            "no detail stays in place from frame to frame, so the frames are used as they are, unaligned"
-        )
-        yield Notice("not_aligned", message)
-    if sunny < FEWEST_FRAMES:
-        yield Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
-    elif not fit.has_normals:
-        message = (
-            "the sun's path in the sunny frames is too short to determine normals, so they are left out; "
-            "masks are still given. Add frames from other months"
-        )
-        yield Notice("short_sun_path", message)
 
 
 def _unfit(plan: Plan, job: Job, seen: Survey) -> Plan:

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from ..settings import Run
 from . import stereo
-from .stereo import SampledBatch, SolvedView, StereoPlan, StereoStrip, StereoView
+from .stereo import SampledBatch, SolvedView, StereoStrip, StereoView
+from .stereo_plan import StereoPlan, commit_stereo, plan_stereo
 from .tiles import SolvedTile
 from .update import ATTEMPTS, by_tile, recover, tidy
 from .work import Failure, Outcome, Task, attempt, explain
@@ -15,7 +16,7 @@ from .work import Failure, Outcome, Task, attempt, explain
 def start_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Outcome]:
     """`plan_stereo`, with any fault turned into the camera's outcome."""
     try:
-        return stereo.plan_stereo(before, run)
+        return plan_stereo(before, run)
     except Exception as error:
         return [replace(before, status="failed", reason=f"stereo: {explain(error)}")]
 
@@ -31,7 +32,7 @@ def finish_stereo(items: Iterable[Task | Outcome], run: Run, attempts: int = ATT
     if not upstream:
         views = [item for item in items if isinstance(item, SolvedView)]
         tiles = [item for item in items if isinstance(item, SolvedTile)]
-        [result] = attempt("stereo_commit", lambda: [stereo.commit_stereo(plan, views, tiles)], plan.ticket)
+        [result] = attempt("stereo_commit", lambda: [commit_stereo(plan, views, tiles)], plan.ticket)
         if isinstance(result, Outcome):
             return tidy(result, run)
         failures = [result]

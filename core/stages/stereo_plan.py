@@ -1,0 +1,109 @@
+"""The two ends of stereo: choosing a committed result's frames, and committing what was solved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..archives.cameras import Camera
+from ..frames.selection import spread
+from ..frames.views import FEWEST_FRAMES
+from ..light.model import Light
+from ..results.model import TIME_UNITS, add_planes
+from ..results.store import CameraStore, Manifest, Notice
+from ..results.stored import StoredView
+from ..results.zarr_io import GroupWriter
+from ..settings import Run
+from . import tiles
+from .commit import publish
+from .stereo import SolvedView, StereoView
+from .tiles import Cut, Shown, SolvedTile
+from .work import IncompleteError, Outcome, Task, Ticket
+
+MOST_FRAMES = 500
+SAMPLE_PIXELS = 1500
+NO_STEREO = "no_stereo"
+
+
+@dataclass(frozen=True)
+class StereoPlan(Task):
+    """A camera's views to solve, by the names of their models and of their stereo pieces."""
+
+    base: Manifest
+    before: Outcome
+    pieces: dict[str, str]
+
+
+def plan_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Outcome]:
+    """The plan and the batches for a camera's views that lack stereo, or its outcome if there are none."""
+    store = CameraStore(run.out, before.camera_id)
+    base, version = store.head() if before.status in ("done", "unchanged") else (None, None)
+    if base is None:
+        return [before]
+    ticket = Ticket(run, Camera(base.camera, None, None), base.generation + 1, version)
+    views, ledger = [], None
+    for number, pieces in enumerate(base.views):
+        if pieces.stereo and store.group(pieces.stereo).attributes["init"] == run.settings.stereo_init:
+            continue
+        ledger = ledger or store.ledger(base)
+        view = _plan_view(ticket, StoredView(store, base, number, ledger))
+        if isinstance(view, str):
+            before = replace(before, warnings=[*before.warnings, Notice(NO_STEREO, f"view {number}: {view}")])
+        else:
+            views.append(view)
+    if not views:
+        return [before]
+    batches = [
+        replace(view, cut=cut, records=view.records[cut.first : cut.first + len(cut.shown)])
+        for view in views
+        for cut in view.cut.batches()
+    ]
+    return [StereoPlan(ticket, base, before, {view.model: view.cut.name for view in views}), *batches]
+
+
+def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
+    """The view's work, or why stereo is not possible."""
+    if not stored.model.attributes["has_normals"]:
+        return "the sun's path is too short for stereo"
+    sunny = [record for record in stored.records if record.sunny]
+    present = {file for file in {record.file for record in sunny} if stored.locate(file, ticket.run.archive)}
+    sunny = [record for record in sunny if record.file in present]
+    if len(sunny) >= FEWEST_FRAMES:
+        chosen = spread(np.array([r.sun for r in sunny]), np.array([r.time for r in sunny]), MOST_FRAMES)
+        sunny = [sunny[index] for index in chosen]
+    found = list(stored.find_frames(sunny, ticket.run.archive))
+    if len(found) < FEWEST_FRAMES:
+        return f"stereo needs {FEWEST_FRAMES} sunny frames, and {ticket.run.archive} has {len(found)} of them"
+    records, model = [record for record, _ in found], stored.manifest.views[stored.number].model
+    ground = ~(stored.model["sky"] | stored.model["excluded"])
+    shown = [Shown(frame, np.array(record.shift), np.ones((1, 1), np.uint8)) for record, frame in found]
+    light = Light.from_table(
+        np.array([record.light for record in records], np.float32), stored.model["meter_response"]
+    )
+    name = ticket.piece("stereo", [model, ticket.run.settings.stereo_init, *records])
+    cut = Cut.of(ticket, name, ground, shown, np.array([record.sun for record in records]), light, 0)
+    inside = np.flatnonzero(ground)
+    sample = np.random.default_rng(0).choice(inside, min(len(inside), SAMPLE_PIXELS), replace=False)
+    return StereoView(ticket, model, cut, records, np.sort(sample))
+
+
+def commit_stereo(plan: StereoPlan, views: Sequence[SolvedView], solved: Sequence[SolvedTile]) -> Outcome:
+    """Store each view's stereo piece, and commit."""
+    ticket, by_name = plan.ticket, {view.name: view for view in views}
+    for model, name in plan.pieces.items():
+        if name not in by_name:
+            raise IncompleteError
+        light, writer = by_name[name].shared.light, GroupWriter(ticket.store.path(name))
+        add_planes(
+            writer, tiles.whole_planes(solved, name, ticket.store.group(model).arrays["sky"]["shape"][0])
+        )
+        writer.add("time", by_name[name].times, ["time"], units=TIME_UNITS)
+        writer.add("stereo_exposure", light.direct[:, None] * by_name[name].shared.balance, ["time", "rgb"])
+        writer.add("stereo_ambient", light.ambient / light.direct, ["time"])
+        writer.add("stereo_response", light.response, ["level"])
+        writer.close(model=model, init=ticket.run.settings.stereo_init)
+    pieces = [replace(view, stereo=plan.pieces.get(view.model, view.stereo)) for view in plan.base.views]
+    publish(
+        ticket, replace(plan.base, generation=ticket.generation, run=ticket.run.id, views=pieces), plan.base
+    )
+    return replace(plan.before, status="done")
