@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from .. import storage
 from ..errors import UsageError
@@ -26,6 +26,9 @@ class Camera:
 
     `roots` are the folders or zips that hold its frames. `problem`, if set, is why it must be
     skipped. In the user's masks, white is sky or excluded. All paths are absolute.
+
+    `place_source` and `zone_source` say where each came from, in words that hold no absolute path.
+    `notices` are warnings about them, each a code and a message.
     """
 
     id: str
@@ -36,6 +39,9 @@ class Camera:
     problem: str | None = None
     sky_mask: str | None = None
     exclude_mask: str | None = None
+    place_source: str | None = field(default=None, compare=False)
+    zone_source: str | None = field(default=None, compare=False)
+    notices: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
 
 def find_cameras(
@@ -46,12 +52,14 @@ def find_cameras(
     longitude: float | None = None,
     timezone: str | None = None,
     only: Collection[str] | None = None,
+    need_places: bool = True,
 ) -> list[Camera]:
     """The cameras that have a folder or zip in the archive, sorted by id as text.
 
     With `latitude` and `longitude`, the whole archive is one camera. `timezone` serves cameras
     that state none, and `only` limits the search to those ids. Raises UsageError for a wrong path
-    or argument, an unusable table, or an archive with no source of coordinates at all.
+    or argument, an unusable table, or an archive with no source of coordinates at all. Without
+    `need_places`, the last is no error: its cameras have a latitude of None.
     """
     archive = storage.absolute(archive)
     timezone = zone_name(timezone) if timezone else None
@@ -71,7 +79,7 @@ def find_cameras(
             roots = [root for root in [layouts.own_root(archive, top)] if wanted(root.camera)]
         else:
             roots = layouts.find_roots(archive, top, wanted)
-        if not (given or rows or chosen or any(root.info for root in roots)):
+        if need_places and not (given or rows or chosen or any(root.info for root in roots)):
             raise UsageError(
                 f"{archive} has no cameras.csv or info.json: name a table with --cameras, "
                 "or give --lat and --lon for one camera's pictures"
@@ -112,7 +120,7 @@ def _given_place(latitude: float | None, longitude: float | None, table: object)
         check_place(latitude, longitude)
     except ValueError as error:
         raise UsageError(f"--lat and --lon: {error}") from None
-    return Row(float(latitude), float(longitude))
+    return Row(float(latitude), float(longitude), source="--lat and --lon")
 
 
 def _top_level(archive: str) -> list[Child]:
@@ -154,6 +162,7 @@ def _camera(roots: list[Root], row: Row, timezone: str | None) -> Camera:
                 row = replace(row, problem=f"the mask {mask} does not exist")
         except OSError as error:
             row = replace(row, problem=f"the mask {mask} cannot be read ({error.strerror})")
+    source = row.source.rpartition("/")[2].replace(", ", " ")
     return Camera(
         id=roots[0].camera,
         latitude=row.latitude,
@@ -164,4 +173,6 @@ def _camera(roots: list[Root], row: Row, timezone: str | None) -> Camera:
         sky_mask=row.sky_mask or next((root.sky_mask for root in roots if root.sky_mask), None),
         exclude_mask=row.exclude_mask
         or next((root.exclude_mask for root in roots if root.exclude_mask), None),
+        place_source=None if row.latitude is None else source,
+        zone_source=source if row.timezone else timezone and "--timezone",
     )
