@@ -3,37 +3,80 @@
 This runs for every frame that has EXIF. Pillow's reader parses far more, and warns about damage.
 """
 
+import math
+import re
 import struct
 from contextlib import suppress
 
-_ORIENTATION, _EXIF_DIRECTORY = 0x0112, 0x8769
+_ORIENTATION, _EXIF_DIRECTORY, _GPS_DIRECTORY = 0x0112, 0x8769, 0x8825
 # Each time with its offset, best first: when taken, when digitised, when last saved.
 _TIME_TAGS = ((0x9003, 0x9011), (0x9004, 0x9012), (0x0132, 0x9010))
-_TEXT, _SHORT, _LONG, _DIRECTORY = 2, 3, 4, 13
+_LATITUDE_SIDE, _LATITUDE, _LONGITUDE_SIDE, _LONGITUDE, _GPS_STATUS = 1, 2, 3, 4, 9
+_NO_FIX = "V"
+_TEXT = 2
+# How each kind of number is packed. A rational is a numerator and a denominator.
+_NUMBERS = {3: "H", 4: "I", 5: "II", 8: "h", 9: "i", 10: "ii", 13: "I"}
+# Nothing that is read here is longer.
+_MOST_CHARACTERS, _MOST_NUMBERS = 64, 3
+
+_Tags = dict[int, str | tuple[float, ...]]
 
 
 def orientation(block: bytes) -> int:
     """The EXIF orientation, 1 to 8. It is 1, upright, if the block is empty or damaged."""
-    value = _tags(block).get(_ORIENTATION)
-    return value if isinstance(value, int) and 1 <= value <= 8 else 1
+    value = _numbers(_tags(block), _ORIENTATION)
+    return int(value[0]) if value and 1 <= value[0] <= 8 else 1
 
 
 def time_text(block: bytes) -> str | None:
     """When the picture was taken, as ``2013:04:18 15:30:12``, followed by its offset if one is given."""
-    tags = _tags(block)
-    if isinstance(start := tags.get(_EXIF_DIRECTORY), int):
-        tags |= _tags(block, start)
+    tags = _tags(block) | _directory(block, _EXIF_DIRECTORY)
     for time_tag, offset_tag in _TIME_TAGS:
         # A camera whose clock was never set writes blanks or zeros.
-        if isinstance(text := tags.get(time_tag), str) and text.strip("0: "):
-            return f"{text}{tags.get(offset_tag, '')}"
+        if (text := _text(tags, time_tag)).strip("0: "):
+            return text + _text(tags, offset_tag)
     return None
 
 
-def _tags(block: bytes, start: int | None = None) -> dict[int, int | str]:
+def place(block: bytes) -> tuple[float, float] | None:
+    """The GPS latitude and longitude in degrees north and east, or None if the receiver had no fix."""
+    tags = _gps(block)
+    latitude = _degrees(_numbers(tags, _LATITUDE), _text(tags, _LATITUDE_SIDE), "[Ss]")
+    longitude = _degrees(_numbers(tags, _LONGITUDE), _text(tags, _LONGITUDE_SIDE), "[Ww]")
+    is_place = abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude, longitude) != (0, 0)
+    return (latitude, longitude) if is_place else None
+
+
+def _degrees(parts: tuple[float, ...], side: str, negative: str) -> float:
+    """NaN if there are none. Minutes or seconds that are not used may be written as 0/0."""
+    if not parts:
+        return math.nan
+    rest = sum(abs(part) / 60**index for index, part in enumerate(parts) if index and not math.isnan(part))
+    return (abs(parts[0]) + rest) * (-1 if parts[0] < 0 or re.match(negative, side) else 1)
+
+
+def _gps(block: bytes) -> _Tags:
+    tags = _directory(block, _GPS_DIRECTORY)
+    return {} if _text(tags, _GPS_STATUS) == _NO_FIX else tags
+
+
+def _text(tags: _Tags, tag: int) -> str:
+    return value if isinstance(value := tags.get(tag), str) else ""
+
+
+def _numbers(tags: _Tags, tag: int) -> tuple[float, ...]:
+    return value if isinstance(value := tags.get(tag), tuple) else ()
+
+
+def _directory(block: bytes, pointer: int) -> _Tags:
+    start = _numbers(_tags(block), pointer)
+    return _tags(block, start[0]) if start and isinstance(start[0], int) else {}
+
+
+def _tags(block: bytes, start: int | None = None) -> _Tags:
     """The numbers and short texts of one TIFF directory (by default the first), up to any damage."""
     block = block.removeprefix(b"Exif\0\0")
-    tags: dict[int, int | str] = {}
+    tags: _Tags = {}
     if block[:4] not in (b"II*\0", b"MM\0*"):
         return tags
     order = "<" if block[:2] == b"II" else ">"
@@ -41,11 +84,19 @@ def _tags(block: bytes, start: int | None = None) -> dict[int, int | str]:
         first: int = struct.unpack_from(order + "I", block, 4)[0] if start is None else start
         (count,) = struct.unpack_from(order + "H", block, first)
         for at in range(first + 2, first + 2 + 12 * count, 12):
-            tag, kind, length, value = struct.unpack_from(order + "HHII", block, at)
-            if kind == _SHORT:
-                tags[tag] = struct.unpack_from(order + "H", block, at + 8)[0]
-            elif kind in (_LONG, _DIRECTORY):
-                tags[tag] = value
-            elif kind == _TEXT and 4 < length < 64:
-                tags[tag] = block[value : value + length].decode("latin-1").strip("\0 ")
+            tag, kind, length, pointer = struct.unpack_from(order + "HHII", block, at)
+            if kind == _TEXT and length < _MOST_CHARACTERS:
+                where = pointer if length > 4 else at + 8
+                tags[tag] = block[where : where + length].decode("latin-1").strip("\0 ")
+            elif (code := _NUMBERS.get(kind)) and length <= _MOST_NUMBERS:
+                size = struct.calcsize(form := order + code * length)
+                where = pointer if size > 4 else at + 8
+                if where + size <= len(block):
+                    values = struct.unpack_from(form, block, where)
+                    tags[tag] = _ratios(values) if len(code) == 2 else values
     return tags
+
+
+def _ratios(values: tuple[int, ...]) -> tuple[float, ...]:
+    pairs = zip(values[::2], values[1::2], strict=True)
+    return tuple(above / below if below else math.nan for above, below in pairs)

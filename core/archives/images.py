@@ -19,7 +19,7 @@ from .limits import MAX_PIXELS
 if TYPE_CHECKING:
     from PIL import Image
 
-__all__ = ["BadFrame", "decode", "exif_time", "picture_size"]
+__all__ = ["BadFrame", "decode", "exif_block", "picture_size"]
 
 _SIGNATURES = {
     "JPEG": (jpeg.SIGNATURE,),
@@ -66,12 +66,12 @@ def decode(data: bytes, at_least: tuple[int, int] | None = None) -> NDArray[np.u
         return _upright(_rgb(image), orientation)
 
 
-def exif_time(data: bytes) -> str | None:
-    """The picture's EXIF time as text, if it has one. Raises BadFrame if the header is unreadable."""
+def exif_block(data: bytes) -> bytes:
+    """The picture's EXIF, for the functions of `exif`; empty if it has none. Raises BadFrame."""
     if data.startswith(jpeg.SIGNATURE):
-        return exif.time_text(jpeg.read_header(data).exif)
+        return jpeg.read_header(data).exif
     with _opened(data) as image:
-        return exif.time_text(data if image.format == "TIFF" else _exif_block(image))
+        return data if image.format == "TIFF" else _exif_block(image)
 
 
 def _reduction(header: jpeg.Header, at_least: tuple[int, int]) -> int:

@@ -1,17 +1,29 @@
 """A camera's files, the frames in them, and each frame's bytes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
 
 from .. import storage
 from ..storage import Entry
-from . import names, stamps, zips
+from . import exif, names, stamps, zips
 from .cameras import Camera
 from .faults import BadFrame, check_bytes
 from .limits import MAX_FRAME_BYTES
+from .names import is_times_table
 from .zones import parse_zone
+
+__all__ = [
+    "Frame",
+    "Listing",
+    "is_times_table",
+    "list_files",
+    "list_frames",
+    "read_frame",
+    "read_listing",
+    "stamp_of_path",
+]
 
 # EXIF in a JPEG is at most 64 KiB, and comes first.
 _HEAD_BYTES = 128 * 1024
@@ -25,6 +37,9 @@ class Frame:
     seconds since 1970 UTC, and `version` changes if the content does. A frame that cannot be used
     has a `problem`, the reason under which it is skipped, and a message in `detail`. Every problem
     lasts as long as the file's version and the settings do, except "read_error", an I/O fault.
+
+    `stamp` is the evidence for `time` as ISO text, with no offset exactly if the camera's zone was
+    applied to it. `source` says where it was found: "name", "exif", "gps" or "table".
     """
 
     path: str
@@ -35,11 +50,30 @@ class Frame:
     problem: str | None = None
     detail: str | None = None
     place: zips.Member | None = field(default=None, compare=False, repr=False)
+    stamp: str | None = None
+    source: str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Several times quicker than the default for dataclasses with slots.
         values = (self.path, self.member, self.name, self.time, self.version, self.problem, self.detail)
-        return Frame, (*values, self.place)
+        return Frame, (*values, self.place, self.stamp, self.source)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What `read_listing` found.
+
+    Attributes:
+        frames: sorted by time, name and path, with those that have no time last.
+        habits: what is known of the camera, as JSON, to be passed to the next call.
+        notices: a code and a message for each thing that the user should know of the whole camera.
+        revised: whether something was learnt that may change how earlier files are read.
+    """
+
+    frames: list[Frame]
+    habits: dict[str, Any]
+    notices: list[tuple[str, str]]
+    revised: bool
 
 
 def list_files(camera: Camera) -> list[Entry]:
@@ -52,6 +86,25 @@ def list_files(camera: Camera) -> list[Entry]:
         if _holds_frames(_base_name(entry.path)) and entry.path not in masks
     }
     return [files[path] for path in sorted(files)]
+
+
+def read_listing(
+    camera: Camera,
+    files: Sequence[Entry],
+    *,
+    wanted: Iterable[Entry] | None = None,
+    pattern: str | None = None,
+    include: Sequence[str] = (),
+    habits: dict[str, Any] | None = None,
+) -> Listing:
+    """The frames in `wanted`, which is by default all of the camera's `files`."""
+    frames = list_frames(camera, files if wanted is None else wanted, pattern)
+    return Listing(frames, habits or {}, [], False)
+
+
+def stamp_of_path(path: str, pattern: str | None, habits: dict[str, Any] | None) -> str | None:
+    """The stamp that a path alone gives. The path of a zip's member is ``zip/member``."""
+    return stamps.stamp_in(path, pattern)
 
 
 def list_frames(camera: Camera, files: Iterable[Entry], pattern: str | None = None) -> list[Frame]:
@@ -135,7 +188,11 @@ def _frame(
         check()
     except (BadFrame, OSError) as error:
         return Frame(entry.path, member, name, time, version, *_problem(error), place)
-    return Frame(entry.path, member, name, time, version, None, None, place)
+    named = stamps.stamp_in(path, pattern)
+    stamp = named or stamps.stamp_in(exif_time() or "")
+    return Frame(
+        entry.path, member, name, time, version, None, None, place, stamp, "name" if named else "exif"
+    )
 
 
 def _exif_time(entry: Entry, member: str | None, place: zips.Member | None) -> str | None:
@@ -145,10 +202,10 @@ def _exif_time(entry: Entry, member: str | None, place: zips.Member | None) -> s
         head = storage.read(entry.path, 0, _HEAD_BYTES)
         if head.startswith(jpeg.SIGNATURE):
             try:
-                return images.exif_time(head)
+                return exif.time_text(images.exif_block(head))
             except BadFrame:
                 pass  # The header is longer than that.
-    return images.exif_time(_read(entry.path, member, place))
+    return exif.time_text(images.exif_block(_read(entry.path, member, place)))
 
 
 def _problem(error: BadFrame | OSError) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 import re
 
 SKY_MASK, EXCLUDE_MASK, INFO = "sky_mask.png", "exclude_mask.png", "info.json"
+TIMES = "times.csv"
 
 _JUNK = frozenset(
     (
@@ -27,6 +28,11 @@ def is_junk(name: str) -> bool:
 
 def is_zip(name: str) -> bool:
     return name[-4:].lower() == ".zip"
+
+
+def is_times_table(path: str) -> bool:
+    """Whether the file lists the times of the pictures in its folder and below."""
+    return path.rpartition("/")[2].lower() == TIMES
 
 
 def is_picture(name: str) -> bool:

@@ -34,6 +34,23 @@ def check_pattern(pattern: str) -> None:
     compile_pattern(pattern)
 
 
+def resolve(stamp: str, zone: tzinfo) -> int:
+    """Seconds since 1970 UTC for a frame's ISO `stamp`. `zone` applies if it has no offset.
+
+    Raises BadFrame ("ambiguous_time" or "nonexistent_time") at a change of the zone's clocks.
+    """
+    return frame_time(stamp, zone)
+
+
+def stamp_in(path: str, pattern: str | None = None) -> str | None:
+    """The time in a path as ISO text."""
+    try:
+        moment = (match_pattern(pattern, path) if pattern else None) or _parse(path.rpartition("/")[2])
+    except (ValueError, OverflowError, BadFrame):
+        return None
+    return moment.isoformat() if moment else None
+
+
 def frame_time(
     path: str,
     zone: tzinfo = UTC,
