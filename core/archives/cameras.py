@@ -11,7 +11,8 @@ from . import layouts, names
 from .coordinates import check_place
 from .ids import camera_id
 from .layouts import Root
-from .rows import Row, read_info
+from .places import find_place, with_zone
+from .rows import Row
 from .tables import Table, read_table
 from .zones import zone_name
 
@@ -56,42 +57,41 @@ def find_cameras(
 ) -> list[Camera]:
     """The cameras that have a folder or zip in the archive, sorted by id as text.
 
-    With `latitude` and `longitude`, the whole archive is one camera. `timezone` serves cameras
-    that state none, and `only` limits the search to those ids. Raises UsageError for a wrong path
-    or argument, an unusable table, or an archive with no source of coordinates at all. Without
-    `need_places`, the last is no error: its cameras have a latitude of None.
+    With `latitude` and `longitude`, the whole archive is one camera. Otherwise a place comes from the
+    table, an info.json or EXIF GPS. `timezone` serves cameras that state none, and `only` limits the
+    search to those ids. Raises UsageError for a wrong path or argument, an unusable table, or an
+    archive with no source of coordinates at all. Without `need_places`, no picture is opened and an
+    unknown place is neither an error nor a `problem`: such a camera's latitude is None.
     """
     archive = storage.absolute(archive)
     timezone = zone_name(timezone) if timezone else None
     given = _given_place(latitude, longitude, table)
     chosen = None if only is None else set(map(camera_id, only))
-
-    def wanted(camera: str) -> bool:
-        return chosen is None or camera in chosen
-
     try:
         top = _top_level(archive)
-        rows = None if given else _table(archive, table, top)
-        is_one = bool(given) or layouts.is_one_camera(
-            archive, top, lambda name: bool(rows and rows.find(name))
-        )
-        if is_one or (names.is_zip(archive) and not top):
-            roots = [root for root in [layouts.own_root(archive, top)] if wanted(root.camera)]
-        else:
-            roots = layouts.find_roots(archive, top, wanted)
-        if need_places and not (given or rows or chosen or any(root.info for root in roots)):
-            raise UsageError(
-                f"{archive} has no cameras.csv or info.json: name a table with --cameras, "
-                "or give --lat and --lon for one camera's pictures"
-            )
+        folders = [] if given else layouts.find_folders(archive, top)
+        # All folders and not only those chosen, so that a camera's place does not depend on the choice.
+        ids = {layouts.id_of(child.name) for child in folders}
+        rows = None if given else _table(archive, table, top, ids | {layouts.own_id(archive)})
+        roots = [layouts.own_root(archive, top)] if given else _roots(archive, top, folders, rows, chosen)
         by_camera: dict[str, list[Root]] = {}
         for root in sorted(roots, key=lambda root: (root.camera, root.path)):
-            by_camera.setdefault(root.camera, []).append(root)
-        return layouts.map_requests(
-            archive, lambda own: _camera(own, given or _row(own, rows), timezone), by_camera.values()
-        )
+            if chosen is None or root.camera in chosen:
+                by_camera.setdefault(root.camera, []).append(root)
+
+        def camera(own: list[Root]) -> Camera:
+            return _camera(own, with_zone(given or find_place(own, rows, need_place=need_places), timezone))
+
+        cameras = layouts.map_requests(archive, camera, by_camera.values())
     except PermissionError as error:
         raise UsageError(f"{error.filename}: {error.strerror}") from None
+    has_source = rows or any(root.info for root in roots) or any(found.place_source for found in cameras)
+    if need_places and not (has_source or given or chosen):
+        raise UsageError(
+            f"{archive} has no cameras.csv or info.json, and no EXIF GPS was found in its pictures: "
+            "name a table with --cameras, or give --lat and --lon for one camera's pictures"
+        )
+    return cameras
 
 
 def camera_of(archive: str, path: str, *, one_camera: bool = False) -> str | None:
@@ -120,7 +120,7 @@ def _given_place(latitude: float | None, longitude: float | None, table: object)
         check_place(latitude, longitude)
     except ValueError as error:
         raise UsageError(f"--lat and --lon: {error}") from None
-    return Row(float(latitude), float(longitude), source="--lat and --lon")
+    return Row(float(latitude), float(longitude), origin="--lat and --lon")
 
 
 def _top_level(archive: str) -> list[Child]:
@@ -133,46 +133,48 @@ def _top_level(archive: str) -> list[Child]:
     return [child for child in top if not names.is_junk(child.name)]
 
 
-def _table(archive: str, table: str | os.PathLike[str] | None, top: list[Child]) -> Table | None:
+def _table(
+    archive: str, table: str | os.PathLike[str] | None, top: list[Child], ids: set[str]
+) -> Table | None:
     if table is not None:
         path = storage.absolute(table)
         storage.check(path)
-        return read_table(path)
+        return read_table(path, ids)
     files = {child.name.lower(): child.name for child in top if not child.is_folder}
     name = next((files[name] for name in _DEFAULT_TABLES if name in files), None)
-    return read_table(storage.join(archive, name)) if name else None
+    return read_table(storage.join(archive, name), ids) if name else None
 
 
-def _row(roots: list[Root], table: Table | None) -> Row:
-    if table and (row := table.find(roots[0].camera)):
-        return row
-    infos = [read_info(root.info) for root in roots if root.info]
-    if len(set(infos)) > 1:
-        return Row(problem="these files conflict", source=", ".join(info.source for info in infos))
-    if infos:
-        return infos[0]
-    where = f"it has no row in {table.path} and no info.json" if table else "it has no info.json"
-    return Row(problem=f"no coordinates: {where}")
+def _roots(
+    archive: str, top: list[Child], folders: list[Child], table: Table | None, chosen: set[str] | None
+) -> list[Root]:
+    is_one = layouts.is_one_camera(archive, top, lambda name: bool(table and table.ids.find(name)))
+    if not (is_one or (names.is_zip(archive) and not top)):
+        wanted = [child for child in folders if chosen is None or layouts.id_of(child.name) in chosen]
+        roots = layouts.find_roots(archive, wanted)
+        if table or any(root.info for root in roots) or not layouts.has_only_own_folders(top, folders):
+            return roots
+    return [layouts.own_root(archive, top)]
 
 
-def _camera(roots: list[Root], row: Row, timezone: str | None) -> Camera:
+def _camera(roots: list[Root], row: Row) -> Camera:
     for mask in filter(None, (row.sky_mask, row.exclude_mask)):
         try:
             if storage.stat(mask) is None:
                 row = replace(row, problem=f"the mask {mask} does not exist")
         except OSError as error:
             row = replace(row, problem=f"the mask {mask} cannot be read ({error.strerror})")
-    source = row.source.rpartition("/")[2].replace(", ", " ")
     return Camera(
         id=roots[0].camera,
         latitude=row.latitude,
         longitude=row.longitude,
-        timezone=row.timezone or timezone,
+        timezone=row.timezone,
         roots=tuple(root.path for root in roots),
         problem=f"{row.source}: {row.problem}" if row.problem and row.source else row.problem,
         sky_mask=row.sky_mask or next((root.sky_mask for root in roots if root.sky_mask), None),
         exclude_mask=row.exclude_mask
         or next((root.exclude_mask for root in roots if root.exclude_mask), None),
-        place_source=None if row.latitude is None else source,
-        zone_source=source if row.timezone else timezone and "--timezone",
+        place_source=None if row.latitude is None else row.origin,
+        zone_source=row.zone_origin or None,
+        notices=row.notices,
     )

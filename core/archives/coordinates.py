@@ -15,12 +15,20 @@ _ANGLE = re.compile(
     re.ASCII | re.VERBOSE,
 )
 _LOOK_ALIKES = str.maketrans(",−–º˚′’″”", ".--°°''\"\"")
+_SIDES = {
+    "N": "n|north(ern)?|nord|norte",
+    "S": "s|south(ern)?|s[uü]d|su[rl]",
+    "E": "e|east(ern)?|ost|l?este?",
+    "W": "w|west(ern)?|ouest|oeste|ovest",
+}
+_SIDE = re.compile("|".join(f"(?P<{letter}>{words})" for letter, words in _SIDES.items()))
 
 
-def parse_angle(text: str, axis: str) -> float:
+def parse_angle(text: str, axis: str, hemisphere: str = "") -> float:
     """Degrees north or east, where `axis` is "latitude" or "longitude". Raises ValueError.
 
-    Takes ``-33.9``, ``-33,9``, ``33.9 S``, ``S33.9°`` and ``33°54'00"S``.
+    Takes ``-33.9``, ``-33,9``, ``33.9 S``, ``S33.9°`` and ``33°54'00"S``. The letter `hemisphere`
+    serves a number that has neither a minus sign nor a letter of its own.
     """
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).upper()
     found = _ANGLE.fullmatch(" ".join(plain.split())) if len(text) < 64 else None
@@ -35,7 +43,16 @@ def parse_angle(text: str, axis: str) -> float:
     if minutes >= 60 or seconds >= 60:
         raise ValueError(f"the {axis} {text!r} has 60 or more minutes or seconds")
     degrees = float(found["decimal"] or found["degrees"]) + minutes / 60 + seconds / 3600
-    return -degrees if found["sign"] == "-" or letter in ("S", "W") else degrees
+    return -degrees if found["sign"] == "-" or (letter or hemisphere) in ("S", "W") else degrees
+
+
+def hemisphere_in(text: str, axis: str) -> str | None:
+    """The axis's letter in a cell such as ``S``, ``west`` or ``N/W``, or None if it has none."""
+    text = text.lower()
+    words = list(text) if re.fullmatch("[ns][ew]", text) else re.findall(r"\w+", text[:64])
+    letters = [side.lastgroup if (side := _SIDE.fullmatch(word)) else None for word in words]
+    own = [letter for letter in letters if letter and letter in _HEMISPHERES[axis]]
+    return own[0] if len(own) == 1 and all(letters) else None
 
 
 def check_place(latitude: float, longitude: float) -> None:

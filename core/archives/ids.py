@@ -2,14 +2,21 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
+_INVISIBLE = re.compile("[\0\ufeff\u200b-\u200f\u2060]")
 
 
 def camera_id(text: str | int) -> str:
     """The id as results spell it: no padding, and no leading zeros if it is a number."""
+    name = str(text)
+    if not name.isascii():
+        # In an ASCII locale, a folder's name arrives as its undecoded bytes.
+        with suppress(UnicodeError):
+            name = name.encode("utf-8", "surrogateescape").decode()
     # macOS spells accented folder names with combining marks, and editors do not.
-    name = unicodedata.normalize("NFC", _INVISIBLE.sub("", str(text)).strip())
+    name = unicodedata.normalize("NFC", _INVISIBLE.sub("", name).strip())
     if name.isdecimal():
-        return "".join(str(int(digit)) for digit in name).lstrip("0") or "0"
+        digits = name if name.isascii() else "".join(str(int(digit)) for digit in name)
+        return digits.lstrip("0") or "0"
     return name

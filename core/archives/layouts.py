@@ -16,6 +16,10 @@ from .ids import camera_id
 _PEEK = 256
 _THREADS = 32
 _YEAR = re.compile(r"(19|20)\d\d")
+# Years, and the folders of a memory card.
+_OWN_FOLDER = re.compile(r"(19|20)\d\d|DCIM|MISC|[1-9]\d\d[A-Z_][A-Z\d_]{4}")
+# More than the maps and samples that lie beside the cameras of an archive.
+_MANY_PICTURES = 20
 # year/last two digits/last four/id, where the archive may be the year's own folder.
 _DISTRIBUTION = re.compile(r"(?:(?:19|20)\d\d/)?(\d\d)/(\d\d\1)/(\d{4}\2)/")
 
@@ -59,7 +63,7 @@ def is_one_camera(archive: str, top: list[Child], in_table: Callable[[str], bool
     if in_table(own_id(archive)) and all(_YEAR.fullmatch(name) for name in possible):
         return True
     has_place = in_table(own_id(archive)) or any(child.name.lower() == names.INFO for child in top)
-    return has_place and not any(in_table(_id_of(name)) for name in possible)
+    return has_place and not any(in_table(id_of(name)) for name in possible)
 
 
 def own_root(archive: str, top: list[Child]) -> Root:
@@ -67,25 +71,32 @@ def own_root(archive: str, top: list[Child]) -> Root:
     return _root(own_id(archive), archive, top, is_whole=True)
 
 
-def find_roots(archive: str, top: list[Child], wanted: Callable[[str], bool]) -> list[Root]:
-    """The roots of the wanted cameras below the archive, at about one request for each."""
+def has_only_own_folders(top: list[Child], found: list[Child]) -> bool:
+    """Whether the folders `found` look like one camera's own, where no table or info.json tells."""
+    if sum(not child.is_folder and names.is_picture(child.name) for child in top) >= _MANY_PICTURES:
+        return True
+    return bool(found) and all(_OWN_FOLDER.fullmatch(child.name) for child in found)
+
+
+def find_folders(archive: str, top: list[Child]) -> list[Child]:
+    """The folders and zips below the archive that may be cameras, named by their paths from it."""
     # Only a look inside tells the distribution's year 2011 from camera 2011.
     inner = [child.name for child in top if child.is_folder and re.fullmatch(r"\d\d|(19|20)\d\d", child.name)]
     distributed = _distribution(archive, inner)
     not_cameras = {path.partition("/")[0] for path in distributed}
     own = [child for child in top if _may_be_camera(child) and child.name not in not_cameras]
-    folders = distributed + [child.name for child in own if child.is_folder]
+    return [Child(path, is_folder=True) for path in distributed] + own
 
-    def look_into(folder: str) -> Root:
-        path = storage.join(archive, folder)
-        seen = _peek(path)
-        return _root(_id_of(folder), path, seen, is_whole=len(seen) < _PEEK)
 
-    roots = map_requests(archive, look_into, [folder for folder in folders if wanted(_id_of(folder))])
-    zips = [
-        Root(_id_of(child.name), storage.join(archive, child.name)) for child in own if not child.is_folder
-    ]
-    return roots + [root for root in zips if wanted(root.camera)]
+def find_roots(archive: str, found: list[Child]) -> list[Root]:
+    """The roots for some of `find_folders`, at about one request for each."""
+
+    def look_into(child: Child) -> Root:
+        path = storage.join(archive, child.name)
+        seen = _peek(path) if child.is_folder else []
+        return _root(id_of(child.name), path, seen, is_whole=len(seen) < _PEEK)
+
+    return map_requests(archive, look_into, found)
 
 
 def camera_below(archive: str, relative: str) -> str | None:
@@ -94,7 +105,7 @@ def camera_below(archive: str, relative: str) -> str | None:
         return camera_id(found[3])
     first, slash, _ = relative.partition("/")
     if _may_be_camera(Child(first, is_folder=bool(slash))):
-        return _id_of(first)
+        return id_of(first)
     return own_id(archive) if names.is_dated(first) or names.is_picture(first) else None
 
 
@@ -102,7 +113,8 @@ def _may_be_camera(child: Child) -> bool:
     return (child.is_folder or names.is_zip(child.name)) and not names.is_dated(child.name)
 
 
-def _id_of(path: str) -> str:
+def id_of(path: str) -> str:
+    """The id of the camera that has this folder or zip."""
     name = path.rpartition("/")[2]
     return camera_id(name[:-4] if names.is_zip(name) else name) or name
 

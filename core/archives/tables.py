@@ -1,186 +1,107 @@
 """Camera tables as people save them. A bad row affects only its own camera."""
 
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 from ..errors import UsageError
-from .coordinates import parse_angle
-from .headings import find_columns
-from .ids import camera_id
-from .rows import Row, json_cells, parse_json, parse_row
-from .text import SPACES, misreadings, read_text, split_lines, split_rows
+from .columns import with_found_columns
+from .id_columns import Heading, IdColumn, choose_ids
+from .rows import Notice, Row, parse_row
+from .sheets import Line, Sheet, parse_sheet
+from .text import read_text
 
-_DELIMITERS = ("\t", ";", ",", "|", SPACES)
-# How many rows are searched for the header, or for the form of a table that has none.
-_SAMPLE_ROWS = 100
-_WITHOUT_HEADER = {"id": [0], "latitude": [1], "longitude": [2]}
-# A spreadsheet writes the id 10917 as 10917.0, '10917 or ="10917", and a locale as 10,917.
-_DRESSED_NUMBER = re.compile(r"""['=]?"?(\d+|\d{1,3}(?:[,.' \xa0\u202f]\d{3})+)(?:[.,]00?)?"?""", re.ASCII)
-_ZONE_LIKE = re.compile(r"[A-Za-z]+/[A-Za-z_/+\d-]+|(?i:utc|gmt).*|[+-]\d\d?:\d\d|[A-Z]{1,2}[SDE]T")
+# So many lines or folders are named in a message.
+_SHOWN = 10
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of the table at `path`, by camera id."""
+    """A sheet with its column of `ids`. `rivals` and `others` are as in `id_columns.Choice`.
 
-    path: str
-    rows: dict[str, Row]
+    A row is read only when its camera is asked for.
+    """
+
+    sheet: Sheet
+    ids: IdColumn
+    rivals: list[IdColumn]
+    others: list[IdColumn]
+
+    @property
+    def rows(self) -> dict[str, Row]:
+        """Every row, by camera id."""
+        return {camera: self._row(camera, lines) for camera, lines in self.ids.lines.items()}
+
+    @property
+    def names_its_ids(self) -> bool:
+        """Whether the ids are where the headings say, and were not found by their values."""
+        return self.ids.heading == Heading.NAMED
 
     def find(self, camera: str) -> Row | None:
-        """The camera's row, allowing for letter case and code page where that leaves no doubt."""
-        for spelling in (camera, *misreadings(camera)):
-            if spelling in self.rows:
-                return self.rows[spelling]
-        return self._ignoring_case.get(camera.casefold())
+        """The camera's row, if it has one."""
+        if not (lines := self.ids.find(camera)):
+            return None
+        row = self._row(camera, lines)
+        origin = f"{row.origin}, {self.sheet.label(self.ids.position)}"
+        return replace(row, origin=origin, notices=(*row.notices, *self._doubts(camera, row, origin)))
 
-    @cached_property
-    def _ignoring_case(self) -> dict[str, Row | None]:
-        rows: dict[str, Row | None] = {}
-        for camera, row in self.rows.items():
-            rows[camera.casefold()] = None if camera.casefold() in rows else row
-        return rows
+    def why_absent(self, camera: str) -> str:
+        """Where the camera was looked for, and where else its id stands."""
+        message = f"it has no row in {self.sheet.path} ({self.sheet.label(self.ids.position)} was searched"
+        for column in self.others:
+            if len(lines := column.find(camera)) == 1 and column.heading < Heading.ROW_NUMBER:
+                where = f"{self.sheet.label(column.position)} has {camera} at {self.sheet.where(lines[0])}"
+                return f"{message}; {where}, so if that holds the ids, make it the only camera_id)"
+        return message + ")"
+
+    def _row(self, camera: str, lines: list[Line]) -> Row:
+        distinct: dict[tuple[str, ...], Line] = {}
+        for line in lines:
+            distinct.setdefault(tuple(line.cells), line)
+        rows = (parse_row(self.sheet, line, self.sheet.where(line)) for line in distinct.values())
+        first = next(rows)
+        if all(row == first and _hints(row) == _hints(first) for row in rows):
+            return first
+        numbers = ", ".join(str(line.number) for line in lines[:_SHOWN])
+        source = f"{self.sheet.path}, lines {numbers}{' and more' if len(lines) > _SHOWN else ''}"
+        return Row(problem=f"conflicting rows for camera {camera}", source=source)
+
+    def _doubts(self, camera: str, row: Row, origin: str) -> Iterator[Notice]:
+        for rival in self.rivals if row.latitude is not None else ():
+            label, lines = self.sheet.label(rival.position), rival.find(camera)
+            other = self._row(camera, lines) if lines else None
+            if other and other.latitude is not None and _place(other) != _place(row):
+                doubt = f"{label} has {camera} too, at {self.sheet.where(lines[0])} with {_place(other)}"
+            elif not other and rival.heading == Heading.NAMED and rival.has_numbers and camera.isdecimal():
+                doubt = f"{label} does not have {camera}, so the match may be chance"
+            else:
+                continue
+            advice = "If that is wrong, delete the column that was used, or correct the table"
+            yield "place_in_doubt", f"the place {_place(row)} was taken from {origin}, but {doubt}. {advice}"
+            return
 
 
-def read_table(path: str) -> Table:
-    """Read delimited text, ``id lat lon`` lines or JSON. Raises UsageError if it is no camera table."""
+def _place(row: Row) -> str:
+    return f"{row.latitude:.4f}, {row.longitude:.4f}"
+
+
+def _hints(row: Row) -> set[str]:
+    return {hint.zone for hint in row.zone_hints if hint.zone}
+
+
+def read_table(path: str, cameras: Collection[str] = ()) -> Table:
+    """Read delimited text, ``id lat lon`` lines or JSON. Raises UsageError if it is no camera table.
+
+    `cameras` are the ids of the archive's folders, by which a column of ids is known under any heading.
+    """
     try:
         text = read_text(path)
     except OSError as error:
         raise UsageError(f"{path}: the camera table cannot be read ({error.strerror})") from None
-    is_json = re.match(r'\s*(\[\s*)?\{\s*"', text)
-    found = _json_rows(text, path) if is_json else _text_rows(split_lines(text), path)
-    return Table(path, _merge(found, path))
-
-
-def _merge(found: Iterable[tuple[str, int, Row]], path: str) -> dict[str, Row]:
-    by_camera: dict[str, dict[int, Row]] = {}
-    for cell, line, row in found:
-        names = {camera_id(cell)}
-        if dressed := _DRESSED_NUMBER.fullmatch(cell):
-            names.add(camera_id(re.sub(r"\D", "", dressed[1])))
-        for name in names - {""}:
-            by_camera.setdefault(name, {})[line] = row
-    merged = {}
-    for name, rows in by_camera.items():
-        if len(set(rows.values())) == 1:
-            merged[name] = rows[min(rows)]
-        else:
-            lines = ", ".join(map(str, islice(rows, 10))) + (" and more" if len(rows) > 10 else "")
-            merged[name] = Row(problem=f"conflicting rows for camera {name}", source=f"{path}, lines {lines}")
-    return merged
-
-
-def _json_rows(text: str, path: str) -> Iterator[tuple[str, int, Row]]:
-    document = parse_json(text, path)
-    for number, record in enumerate(document if isinstance(document, list) else [document], 1):
-        cells, columns = json_cells(record)
-        if "id" in columns:
-            yield cells[columns["id"][0]], number, parse_row(cells, columns, path, f"{path}, entry {number}")
-        elif not isinstance(document, list):
-            raise UsageError(
-                f"{path}: there is no camera id in it; put it in the camera's folder as info.json"
-            )
-
-
-def _text_rows(lines: list[str], path: str) -> Iterator[tuple[str, int, Row]]:
-    samples = {
-        delimiter: list(islice(split_rows(lines, delimiter), _SAMPLE_ROWS)) for delimiter in _DELIMITERS
-    }
-    for delimiter, sample in samples.items():
-        for line, cells in sample:
-            headings = cells[1:] if delimiter == SPACES and cells[0] == "#" else cells
-            # Split at spaces, a title such as "Camera latitude and longitude" reads as a header.
-            is_header = delimiter != SPACES or _has_data_below(sample, line, headings)
-            if is_header and _names_columns(headings):
-                return _rows_below(lines, delimiter, line, headings, path)
-    delimiter = max(
-        samples, key=lambda key: sum(_is_data(cells, _WITHOUT_HEADER) for _, cells in samples[key])
-    )
-    _check_has_no_header(samples, delimiter, path)
-    return _rows_without_header(lines, delimiter, path)
-
-
-def _names_columns(headings: list[str]) -> bool:
-    return find_columns(headings).keys() >= _WITHOUT_HEADER.keys()
-
-
-def _is_data(cells: list[str], columns: dict[str, list[int]]) -> bool:
-    try:
-        for axis in ("latitude", "longitude"):
-            parse_angle(cells[columns[axis][0]], axis)
-    except (ValueError, LookupError):
-        return False
-    return True
-
-
-def _has_data_below(sample: list[tuple[int, list[str]]], header: int, headings: list[str]) -> bool:
-    columns = find_columns(headings)
-    below = [cells for line, cells in sample if line > header]
-    return not below or any(_is_data(cells, columns) for cells in below)
-
-
-def _rows_below(
-    lines: list[str], delimiter: str, header: int, headings: list[str], path: str
-) -> Iterator[tuple[str, int, Row]]:
-    columns = find_columns(headings)
-    id_at, width = columns["id"][0], len(headings)
-    # Between spaces, a last column of free text has any number of words.
-    open_ended = delimiter == SPACES and [width - 1] not in columns.values()
-    for line, cells in split_rows(lines, delimiter):
-        if line <= header or id_at >= len(cells) or cells == headings:
-            continue
-        source = f"{path}, line {line}"
-        row = parse_row(cells, columns, path, source)
-        # Unquoted decimal commas split 47,36 into two whole numbers that look like a place.
-        whole = all(value is not None and value.is_integer() for value in (row.latitude, row.longitude))
-        if len(cells) > width and ((whole and delimiter == ",") or (any(cells[width:]) and not open_ended)):
-            problem = (
-                f"the row has {len(cells)} cells under {width} headings: quote cells that hold {delimiter!r}"
-            )
-            row = Row(problem=problem, source=source)
-        yield cells[id_at], line, row
-
-
-def _check_has_no_header(samples: dict[str, list[tuple[int, list[str]]]], delimiter: str, path: str) -> None:
-    """Refuse to read columns by position where a header may give them another order."""
-    sample = samples[delimiter]
-    if not sample:
-        raise UsageError(f"{path}: the camera table is empty")
-    first = next((index for index, (_, cells) in enumerate(sample) if _is_data(cells, _WITHOUT_HEADER)), None)
-    suspects = (
-        [sample[0]] if first is None else [row for row in sample[:first] if _is_header(row[1], delimiter)]
-    )
-    if suspects:
-        line, cells = suspects[-1]
+    sheet = with_found_columns(parse_sheet(text, path))
+    choice = choose_ids(sheet, cameras)
+    if choice.used is None:
         raise UsageError(
-            f"{path}, line {line}: expected the headings camera_id, latitude and longitude, or lines of "
-            f"`id lat lon`, but found {', '.join(cells)[:120]!r}"
+            f"{path}: expected a column that is headed camera_id or holds the folders' names "
+            f"({', '.join(sorted(cameras)[:_SHOWN])}), but found {', '.join(sheet.headings)[:120]!r}"
         )
-
-
-def _is_header(cells: list[str], delimiter: str) -> bool:
-    words = [cell.lower() for cell in cells if cell not in ("", "#")]
-    if len(words) < 3 or any(character.isdigit() for character in "".join(words[:3])):
-        return False
-    if delimiter != SPACES:
-        return True
-    if _names_columns(words):
-        return False  # Tried as a header already, and the rows below did not fit it.
-    return len(words) <= 4 and any(word in ("x", "y") or word.startswith(("lat", "lon")) for word in words)
-
-
-def _rows_without_header(lines: list[str], delimiter: str, path: str) -> Iterator[tuple[str, int, Row]]:
-    for line, cells in split_rows(lines, delimiter):
-        source = f"{path}, line {line}"
-        fourth = cells[3] if len(cells) > 3 else ""
-        if _ZONE_LIKE.fullmatch(fourth):
-            row = parse_row(cells, _WITHOUT_HEADER | {"timezone": [3]}, path, source)
-        elif re.fullmatch(r"[+-]?[\d.,]+", fourth):
-            problem = f"with no header, the fourth value {fourth!r} has no clear meaning: add a header"
-            row = Row(problem=problem, source=source)
-        else:
-            row = parse_row(cells, _WITHOUT_HEADER, path, source)
-        yield cells[0], line, row
+    return Table(sheet, choice.used, choice.rivals, choice.others)

@@ -12,6 +12,9 @@ _OFFSET = re.compile(
     r"(?::?(?P<minutes>[0-5]\d)(?::00)?|[.,](?P<fraction>0|25|5|75)0*)?",
     re.ASCII,
 )
+_ZONE_LIKE = re.compile(
+    r"[A-Za-z]+/[A-Za-z_/+\d-]+|\(?(?i:utc|gmt).*|[+-]\d\d?:\d\d|[A-Z]{1,2}[SDE]T|.+ (Standard|Daylight) Time"
+)
 
 
 @functools.cache
@@ -41,3 +44,17 @@ def parse_zone(text: str | None) -> tzinfo:
 def zone_name(text: str) -> str:
     """The zone's one spelling: ``UTC``, ``UTC-05:00`` or an IANA name. Raises UsageError."""
     return str(parse_zone(text))
+
+
+def is_zone(text: str) -> bool:
+    """Whether `parse_zone` takes the text."""
+    try:
+        parse_zone(text)
+    except UsageError:
+        return False
+    return True
+
+
+def looks_like_zone(text: str) -> bool:
+    """Whether the text is surely meant as a zone, be it a known one or not."""
+    return _ZONE_LIKE.fullmatch(text) is not None

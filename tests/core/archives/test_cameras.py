@@ -96,11 +96,89 @@ def test_coordinates_zones_and_problems(tmp_path):
         "cameras.tsv, line 3: the coordinates are 0,0",
         "no coordinates",
         "not valid JSON",
-        "no row",
+        "cameras.tsv (column id was searched)",
         "conflict",
     ]
     for camera, cause in zip([two, *bad], causes, strict=True):
         assert cause in camera.problem and camera.latitude is None
+
+
+def test_sources_hold_no_absolute_path(tmp_path):
+    files = {
+        "cameras.csv": "CamId,lat,lon,tz\n1,1,2,-5",
+        "1/a.jpg": "",
+        "2/info.json": '{"lat": 1, "lon": 2}',
+    }
+    archive = make(tmp_path, files)
+    cameras = find_cameras(archive) + find_cameras(archive, latitude=1, longitude=2, timezone="1")
+    assert [(camera.place_source, camera.zone_source) for camera in cameras] == [
+        ("cameras.csv line 2, column CamId", "cameras.csv line 2, column tz"),
+        ("info.json", None),
+        ("--lat and --lon", "--timezone"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "option", "zone", "warns"),
+    [
+        ("zone", "America/Chicago", None, "America/Chicago", False),
+        ("x,y", "-06:00,europe/zurich", None, "Europe/Zurich", False),
+        ("clock", "GMT+1", None, "UTC+01:00", False),
+        ("Zeitzone", "1", None, "UTC+01:00", False),
+        ("hours from UTC", "5.5", None, "UTC+05:30", False),
+        ("zone", "-6", None, "UTC-06:00", False),
+        ("zone", "CET", None, "CET", False),
+        ("country,tilt,start,utm_zone,url", "Japan,-6,10:30,12,a/b", None, None, False),
+        ("zone", "forest", None, None, False),
+        ("zone", "12", None, None, True),
+        ("zone", "CST", None, None, True),
+        ("zone", "CST", "-6", "UTC-06:00", False),
+        ("zone", "Asia/Tokyo", "UTC", "UTC", True),
+        ("ours,theirs", "Asia/Tokyo,Europe/Rome", None, "Asia/Tokyo", True),
+        ("zone,tz", "Asia/Tokyo,1", None, "UTC+01:00", False),
+    ],
+)
+def test_zones_under_other_headings(tmp_path, headings, cells, option, zone, warns):
+    archive = make(tmp_path, {"cameras.csv": f"id,lat,lon,{headings}\n7,1,2,{cells}", "7/a.jpg": ""})
+    (camera,) = find_cameras(archive, timezone=option)
+    assert (camera.timezone, camera.problem) == (zone, None)
+    assert [code for code, _ in camera.notices] == ["zone_in_doubt"] * warns
+
+
+def test_a_row_with_no_place_still_gives_the_zone(tmp_path):
+    table = "id,lat,lon,tz\n1,,,+2\n2,0,0,+3\n3,99,1,"
+    info = '{"lat": 5, "lon": 6}'
+    archive = make(tmp_path, {"cameras.csv": table, "1/info.json": info, "2/a.jpg": "", "3/info.json": info})
+    one, two, three = find_cameras(archive, need_places=False)
+    assert (one.latitude, one.timezone, one.place_source) == (5, "UTC+02:00", "info.json")
+    assert (two.latitude, two.timezone, two.problem) == (None, "UTC+03:00", None)
+    assert "not between" in three.problem
+
+
+def test_info_json_beats_a_column_that_was_only_found_by_its_values(tmp_path):
+    files = {"cameras.csv": "id,near,lat,lon\nx,bay,1,2", "bay/info.json": '{"lat": 5, "lon": 6}'}
+    assert find_cameras(make(tmp_path, files))[0].latitude == 5
+
+
+def test_choosing_cameras_does_not_change_the_id_column(tmp_path):
+    files = {f"{name}/a.jpg": "" for name in "789"}
+    archive = make(tmp_path, files | {"cameras.csv": "id,unit_id,lat,lon\n8,7,1,2\n30,8,3,4\n31,9,5,6"})
+    assert find_cameras(archive, only=["8"]) == [find_cameras(archive)[1]]
+    assert find_cameras(archive)[1].latitude == 3
+
+
+@pytest.mark.parametrize(
+    ("paths", "ids"),
+    [
+        (["7/a.jpg", "2013/a.jpg", "map.png"], ["2013", "7"]),
+        (["2013/05/a.jpg", "2014/05/a.jpg"], ["bay"]),
+        (["100GOPRO/a.jpg", "101GOPRO/a.jpg"], ["bay"]),
+        ([f"{number}.jpg" for number in range(30)] + ["edited/a.jpg"], ["bay"]),
+    ],
+)
+def test_cameras_of_an_archive_with_no_places(tmp_path, paths, ids):
+    cameras = find_cameras(make(tmp_path / "bay", dict.fromkeys(paths, "x")), need_places=False)
+    assert [(camera.id, camera.latitude) for camera in cameras] == [(name, None) for name in ids]
 
 
 def test_masks(tmp_path):
@@ -153,6 +231,7 @@ def test_discovery_does_not_list_every_frame(strict_bucket):
 
 
 def test_ids():
+    assert camera_id("z\udcc3\udcbcrich") == camera_id("zürich\0") == "zürich"
     assert [camera_id(text) for text in (" 00010917\t", "000", 7, "007b", "²")] == [
         "10917",
         "0",

@@ -4,9 +4,9 @@ from collections import Counter
 import pytest
 
 from heliomask.core.archives.coordinates import parse_angle
-from heliomask.core.archives.limits import MAX_TABLE_BYTES
 from heliomask.core.archives.rows import Row
 from heliomask.core.archives.tables import read_table
+from heliomask.core.archives.text import MAX_CELLS, MAX_COLUMNS, MAX_LINE_LENGTH, MAX_LINES, MAX_TABLE_BYTES
 from heliomask.core.errors import UsageError
 from support.shared import DATA, needs_shared_data
 
@@ -16,9 +16,9 @@ CLEAN = HEADER + "10917,47.5,7.25\nzürich,-33.5,-70.75\n"
 
 @pytest.fixture
 def table(tmp_path):
-    def read(content):
+    def read(content, cameras=()):
         (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(str(tmp_path / "t.csv"))
+        return read_table(str(tmp_path / "t.csv"), cameras)
 
     return read
 
@@ -46,6 +46,21 @@ FORMS = {
     "amos list": "10917: (47.5, 7.25)\nzürich: (-33.5, -70.75)",
     "wide digits": CLEAN.replace("7", "７"),
     "no header": CLEAN.removeprefix(HEADER),
+    "hemisphere columns": "id,lat,NS,lon,EW\n10917,47.5,N,7.25,E\nzürich,33.5,S,70.75,W",
+    "hemispheres between spaces": "id lat NS lon EW elev\n10917 47.5 N 7.25 E 9\nzürich 33.5 S 70.75 W 9",
+    "hemispheres first": "id;a;lat;b;lon\n10917;north;47,5;east;7,25\nzürich;South;33,5;West;70,75",
+    "hemispheres last": "id,lat,lon,facing,p,q\n10917,47.5,7.25,S,E,N\nzürich,33.5,70.75,N,W,S",
+    "one hemisphere column": "id,lat,lon,lon_dir\n10917,47.5,7.25,\nzürich,-33.5,70.75,W",
+    "both hemispheres in one": "id,lat,lon,Hemisphere\n10917,47.5,7.25,NE\nzürich,33.5,70.75,S/W",
+    "hemispheres and signs": "id,lat,NS,lon,EW\n10917,47.5,N,7.25,E\nzürich,-33.5,S,7.075E1,W",
+    "hemispheres with no header": "10917,47.5,N,7.25,E\nzürich,33.5,S,70.75,W",
+    "a bearing is no hemisphere": "id,lat,lon,direction\n10917,47.5,7.25,W\nzürich,-33.5,-70.75,W",
+    "nor are letters beside signs": "id,lat,lon,a,b\n10917,47.5,7.25,S,W\nzürich,-33.5,-70.75,N,E",
+    "a title that names no id": "lat lon of all webcams\n10917 47.5 7.25 old town\nzürich -33.5 -70.75",
+    "minutes": "id,lat_deg,lat_min,lon_deg,lon_min,lon_sec\n10917,47,30,7,15,0\nzürich,-33,30,-70,45,",
+    "exiftool": '[{"id": 10917, "lat": 47.5, "lon": 7.25}, {"camera": "zürich", "GPSLatitude": 33.5, '
+    '"GPSLatitudeRef": "South", "GPSLongitude": 70.75, "GPSLongitudeRef": "West"}]',
+    "from locate": "camera_id,latitude,longitude,radius_km\n1,,,\n10917,47.5,7.25,80\nzürich,-33.5,-70.75,9",
     "json": '[{"id": 10917, "lat": 47.5, "lng": 7.25}, {"id": "zürich", "at":{"lat":"-33.5","lon":-70.75}}]',
 }
 
@@ -73,6 +88,7 @@ def test_a_folder_name_reveals_the_code_page(table, name, page):
         ("7,3E,47N", "can only be N or S"),
         ("7,-3S,4", "both a minus sign"),
         ("7,3°75',4", "60 or more"),
+        ("7,,,", "latitude is missing"),
         ("7,47,5,7,25", "5 cells under 4 headings"),
         ("7,47,5,7,", "5 cells under 4 headings"),
         ('7,"47.5,7.25', "missing"),
@@ -126,8 +142,93 @@ def test_unusable_tables_are_refused(table, content, cause):
 def test_a_table_over_the_limit_is_refused(tmp_path):
     with open(tmp_path / "t.csv", "wb") as file:
         file.truncate(MAX_TABLE_BYTES + 1)
-    with pytest.raises(UsageError, match="64 MiB"):
+    with pytest.raises(UsageError, match="32 MiB"):
         read_table(str(tmp_path / "t.csv"))
+
+
+@pytest.mark.parametrize(
+    ("start", "piece", "count", "unit"),
+    [
+        (HEADER, "7,1,2\n", MAX_LINES, "lines"),
+        (HEADER, "x", MAX_LINE_LENGTH + 1, "characters"),
+        (HEADER, "," * 999 + "x\n", MAX_CELLS // 1000 + 1, "cells"),
+        (HEADER.strip(), ",x", MAX_COLUMNS, "columns"),
+        ("[", '{"id": 7},', MAX_LINES, "objects"),
+    ],
+    ids=["lines", "characters", "cells", "columns", "objects"],
+)
+def test_a_small_file_with_too_much_in_it_is_refused(table, start, piece, count, unit):
+    with pytest.raises(UsageError, match=f"t.csv: the file is over the limit of [0-9,]+ {unit}"):
+        table(start + piece * count)
+
+
+def test_a_hemisphere_that_is_wrong_or_contradicts_a_sign(table):
+    rows = table("id,lat,NS,lon,EW\n7,1,N,-2,E\n8,1,X,2,E\n9,1,S,2,E")
+    assert rows.find("7") == Row(1, -2)
+    assert "longitude as -2 but its hemisphere as E" in dict(rows.find("7").notices)["place_in_doubt"]
+    assert "'X' is not a hemisphere" in rows.find("8").problem
+
+
+@pytest.mark.parametrize(
+    ("content", "cameras", "column"),
+    [
+        ("deploymentID,locationID,latitude,longitude,cameraID\nA1,x,1,2,320", ["a1"], "deploymentID"),
+        (
+            "deploymentID,latitude,longitude,cameraID\n7,1,2,8\n8,3,4,30\n9,5,6,31",
+            ["7", "8", "9"],
+            "deploymentID",
+        ),
+        ("Standort;Breite;Länge\nZürich;1;2", ["zürich"], "Standort"),
+        ("name,unit,lat,lon\nOld town,0042,1,2", ["42"], "unit"),
+        (",unit,lat,lon\n0,1,1,2\n1,5,3,4", ["1"], "unit"),
+        (",lon,lat\n7,2,1", ["7"], "1"),
+        ("id,unit,lat,lon\n1,70,1,2\n2,80,3,4\n3,90,5,6", ["70", "80", "90"], "unit"),
+        ("tag lon lat\nbay 2 1", ["bay"], "tag"),
+        ('[{"slug": "bay", "lat": 1, "lon": 2}]', ["bay"], "slug"),
+        ("cameraid,old_id,lat,lon\n7,8,1,2\n5,7,3,4", ["7", "8"], "cameraid"),
+    ],
+)
+def test_ids_are_found_by_the_folders_names(table, content, cameras, column):
+    row = table(content, cameras).find(cameras[0])
+    assert row == Row(1, 2) and row.origin.endswith(f" {column}")
+
+
+def test_a_number_that_matches_by_chance_gives_no_place(table):
+    rows = table(",cameraid,width,lat,lon\n0,7,640,1,2\n1,8,800,3,4", ["1", "640"])
+    assert rows.find("1") is rows.find("640") is None
+    assert "column cameraid was searched; column width has 640 at line 2" in rows.why_absent("640")
+
+
+def test_id_columns_that_disagree_warn_unless_one_is_plainly_right(table):
+    content = ",cameraid,old_cameraid,lat,lon\n0,1,000019,1,2\n1,19,000250,3,4\n2,5,5,5,6"
+    row = table(content, ["19"]).find("19")
+    ((code, message),) = row.notices
+    assert (row, code) == (Row(3, 4), "place_in_doubt")
+    assert "t.csv line 3, column cameraid, but column old_cameraid has 19 too, at line 2" in message
+    assert not table(content, ["1", "19"]).find("19").notices
+    assert not table(content, ["5"]).find("5").notices
+    assert "may be chance" in table(content, ["250"]).find("250").notices[0][1]
+
+
+def test_other_columns_and_their_order_do_not_change_a_place(table):
+    rng = random.Random(0)
+    for _ in range(60):
+        ids = [str(number) for number in rng.sample(range(1, 30), 8)]
+        places = [(rng.randint(-80, 80) + 0.5, rng.randint(-170, 170) + 0.5) for _ in ids]
+        columns = {
+            rng.choice(["camera_id", "unit_code", "folder"]): ids,
+            "lat": [abs(north) for north, _ in places],
+            "lon": [abs(east) for _, east in places],
+            rng.choice(["NS", "p"]): ["NS"[north < 0] for north, _ in places],
+            rng.choice(["E/W", "q"]): ["EW"[east < 0] for _, east in places],
+            "": range(8),
+            "height": rng.sample(range(30), 8),
+            "facing": rng.choices("NS", k=8),
+        }
+        order = rng.sample(list(columns), len(columns))
+        lines = [order, *zip(*map(columns.get, order), strict=True)]
+        rows = table("\n".join(";".join(map(str, line)) for line in lines), ids[: rng.randint(1, 8)])
+        assert rows.find(ids[0]) == Row(*places[0]) and not rows.find(ids[0]).notices
 
 
 def test_damage_to_one_row_never_reaches_the_next(table):
