@@ -2,6 +2,7 @@
 
 from .archive import daytime_times, write_camera, write_table
 from .damage import DAMAGE
+from .nights import LIT_NIGHTS, LitNight
 from .optics import HARSH, WEBCAM, Optics, response_curves
 from .overlays import OVERLAYS
 from .rendering import RenderedFrame, Rendering, render, render_frames
@@ -10,8 +11,10 @@ from .scene import Scene, make_scene
 __all__ = [
     "DAMAGE",
     "HARSH",
+    "LIT_NIGHTS",
     "OVERLAYS",
     "WEBCAM",
+    "LitNight",
     "Optics",
     "RenderedFrame",
     "Rendering",

@@ -9,6 +9,7 @@ from ..arrays import Bytes, Floats
 from ..errors import UsageError
 from .damage import DAMAGE
 from .kernels import STEPS
+from .nights import LitNight
 from .overlays import OVERLAYS
 
 
@@ -44,6 +45,7 @@ class Optics:
         tone_mapping: the share of the log contrast between wide areas that the camera takes away.
         sharpening: the amount of an unsharp mask.
         blur: the lens's standard deviation, in pixels. Labels are those of each pixel's centre.
+        night: makes the nights as bright as day, and lit by the town. Without it they are dark.
     """
 
     response: float | Sequence[float] | Floats = 1.0
@@ -71,6 +73,7 @@ class Optics:
     tone_mapping: float = 0.0
     sharpening: float = 0.0
     blur: float = 0.0
+    night: LitNight | None = None
 
     def __post_init__(self) -> None:
         curve = np.asarray(self.response, float)

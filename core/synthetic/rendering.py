@@ -16,6 +16,7 @@ from . import air, processing
 from .damage import break_picture
 from .ground import WET_DARKENING, Ground
 from .kernels import develop, shade
+from .nights import TownLights
 from .optics import Optics, response_table
 from .overlays import burn_in
 from .parked import Parking
@@ -40,6 +41,8 @@ class _Stream(IntEnum):
     CLOUD = auto()
     MOTTLING = auto()
     HAZE = auto()
+    LIGHTS = auto()
+    GAIN = auto()
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,7 @@ class _Camera:
         self.parking = (
             Parking(scene, optics.parked, self._random(0, _Stream.PARKING)) if optics.parked else None
         )
+        self.lights = optics.night and TownLights(scene, optics.night, self._random(0, _Stream.LIGHTS))
 
     def shoot(self, sun: Floats, stamp: np.datetime64 | np.integer[Any]) -> RenderedFrame:
         optics, key = self.optics, int(stamp.astype(np.int64)) % 2**64
@@ -140,6 +144,9 @@ class _Camera:
         metering, offset = np.exp(rng.normal(0, 0.08)), rng.integers(NOISE_OFFSETS)
         weather = make_weather(sun, overcast, optics.natural_light, rng)
         weather = self._vary_clouds(weather, sun, key)
+        night = optics.night if sun[2] <= 0 else None
+        if night:
+            weather = night.twilight(weather, sun)
         day = int(stamp.astype(np.int64)) / (DAY if isinstance(stamp, np.datetime64) else 1)
         lit = self._light(sun, weather, rng, key, day)
         self._pass_air_and_lens(sun, weather, key)
@@ -150,6 +157,8 @@ class _Camera:
         if optics.auto_exposure:
             stride = max(1, min(lit.shape) // 32)
             gain *= min(metering * self.middle_grey / self.radiance[::stride, ::stride].mean(), MAX_GAIN)
+        if night:
+            gain *= night.brightness ** night.share(sun)
         image = np.empty(self.radiance.shape, np.uint8)
         develop(image.reshape(-1), self.radiance.reshape(-1), gain.astype(np.float32), self.table)
         if optics.jitter:
@@ -158,6 +167,9 @@ class _Camera:
         if optics.noise:
             noise = self.noise[offset : offset + image.size].reshape(image.shape)
             cv2.add(image, noise, image, dtype=cv2.CV_8U)
+        if night:
+            grain = self._random(key, _Stream.GAIN).standard_normal(image.shape, np.float32)
+            cv2.add(image, night.noise * night.share(sun) * grain, image, dtype=cv2.CV_8U)
         if optics.sharpening:
             processing.sharpen(image, optics.sharpening)
         clock = f"{str(stamp).replace('T', ' '):0>6}"
@@ -224,7 +236,9 @@ class _Camera:
         labels = lit.view(np.uint8) | self.sky
         if self.parking:
             self.parking.draw(self.radiance, labels, lit_if_empty, sun, weather, day)
-        if sun[2] <= 0:
+        if sun[2] <= 0 and self.lights:
+            self.lights.add(self.radiance, sun, weather, self._random(key, _Stream.LIGHTS))
+        elif sun[2] <= 0:
             self._light_lamps()
         elif len(scene.spots):
             for spot in rng.choice(scene.spots, rng.poisson(self.optics.passers_by)):

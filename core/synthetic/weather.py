@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 
 NIGHT = np.array([0.004, 0.005, 0.008])
+DUSK_TINT = np.array([0.8, 1, 1.4])
 # Optical depth of a clear atmosphere for red, green and blue.
 DEPTH = np.array([0.09, 0.13, 0.2])
 SKY_SIZE = (128, 32)  # columns and rows; clouds are smooth, so they are drawn small
@@ -64,7 +65,7 @@ def make_weather(sun: Floats, overcast: bool, natural: bool, rng: np.random.Gene
     cloud = 1.0 if overcast else max(fair, 0.0)
     if sun[2] <= 0:
         dusk = 0.1 * np.exp(60 * sun[2]) if natural else 0.0
-        return Weather(np.zeros(3), NIGHT + dusk * np.array([0.8, 1, 1.4]), 0.0, cloud, dusk + 0.002)
+        return Weather(np.zeros(3), NIGHT + dusk * DUSK_TINT, 0.0, cloud, dusk + 0.002)
     daylight = 0.1 + 0.9 * np.sqrt(sun[2]) if natural else 1.0
     if overcast:
         return Weather(np.zeros(3), 1.5 * gloom * daylight * np.array([0.97, 1, 1.05]), 0.0, cloud, daylight)
