@@ -44,15 +44,8 @@ def sun_directions(times: ArrayLike, latitude: float, longitude: float) -> Float
 
 def directions_at(seconds: ArrayLike, latitude: float, longitude: float) -> Floats:
     """`sun_directions` for seconds since 1970 UTC, in an array of any shape."""
-    seconds = np.asarray(seconds, float)
-    knot, part = np.divmod(seconds / KNOT_SECONDS, 1)
-    knots, index = np.unique(knot.astype(int), return_inverse=True)
-    ends = np.array([(_ephemeris(k), _ephemeris(k + 1)) for k in knots.tolist()]).reshape(-1, 2, 2)[index]
-    declination, lead = np.moveaxis(
-        ends[..., 0, :] + part[..., None] * (ends[..., 1, :] - ends[..., 0, :]), -1, 0
-    )
-    hour = np.radians(360 * (seconds % DAY) / DAY - 180 + lead + longitude)
-    declination, phi = np.radians(declination), np.radians(latitude)
+    declination, hour = _overhead(seconds)
+    hour, phi = hour + np.radians(longitude), np.radians(latitude)
     east = -np.cos(declination) * np.sin(hour)
     north = np.cos(phi) * np.sin(declination) - np.sin(phi) * np.cos(declination) * np.cos(hour)
     up = np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(hour)
@@ -61,9 +54,34 @@ def directions_at(seconds: ArrayLike, latitude: float, longitude: float) -> Floa
     return np.stack([np.sin(azimuth) * np.cos(height), np.cos(azimuth) * np.cos(height), np.sin(height)], -1)
 
 
+def elevations_at(seconds: ArrayLike, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
+    """(m, n) degrees above the horizon, without refraction, at m places and n times in seconds."""
+    declination, hour = _overhead(seconds)
+    sines = _from_centre(np.radians(latitudes), np.radians(longitudes)) @ _from_centre(declination, -hour).T
+    return np.asarray(np.degrees(np.arcsin(sines.clip(-1, 1))))
+
+
 def elevation(sun: Floats) -> Floats:
     """Degrees above the horizon, for (..., 3) directions."""
     return np.asarray(np.degrees(np.arcsin(np.clip(sun[..., 2], -1, 1))))
+
+
+def _overhead(seconds: ArrayLike) -> tuple[Floats, Floats]:
+    """The sun's declination, and its hour angle at Greenwich, in radians."""
+    seconds = np.asarray(seconds, float)
+    knot, part = np.divmod(seconds / KNOT_SECONDS, 1)
+    knots, index = np.unique(knot.astype(int), return_inverse=True)
+    ends = np.array([(_ephemeris(k), _ephemeris(k + 1)) for k in knots.tolist()]).reshape(-1, 2, 2)[index]
+    declination, lead = np.moveaxis(
+        ends[..., 0, :] + part[..., None] * (ends[..., 1, :] - ends[..., 0, :]), -1, 0
+    )
+    return np.radians(declination), np.radians(360 * (seconds % DAY) / DAY - 180 + lead)
+
+
+def _from_centre(latitude: Floats, longitude: Floats) -> Floats:
+    """(k, 3) unit vectors from the Earth's centre to places in radians."""
+    x, y = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)
+    return np.stack(np.broadcast_arrays(x, y, np.sin(latitude)), -1).astype(np.float32)
 
 
 @lru_cache(maxsize=1 << 15)

@@ -16,6 +16,7 @@ COMMANDS = (
     "run",
     "demo",
     "inspect",
+    "locate",
     "stereo",
     "export",
     "evaluate",

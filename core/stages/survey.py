@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..archives.images import picture_size
+from ..archives.zones import parse_zone
 from ..arrays import Integers
 from ..frames.clock import check_clock
+from ..frames.kinds import find_darkness
 from ..frames.night import Look, NightCheck, is_card
 from ..frames.pixels import limited_shape, resized, thumbnail_shape
 from ..frames.selection import evenly, spread
+from ..frames.signs import Signs
 from ..frames.views import FEWEST_FRAMES, Picture
 from ..results.ledger import Record
 from ..results.store import Notice
@@ -63,15 +66,27 @@ def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
     photos = [index for index in pictures if index not in cards or len(pictures) - len(cards) < FEWEST_FRAMES]
     if not photos:
         return Survey({}, rejected, None, [])
-    night = NightCheck.learn([pictures[index].look for index in photos], height[photos])
+    looks = [pictures[index].look for index in photos]
+    signs = (Signs.of(pictures[index].thumbnail, pictures[index].look) for index in photos)
+    darkness = find_darkness(times[photos], signs, height[photos])
+    night = NightCheck.learn(looks, darkness)
+    if darkness is None:  # A few plain nights are no kind of their own, but still test the clock.
+        darkness = np.array([night.is_night(look, 0) for look in looks], float)
+    place, zone = (job.recipe["latitude"], job.recipe["longitude"]), parse_zone(job.recipe["timezone"])
+    clock = check_clock(times[photos], darkness, *place, zone)
     is_night = {index: night.is_night(picture.look, height[index]) for index, picture in pictures.items()}
-    place = job.recipe["latitude"], job.recipe["longitude"]
-    bright = np.array([night.is_bright(pictures[index].look) for index in photos])
-    clock = check_clock(times[photos], np.array([is_night[index] for index in photos]), bright, *place)
     rejected |= {index: sample.records[index].skipped("stale") for index in pictures if is_night[index]}
     days = {index: picture for index, picture in pictures.items() if daytime[index] and not is_night[index]}
     rejected = {index: record for index, record in rejected.items() if daytime[index]}
     return Survey(days, rejected, night, [Notice("clock_or_place", clock)] if clock else [])
+
+
+def picture_of(data: bytes, max_size: int | None = None) -> Picture:
+    """A file's thumbnail and look. Raises BadFrame."""
+    size = picture_size(data)
+    shape = thumbnail_shape(limited_shape(size, max_size))
+    thumbnail = resized(reading.decode(data, shape), shape)
+    return Picture(thumbnail, Look.of(thumbnail), size)
 
 
 class _Sample:
@@ -94,10 +109,7 @@ class _Sample:
         data = reading.read(self.job.frames[index])
         key = digest(data)
         if key not in self._by_digest:
-            size = picture_size(data)
-            shape = thumbnail_shape(limited_shape(size, self.job.recipe["max_size"]))
-            thumbnail = resized(reading.decode(data, shape), shape)
-            self._by_digest[key] = Picture(thumbnail, Look.of(thumbnail), size)
+            self._by_digest[key] = picture_of(data, self.job.recipe["max_size"])
         self.pictures[index] = self._by_digest[key]
         return replace(record, digest=key)
 

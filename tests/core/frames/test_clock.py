@@ -12,21 +12,28 @@ TIMES = np.sort(np.random.default_rng(0).integers(1_356_998_400, 1_388_534_400, 
 NIGHT = directions_at(TIMES, *PLACE)[:, 2] < -0.05
 
 
+def offsets(message):
+    """The ends of the range of hours that a warning says to add."""
+    first, last = re.search(r"adding (\S+)(?: to (\S+))? h", message).groups()
+    return float(first), float(last or first)
+
+
 def test_a_right_clock_passes_even_with_some_stale_nights():
     stale = NIGHT | (np.arange(len(TIMES)) % 12 == 0)
-    assert check_clock(TIMES, stale, ~stale, *PLACE) is None
+    assert check_clock(TIMES, 1.0 * stale, *PLACE) is None
 
 
 @pytest.mark.parametrize("hours", [-9, -4, 3, 4, 7])
 def test_names_the_offset(hours):
-    message = check_clock(TIMES + 3600 * hours, NIGHT, ~NIGHT, *PLACE)
-    assert float(re.search(r"adding (\S+) h", message)[1]) == pytest.approx(-hours, abs=0.5)
+    message = check_clock(TIMES + 3600 * hours, 1.0 * NIGHT, *PLACE)
+    first, last = offsets(message)
+    assert first <= -hours <= last and last - first <= 1
     assert ("ahead" if hours > 0 else "behind") in message
 
 
 def test_pictures_unrelated_to_the_sun_get_no_offset():
     night = np.random.default_rng(1).permutation(NIGHT)
-    assert "no clock offset" in check_clock(TIMES, night, ~night, *PLACE)
+    assert "no clock offset" in check_clock(TIMES, 1.0 * night, *PLACE)
 
 
 def test_a_selection_covers_the_suns_path_although_most_frames_are_from_one_week():
