@@ -18,8 +18,8 @@ from ..sun import elevations_at
 from .daylight import PLAUSIBLE, UNEXPLAINED, USUAL_DUSK, distance_km, fit_place, scores, wrapped
 
 USUAL_ERROR = 0.25  # hours; names are often times of download, and places those of the nearest town
-# How much better another clock or place must fit: by more than two stray pictures, and than one in 60.
-PROOF, PROOF_PER_PICTURE = 9.5, 0.07
+# How much better another clock or place must fit: by more than two stray pictures, and than one in 45.
+PROOF, PROOF_PER_PICTURE = 9.5, 0.1
 NEARBY_ZONES = 6
 STEP = 0.25
 _OFFSETS = np.arange(-12, 12, STEP)
@@ -86,7 +86,8 @@ def _describe(hours: Floats) -> str:
     else:
         first, last = math.floor(2 * first) / 2, math.ceil(2 * (first + length)) / 2
         amount, added = "{:g} to {:g}".format(*sorted([abs(first), abs(last)])), f"{first:+g} to {last:+g}"
-    how = "wrong" if first < 0 < last else f"{amount} hours {'behind' if last > 0 else 'ahead'}"
+    unit = "hour" if amount == "about 1" else "hours"
+    how = "wrong" if first < 0 < last else f"{amount} {unit} {'behind' if last > 0 else 'ahead'}"
     swapped = "; AM and PM may be swapped" if first <= 12 <= last else ""
     return f"The time stamps look {how} (adding {added} h fits{swapped})"
 

@@ -20,13 +20,12 @@ FEWEST_OF_A_KIND = 3
 UNSURE_DEGREES = 4  # pictures this near the usual dusk teach nothing
 LEAST_AGREEMENT = 0.7  # of either side with the sun; the rest may be stale pictures
 FULL_AGREEMENT = 0.95
-# Each weight is about the inverse of how much its cue changes in the course of a day.
-CUE_WEIGHTS = Cues(darkness=1, grain=0.5, warmth=2, dark_top=1)
-ONE_MARK = 0.6  # the most that one cue counts for: a fixed exposure makes a low sun as dark as a night
-# Measured on rendered and real cameras, days and nights have a blur under 0.2 and marks over 0.3. Two kinds
-# of daytime have more blur, and marks of up to about five times that.
+# Gain counts for least, as a fixed exposure makes a low sun as dark as a night. Colour changes little by day.
+CUE_WEIGHTS = Cues(gain=0.5, warmth=2, dark_top=1)
+# On rendered and real cameras, days and nights mostly have a blur under 0.2 and marks over 0.4. Two kinds of
+# daytime have more blur, and marks of up to about four times that.
 FAINT_MARKS, MARKS_PER_BLUR, MOST_BLUR = 0.2, 6.0, 0.5
-STATED_BLUR, STATED_MARKS = 0.12, -0.4  # what the camera's own sun is forgiven
+STATED_BLUR, STATED_MARKS = 0.1, -0.4  # what the camera's own sun is forgiven
 SHORTEST_NIGHT = 4 * 3600  # short of the polar circles
 SAME_AS_ITS_KIND = 0.2  # weather moves a picture about this far towards the other kind
 PLACES = 800  # 7° apart, which `UNSURE_DEGREES` allows for
@@ -130,7 +129,7 @@ def _sort(likeness: Floats, signs: Sequence[Signs], height: Floats) -> _Sorting 
         return None
     days, nights = (list(compress(signs, teachers & side)) for side in sides)
     by_day, by_night = (np.median([sign.cues for sign in kind], 0) for kind in (days, nights))
-    marks = np.append((by_night - by_day) * CUE_WEIGHTS, lamps(nights, days)).clip(-ONE_MARK, ONE_MARK).sum()
+    marks = (by_night - by_day) @ CUE_WEIGHTS + lamps(nights, days)
     return _Sorting(position, float(agreement), float(blur), float(marks))
 
 

@@ -24,8 +24,7 @@ AVERAGED = 24  # pictures of a kind, which is enough to average their weather aw
 class Cues(NamedTuple):
     """Natural logarithms of what tends to be greater by night than by day, whatever the camera."""
 
-    darkness: float
-    grain: float
+    gain: float  # how dark the picture is, and how grainy for its brightness
     warmth: float
     dark_top: float
 
@@ -55,8 +54,7 @@ class Signs:
         smoothest = np.sort(resized(rough.astype(np.float32), CELLS), None)[colours[..., 0].size // 10]
         level, top = look.middle + BLACK, CELLS[0] // 3
         cues = Cues(
-            darkness=-math.log(level),
-            grain=math.log((smoothest + 0.5) / level),
+            gain=0.5 * math.log((smoothest + 0.5) / level) - math.log(level),
             warmth=float((colours[..., 0] - colours[..., 2]).mean()),
             dark_top=float(colours[top:].mean() - colours[:top].mean()),
         )
