@@ -12,6 +12,7 @@ from ..storage import Entry
 from . import exif, names, zips
 from .faults import BadFrame, check_bytes
 from .rows import Row
+from .zip_samples import sample_members
 
 # Most cameras have no GPS, so the first look is at a few pictures among the first files only.
 _FIRST_FILES, _FIRST_LOOKS = 256, 6
@@ -26,6 +27,8 @@ _FAR_KM = 10
 _EARTH_RADIUS_KM = 6371
 # EXIF in a JPEG is at most 64 KiB, and comes first.
 _HEAD_BYTES = 128 * 1024
+# A stream looks for cameras every round, so looks are remembered by the file's version.
+_REMEMBERED = 2**15
 
 _Item = TypeVar("_Item")
 
@@ -43,9 +46,10 @@ class _Picture(NamedTuple):
 
 def place_from_pictures(roots: Sequence[str]) -> Row | None:
     """The place that the pictures in these folders or zips give, if any. Unreadable ones give none."""
-    if not _has_gps(tuple(_files(roots, _FIRST_FILES))):
-        return None
-    return _place(tuple(_files(roots)))
+    first = _evenly(_files(roots, _FIRST_FILES), _FIRST_LOOKS)
+    looks = (picture for file in first for picture in _glimpse(file, math.ceil(_FIRST_LOOKS / len(first))))
+    seen = next(filter(_fix, looks), None)
+    return _place(_files(roots), seen) if seen else None
 
 
 def _files(roots: Sequence[str], limit: int | None = None) -> list[Entry]:
@@ -61,15 +65,9 @@ def _holds_pictures(path: str) -> bool:
     return names.is_zip(path) or names.is_picture(path.rpartition("/")[2])
 
 
-def _has_gps(files: Sequence[Entry]) -> bool:
-    # A zip's directory costs more than several pictures, so only the first that has any is opened.
-    if files and names.is_zip(files[0].path):
-        files = list(islice(filter(_pictures, files[:_FIRST_LOOKS]), 1))
-    return any(map(_fix, _spread(files, _FIRST_LOOKS)))
-
-
-def _place(files: Sequence[Entry]) -> Row | None:
-    spread = _fixes([*_spread(files, _SPREAD_LOOKS), *_spread(files[:_FIRST_FILES], _FIRST_LOOKS)])
+def _place(files: Sequence[Entry], seen: _Picture) -> Row | None:
+    """The place of a camera in which one picture has been `seen` to have a fix."""
+    spread = _fixes([*_spread(files, _SPREAD_LOOKS), seen])
     if not spread:
         return None
     centre = _middle(list(spread.values()))
@@ -113,7 +111,9 @@ def _spread(files: Sequence[Entry], count: int) -> Iterator[_Picture]:
 def _evenly(items: Sequence[_Item], count: int) -> Sequence[_Item]:
     if len(items) <= count:
         return items
-    return [items[step * (len(items) - 1) // max(count - 1, 1)] for step in range(count)]
+    if count == 1:
+        return [items[len(items) // 2]]
+    return [items[step * (len(items) - 1) // (count - 1)] for step in range(count)]
 
 
 def _ladder(items: Sequence[_Item]) -> Iterator[_Item]:
@@ -145,14 +145,29 @@ def _pictures(file: Entry) -> Sequence[_Picture]:
         return []
 
 
-@functools.lru_cache(maxsize=32)
+def _glimpse(file: Entry, count: int) -> Sequence[_Picture]:
+    """Like `_evenly` on the file's pictures, but quick enough for thousands of cameras."""
+    try:
+        quick = _sample(file, count) if names.is_zip(file.path) else []
+    except OSError:
+        return []
+    return quick or _evenly(_pictures(file), count)
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _sample(file: Entry, count: int) -> Sequence[_Picture]:
+    return [_Picture(file, *member) for member in sample_members(file, count, _is_picture)]
+
+
+@functools.lru_cache(maxsize=_SPREAD_LOOKS)
 def _members(file: Entry) -> Sequence[_Picture]:
-    found = []
-    for member, place in sorted(zips.list_members(file.path)):
-        parts = member.replace("\\", "/").split("/")
-        if place.size and names.is_picture(parts[-1]) and not any(map(names.is_junk, parts)):
-            found.append(_Picture(file, member, place))
-    return found
+    members = sorted(zips.list_members(file.path))
+    return [_Picture(file, name, place) for name, place in members if place.size and _is_picture(name)]
+
+
+def _is_picture(member: str) -> bool:
+    parts = member.replace("\\", "/").split("/")
+    return names.is_picture(parts[-1]) and not any(map(names.is_junk, parts))
 
 
 def _fix(picture: _Picture) -> _Fix | None:
@@ -162,8 +177,7 @@ def _fix(picture: _Picture) -> _Fix | None:
         return None
 
 
-# A stream looks for cameras again every round. An entry holds the file's version.
-@functools.lru_cache(maxsize=2**15)
+@functools.lru_cache(maxsize=_REMEMBERED)
 def _read_fix(picture: _Picture) -> _Fix | None:
     found = exif.place(_exif_block(picture))
     return _Fix(*found) if found else None

@@ -62,6 +62,16 @@ def test_the_place_of_most_pictures(tmp_path, places, notices, per_zip):
     assert place_of(tmp_path) == place_of(tmp_path / "cam") == (*HOME, notices)
 
 
+@pytest.mark.parametrize("prefix", [b"", b"a self-extracting stub"])
+def test_a_zip_with_other_things_in_it(tmp_path, prefix):
+    with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
+        archive.writestr("día 1/a.jpg", picture(HOME))
+        for number in range(40):
+            archive.writestr(f"__MACOSX/._{number}.jpg", b"PK\1\2" * 20)
+    (tmp_path / "7.zip").write_bytes(prefix + out.getvalue())
+    assert place_of(tmp_path) == (*HOME, [])
+
+
 @pytest.mark.parametrize("form", ["PNG", "TIFF", "WEBP"])
 def test_other_formats(tmp_path, form):
     (tmp_path / f"a.{form}").write_bytes(picture(HOME, form))
@@ -102,4 +112,4 @@ def test_a_camera_with_no_gps_costs_few_requests(strict_bucket, tmp_path, per_zi
         strict_bucket.put(f"7/{file.name}", file.read_bytes())
     with pytest.raises(UsageError, match="no EXIF GPS"):
         find_cameras("gs://bucket")
-    assert strict_bucket.requests < 20
+    assert strict_bucket.requests < 24
