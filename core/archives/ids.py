@@ -2,20 +2,14 @@
 
 import re
 import unicodedata
-from contextlib import suppress
 
 _INVISIBLE = re.compile("[\0\ufeff\u200b-\u200f\u2060]")
 
 
 def camera_id(text: str | int) -> str:
     """The id as results spell it: no padding, and no leading zeros if it is a number."""
-    name = str(text)
-    if not name.isascii():
-        # In an ASCII locale, a folder's name arrives as its undecoded bytes.
-        with suppress(UnicodeError):
-            name = name.encode("utf-8", "surrogateescape").decode()
     # macOS spells accented folder names with combining marks, and editors do not.
-    name = unicodedata.normalize("NFC", _INVISIBLE.sub("", name).strip())
+    name = unicodedata.normalize("NFC", _INVISIBLE.sub("", str(text)).strip())
     if name.isdecimal():
         digits = name if name.isascii() else "".join(str(int(digit)) for digit in name)
         return digits.lstrip("0") or "0"

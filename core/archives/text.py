@@ -3,7 +3,9 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 
 from .. import storage
 from ..errors import UsageError
@@ -102,11 +104,14 @@ def misreadings(name: str) -> Iterator[str]:
 
     A file does not state its code page, but a folder's real name can be looked for in each.
     """
-    for page in () if name.isascii() else _CODE_PAGES:
-        try:
+    if name.isascii():
+        return
+    # In an ASCII locale it is the folder's name that is misread, as undecoded bytes.
+    with suppress(UnicodeError):
+        yield unicodedata.normalize("NFC", name.encode("utf-8", "surrogateescape").decode())
+    for page in _CODE_PAGES:
+        with suppress(UnicodeError):
             yield _as_western(name.encode(page))
-        except UnicodeEncodeError:
-            continue
 
 
 def split_lines(text: str, path: str) -> list[str]:

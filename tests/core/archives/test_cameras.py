@@ -231,7 +231,7 @@ def test_discovery_does_not_list_every_frame(strict_bucket):
 
 
 def test_ids():
-    assert camera_id("z\udcc3\udcbcrich") == camera_id("zürich\0") == "zürich"
+    assert camera_id("zürich\0") == "zürich"
     assert [camera_id(text) for text in (" 00010917\t", "000", 7, "007b", "²")] == [
         "10917",
         "0",

@@ -102,6 +102,10 @@ def test_a_bad_row_affects_only_its_camera(table, row, cause):
     assert (rows.find("8"), rows.find("9")) == (Row(1, 2), Row(3, 4, "UTC-05:00"))
 
 
+def test_a_folder_name_from_an_ascii_locale(table):
+    assert table(CLEAN).find("z\udcc3\udcbcrich") == Row(-33.5, -70.75)
+
+
 def test_conflicting_rows_are_named(table):
     row = table(HEADER + "7,1,2\n8,1,2\n007,1,3\n").find("7")
     assert "conflicting" in row.problem and row.source.endswith("lines 2, 4")
