@@ -41,6 +41,7 @@ lint: develop
 bench: develop
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 	$(if $(ONLY),,$(BIN)/python benchmarks/latency.py)
+	$(if $(ONLY),,$(BIN)/python benchmarks/buckets.py)
 
 held-out: develop
 	$(BIN)/python benchmarks/held_out.py --data $(DATA)

@@ -2,7 +2,8 @@
 
 import os
 import secrets
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from . import storage
@@ -28,7 +29,9 @@ class Settings:
         since, until: take only frames with since <= time < until. Both need a time zone.
         max_size: scale frames down so that neither side exceeds this many pixels.
         time_pattern: how names give the time, in strptime's notation, if they follow no known form.
+        include: glob patterns; take only the files that match one, where a folder holds several series.
         refit: fit every camera again, even if that is not due.
+        force: let a refit or stereo replace a result that rests on frames which have left the archive.
         stereo_init: start stereo from the stored "result", or from "hs" masks for comparison.
         tile_pixels: the size of a unit of fitting work. It does not change the results.
     """
@@ -41,8 +44,13 @@ class Settings:
     refit: bool = False
     stereo_init: str = STEREO_STARTS[0]
     tile_pixels: int = 1 << 15
+    include: Sequence[str] = ()
+    force: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "include", (self.include,) if isinstance(self.include, str) else tuple(self.include or ())
+        )
         check_choice("method", self.method, METHODS)
         check_choice("stereo start", self.stereo_init, STEREO_STARTS)
         for name, moment in ("since", self.since), ("until", self.until):
@@ -68,12 +76,18 @@ class Settings:
 
 @dataclass(frozen=True)
 class Run:
-    """One pass over an archive. Its `id` marks what it writes, so that runs never share a file."""
+    """One pass over an archive. Its `id` marks what it writes, so that runs never share a file.
+
+    With a `cause`, it fits its cameras again for that reason. It `is_guarded` where a worker that
+    dies is replaced, and its work tried again.
+    """
 
     archive: str
     out: str
     settings: Settings
     id: str = field(default_factory=lambda: secrets.token_hex(4))
+    cause: str | None = None
+    is_guarded: bool = False
 
     @classmethod
     def start(
@@ -90,6 +104,6 @@ class Run:
             raise UsageError(f"the results in {out}/cameras would land in the archive: choose another folder")
         return cls(archive, out, settings or Settings())
 
-    def anew(self, *, refit: bool = False) -> "Run":
+    def anew(self, cause: str | None = None) -> "Run":
         """A further pass with the same archive, output and settings, under a new id."""
-        return Run(self.archive, self.out, replace(self.settings, refit=refit))
+        return Run(self.archive, self.out, self.settings, cause=cause)

@@ -74,6 +74,12 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--time-pattern", metavar="PATTERN", help="how names give the time, as %%d-%%m-%%Y_%%H%%M"
     )
+    group.add_argument(
+        "--include",
+        action="append",
+        metavar="GLOB",
+        help="take only files that match, as '*.c2.*'; may be repeated",
+    )
     add_dates(group)
 
 
@@ -112,6 +118,12 @@ def add_stereo_init(parser: argparse.ArgumentParser, flag: str) -> None:
         choices=STEREO_STARTS,
         default=STEREO_STARTS[0],
         help="start stereo from the result, or from hs masks for comparison (default: %(default)s)",
+    )
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="replace a model or stereo result even with a poorer one"
     )
 
 

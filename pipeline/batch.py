@@ -1,7 +1,6 @@
 """Running a batch graph: in waves on this machine, or as one job on a cluster."""
 
 import gc
-import os
 import pickle
 import secrets
 import tempfile
@@ -14,13 +13,13 @@ import apache_beam as beam
 from apache_beam.metrics.metric import MetricsFilter
 
 from ..core import storage, tally
-from ..core.errors import HeliomaskError, UsageError
+from ..core.errors import HeliomaskError
 from ..core.stages.work import Outcome
 from ..transforms.base import NAMESPACE
 from .options import Engine, cluster_errors
+from .output import PAGE, check_output
 from .progress import CAMERAS_FINISHED, show_progress
 from .report import write_index
-from .report.pages import PAGE
 from .report.transform import UpdatePages
 from .summary import closing_lines, describe, read_summary, write_summary
 
@@ -31,20 +30,6 @@ LONGEST_WAVE = 250
 
 Graph = Callable[[Any], Any]
 """Turns a collection of inputs, one for each camera, into a collection of outcomes."""
-
-
-def check_writable(out: str) -> None:
-    """Find out now, and not after an hour of work, that results cannot be stored."""
-    storage.check(out)
-    if storage.is_remote(out):
-        return
-    try:
-        os.makedirs(out, exist_ok=True)
-        with tempfile.TemporaryFile(dir=out):
-            pass
-    except OSError as error:
-        cause = "it is a file" if os.path.isfile(out) else error.strerror
-        raise UsageError(f"cannot write results to {out}: {cause}") from None
 
 
 def run_batch(
@@ -63,7 +48,7 @@ def run_batch(
     Locally, `is_heavy` says which inputs need scratch space.
     """
     pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
-    check_writable(out)
+    check_output(out)
 
     def reported(cameras: Any) -> Any:
         return graph(cameras) | UpdatePages(out)

@@ -22,6 +22,7 @@ COMMANDS = (
     "evaluate",
     "exposure",
     "watch",
+    "check",
 )
 
 

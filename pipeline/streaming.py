@@ -3,13 +3,13 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from ..core import tally
+from ..core.background import in_background
 from ..core.watching.watch import Watch
 from ..transforms.watch import CallCameras, UpdateCameras
 from ..transforms.watch_clock import stopping
@@ -41,7 +41,7 @@ def _run_here(pipeline: Any, quiet: bool) -> None:
     stopping.clear()
     if not quiet:
         tally.listeners.add(announce_compiling)
-    ended = _in_background(pipeline.run)
+    ended = in_background(pipeline.run)  # The main thread stays free for signals.
     try:
         ended.result()
     except KeyboardInterrupt:
@@ -61,26 +61,12 @@ def _run_on_cluster(pipeline: Any, engine: Engine) -> None:
             return
         try:
             # On this thread, an interrupted wait would shut down services that the cancelling needs.
-            _in_background(job.wait_until_finish).result()
+            in_background(job.wait_until_finish).result()
             return
         except KeyboardInterrupt:
             job.cancel()
     if not engine.is_dataflow:
         streaming_flink.cancel(pipeline.options)
-
-
-def _in_background(work: Callable[[], object]) -> Future[object]:
-    """Keeps the main thread free for signals. Unlike an executor's thread, this one cannot delay the exit."""
-    future: Future[object] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
 
 
 @contextmanager

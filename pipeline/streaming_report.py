@@ -12,6 +12,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 
+from ..core.errors import HeliomaskError
 from ..core.results.ledger import escaped
 from ..core.stages.work import Outcome, explain
 from ..transforms.base import CountingFn
@@ -40,7 +41,8 @@ class Voice:
 
     def announce(self, outcome: Outcome) -> None:
         codes = ", ".join(dict.fromkeys(warning.code for warning in outcome.warnings))
-        line = next(describe(outcome)) + (f"; warnings: {codes}" if codes else "")
+        extras = [*map(escaped, outcome.notes), *([f"warnings: {codes}"] if codes else [])]
+        line = "; ".join([next(describe(outcome)), *extras])
         if self.quiet and outcome.status != "failed":
             return
         if self.is_local:
@@ -123,7 +125,7 @@ class _SummaryFn(CountingFn):
             try:
                 self._write(latest)
                 pause = (time.time() - now) / SUMMARY_SHARE
-            except OSError as error:
+            except (OSError, HeliomaskError) as error:
                 self._voice.complain(f"the summary could not be written: {explain(error)}")
                 for outcome in latest.values():
                     unwritten.add(outcome)

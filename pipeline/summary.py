@@ -9,10 +9,10 @@ from typing import Any
 
 from ..core import storage
 from ..core.results.ledger import escaped
-from ..core.results.store import FrameCounts, Notice
-from ..core.stages.work import Outcome
+from ..core.results.manifest import FrameCounts, Notice
+from ..core.stages.work import Outcome, Place
+from .output import SUMMARY, check_is_ours
 
-SUMMARY = "summary.json"
 MOST_LISTED = 30
 NAMED_FILES = 3
 
@@ -27,6 +27,7 @@ def write_summary(out: str, outcomes: Iterable[Outcome], counters: Mapping[str, 
         "cameras": cameras,
         "counters": dict(sorted(counters.items())),
     }
+    check_is_ours(out, SUMMARY)
     storage.write(storage.join(out, SUMMARY), json.dumps(content, indent=1).encode())
 
 
@@ -37,6 +38,7 @@ def read_summary(out: str) -> list[Outcome]:
         nested: dict[str, Any] = {
             "frames": FrameCounts(**entry["frames"]),
             "warnings": [Notice(**w) for w in entry["warnings"]],
+            "place": Place(**entry["place"]) if entry.get("place") else None,
         }
         return Outcome(camera, **entry | nested)
 
@@ -52,10 +54,17 @@ def describe_frames(frames: FrameCounts, verb: str = "labelled") -> str:
     )
 
 
+def describe_place(place: Place) -> str:
+    where = f"at {place.latitude:.7g}, {place.longitude:.7g}" + (f" ({place.source})" if place.source else "")
+    return f"{where}; time zone {place.timezone} ({place.timezone_source})"
+
+
 def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
     """A camera's lines in the closing summary."""
     headline = headline or f"{outcome.status}, {outcome.reason or describe_frames(outcome.frames)}"
     lines = [f"{outcome.camera_id}: {headline}"]
+    lines += [f"  {describe_place(outcome.place)}"] if outcome.place else []
+    lines += [f"  {note}" for note in outcome.notes]
     lines += [f"  warning ({warning.code}): {warning.message}" for warning in outcome.warnings]
     lines += [f"  unreadable: {line}" for line in outcome.unreadable[:NAMED_FILES]]
     if len(outcome.unreadable) > NAMED_FILES:
@@ -64,10 +73,12 @@ def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
 
 
 def closing_lines(outcomes: list[Outcome]) -> Iterator[str]:
-    """Every camera of a small run; of a large one, those that failed or were skipped."""
-    outcomes = sorted(outcomes, key=lambda outcome: (outcome.status == "failed", outcome.camera_id))
+    """Every camera of a small run; of a large one, those that failed, were skipped or have notes."""
+    outcomes = sorted(
+        outcomes, key=lambda outcome: (outcome.status == "failed", bool(outcome.reason), outcome.camera_id)
+    )
     many = len(outcomes) > MOST_LISTED
-    listed = [outcome for outcome in outcomes if not many or outcome.reason]
+    listed = [outcome for outcome in outcomes if not many or outcome.reason or outcome.notes]
     for outcome in listed[-2 * MOST_LISTED :]:
         yield from describe(outcome)
     counts = ", ".join(

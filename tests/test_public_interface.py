@@ -9,13 +9,15 @@ from heliomask import core, transforms
 from heliomask.pipeline.cli import make_parser
 
 SOLVING = "--method --max-size"
-SOURCE = "--cameras --camera --lat --lon --timezone --time-pattern --since --until"
+SOURCE = "--cameras --camera --lat --lon --timezone --time-pattern --include --since --until"
 COMMANDS = {
-    "run": f"archive out {SOURCE} {SOLVING} --stereo --stereo-init --refit --dry-run --workers --quiet",
+    "run": f"archive out {SOURCE} {SOLVING} --stereo --stereo-init "
+    "--refit --force --dry-run --workers --quiet",
     "watch": f"archive out {SOURCE} {SOLVING} --interval --subscription --quiet",
     "inspect": f"archive {SOURCE}",
+    "check": "out --camera --repair",
     "demo": "folder",
-    "stereo": "out --camera --init --archive --workers --quiet",
+    "stereo": "out --camera --init --archive --force --workers --quiet",
     "export": "out dest --camera --view --what --since --until --archive",
     "evaluate": "out labels --camera --json",
     "exposure": "out dest --camera --view --point --region",
@@ -32,7 +34,7 @@ SIGNATURES = {
     "sun_directions": "(times, latitude, longitude)",
     "sun_exposure": "(result)",
     "Settings": "(*, method='helio', since=None, until=None, max_size=None, time_pattern=None, refit=False, "
-    "stereo_init='result')",
+    "stereo_init='result', include=(), force=False)",
     "FindCameras": f"(archive, table=None, *, {PLACE})",
     "EstimateShadows": "(archive, out, settings=None)",
     "RunStereo": "(archive, out, settings=None)",
@@ -41,7 +43,7 @@ SIGNATURES = {
 }
 FIELDS = {
     "ShadowEstimate": "lit normal albedo skylight",
-    "Outcome": "camera_id status reason frames warnings unreadable",
+    "Outcome": "camera_id status reason frames warnings unreadable notes place",
 }
 ERRORS = {"HeliomaskError": Exception, "UsageError": ValueError, "NoResultError": LookupError}
 

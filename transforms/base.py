@@ -1,6 +1,7 @@
 """What every stage's transform shares: counters, and failures that stay with their camera."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -8,6 +9,8 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 
 from ..core import tally
+from ..core.settings import Run
+from ..core.stages.parking import unpark
 from ..core.stages.work import Failure, Outcome, Task, attempt
 
 NAMESPACE = "heliomask"
@@ -36,21 +39,30 @@ class StepFn(CountingFn):
     becomes such a `Failure`. So one bad camera never fails a bundle.
     """
 
-    def __init__(self, stage: str, step: Callable[[Any], Iterable[Any]]) -> None:
-        self._stage, self._step = stage, step
+    def __init__(
+        self, stage: str, step: Callable[[Any], Iterable[Any]], part: Callable[[Any], object]
+    ) -> None:
+        self._stage, self._step, self._part = stage, step, part
 
     def process(self, element: Any) -> Iterator[Any]:
-        items = list(element[1]) if isinstance(element, tuple) else [element]
+        is_group = isinstance(element, tuple)
+        items = list(element[1]) if is_group else [element]
         if stopped := [item for item in items if isinstance(item, Outcome | Failure)]:
             yield from stopped
         else:
-            argument = items if isinstance(element, tuple) else element
-            yield from attempt(self._stage, lambda: self._step(argument), items[0].ticket)
+            yield from attempt(
+                self._stage,
+                lambda: self._step(list(map(unpark, items)) if is_group else element),
+                items[0].ticket,
+                self._part(items[0]),
+            )
 
 
-def step(stage: str, function: Callable[[Any], Iterable[Any]]) -> Any:
-    """A ParDo of `StepFn`, labelled and timed as `stage`."""
-    return stage >> beam.ParDo(StepFn(stage, function))
+def step(
+    stage: str, function: Callable[[Any], Iterable[Any]], part: Callable[[Any], object] = lambda _: None
+) -> Any:
+    """A ParDo of `StepFn`, labelled and timed as `stage`. `part` is as in `attempt`, given a first task."""
+    return stage >> beam.ParDo(StepFn(stage, function, part))
 
 
 def is_going(item: Task | Outcome) -> bool:
@@ -58,12 +70,21 @@ def is_going(item: Task | Outcome) -> bool:
     return not isinstance(item, Outcome | Failure)
 
 
-def _with_camera(item: Task | Outcome) -> tuple[str, Any]:
-    return item.camera_id, item
+def split(items: Any, label: str, kind: type) -> Any:
+    """The elements that are not of a kind, and those that are."""
+    return items | label >> beam.Partition(lambda item, _: int(isinstance(item, kind)), 2)
+
+
+def on_runner(run: Run, collection: Any) -> Run:
+    """The run, guarded unless its pipeline runs in this process, which nobody would start again."""
+    runner = type(collection.pipeline.runner).__name__
+    return replace(run, is_guarded=not ("Direct" in runner or "FnApi" in runner))
 
 
 class GroupByCamera(beam.PTransform):
     """Joins several collections of tasks into (camera id, tasks)."""
 
     def expand(self, collections: Any) -> Any:
-        return collections | beam.Flatten() | beam.Map(_with_camera) | beam.GroupByKey()
+        return (
+            collections | beam.Flatten() | beam.Map(lambda item: (item.camera_id, item)) | beam.GroupByKey()
+        )

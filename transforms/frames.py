@@ -72,4 +72,4 @@ class PlanViews(beam.PTransform):
     """Jobs to plans: from thumbnails, each camera's views, sky and light, and the frames to fit."""
 
     def expand(self, jobs: Any) -> Any:
-        return jobs | step("plan", lambda job: [plan_camera(job)])
+        return jobs | step("plan", lambda job: [plan_camera(job)], lambda job: job.refit and "")

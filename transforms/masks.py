@@ -5,32 +5,43 @@ from typing import Any
 
 import apache_beam as beam
 
-from ..core.settings import Run
-from ..core.stages.labelling import batches_to_label, label_batch
-from ..core.stages.update import finish
+from ..core.stages import handover
+from ..core.stages.handover import Share
 from ..core.stages.work import Outcome, Task
-from .base import CountingFn, GroupByCamera, is_going, step
+from .base import CountingFn, GroupByCamera, split, step
+
+
+class FinishSmallUpdates(beam.PTransform):
+    """Plans to outcomes where one step can label and commit all, as on most nights. Others are passed on."""
+
+    def expand(self, plans: Any) -> Any:
+        return plans | step(
+            "update",
+            lambda plan: [handover.finish_at_once(plan) if handover.is_small(plan) else plan],
+            lambda plan: "" if handover.is_small(plan) and plan.frames else None,
+        )
 
 
 class LabelFrames(beam.PTransform):
-    """Plans to labelled batches, whose masks are stored but not yet part of the result."""
+    """Labels each share of frames, and gives a camera's `Outcome` with its last. The rest is passed on."""
 
-    def expand(self, plans: Any) -> Any:
-        batches = plans | beam.Filter(is_going) | step("batch", batches_to_label)
-        return batches | beam.Reshuffle() | step("label", lambda batch: [label_batch(batch)])
+    def expand(self, work: Any) -> Any:
+        rest, shares = split(work, "shares", Share)
+        # Runners take keys in order, so cameras finish one after another and not all at the end.
+        ordered = (
+            shares | beam.Map(lambda share: (f"{share.camera_id}/{share.number}", share)) | beam.GroupByKey()
+        )
+        label = step("label", lambda same: handover.label_share(same[0]), lambda share: share.number)
+        return rest, ordered | label
 
 
-class _CommitFn(CountingFn):
-    def process(self, group: tuple[str, Iterable[Task | Outcome]], run: Run) -> Iterator[Outcome]:
-        yield finish(group[1], run)
+class _ConcludeFn(CountingFn):
+    def process(self, group: tuple[str, Iterable[Task | Outcome]]) -> Iterator[Outcome]:
+        yield handover.finish(group[1])
 
 
-class CommitResults(beam.PTransform):
-    """(plans, labelled batches) to one `Outcome` for each camera."""
+class CollectOutcomes(beam.PTransform):
+    """What `LabelFrames` gives to one `Outcome` for each camera, after clearing up for those that failed."""
 
-    def __init__(self, run: Run) -> None:
-        super().__init__()
-        self._run = run
-
-    def expand(self, plans_and_batches: Any) -> Any:
-        return plans_and_batches | GroupByCamera() | "commit" >> beam.ParDo(_CommitFn(), self._run)
+    def expand(self, ends: Any) -> Any:
+        return ends | GroupByCamera() | "conclude" >> beam.ParDo(_ConcludeFn())

@@ -6,8 +6,9 @@ from typing import Any
 import apache_beam as beam
 
 from ..core.settings import Run, Settings
+from .base import on_runner
 from .frames import AddSunDirections, ListFrames, PlanViews
-from .masks import CommitResults, LabelFrames
+from .masks import CollectOutcomes, FinishSmallUpdates, LabelFrames
 from .tiles import AssembleModels, CutTiles, FitTiles
 
 
@@ -24,9 +25,8 @@ class EstimateShadows(beam.PTransform):
         self._run = Run.start(archive, out, settings)
 
     def expand(self, cameras: Any) -> Any:
-        jobs = cameras | ListFrames(self._run) | AddSunDirections()
-        plans = jobs | PlanViews()
+        jobs = cameras | ListFrames(on_runner(self._run, cameras)) | AddSunDirections()
+        plans = jobs | PlanViews() | FinishSmallUpdates()
         tiles = plans | CutTiles() | FitTiles()
-        fitted = (plans, tiles) | AssembleModels()
-        batches = fitted | LabelFrames()
-        return (fitted, batches) | CommitResults(self._run)
+        shares = (plans, tiles) | AssembleModels()
+        return shares | LabelFrames() | CollectOutcomes()

@@ -10,7 +10,7 @@ from ..core.settings import Run, Settings
 from ..core.stages.stereo import SampledBatch, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
 from ..core.stages.stereo_update import finish_stereo, start_stereo
 from ..core.stages.work import Failure, Outcome, Task
-from .base import CountingFn, GroupByCamera, step
+from .base import CountingFn, GroupByCamera, on_runner, split, step
 from .tiles import GroupByTile
 
 
@@ -28,11 +28,6 @@ def _with_view(item: SampledBatch | Failure) -> tuple[tuple[str, str], Any]:
     return (item.camera_id, item.view.cut.name if isinstance(item, SampledBatch) else ""), item
 
 
-def _split(items: Any, label: str, kind: type) -> Any:
-    """The elements that are not of a kind, and those that are."""
-    return items | label >> beam.Partition(lambda item, _: int(isinstance(item, kind)), 2)
-
-
 class RunStereo(beam.PTransform):
     """Adds heliometric stereo to the results that `Outcome`s stand for, and gives their new outcomes."""
 
@@ -43,9 +38,24 @@ class RunStereo(beam.PTransform):
         self._run = Run.start(archive, out, settings)
 
     def expand(self, outcomes: Any) -> Any:
-        plans, batches = _split(outcomes | "plan" >> beam.ParDo(_PlanFn(), self._run), "batches", StereoView)
-        sampled = batches | beam.Reshuffle() | step("stereo_cut", lambda batch: [cut_batch(batch)])
-        solved = sampled | beam.Map(_with_view) | beam.GroupByKey() | step("stereo_global", solve_view)
-        views, strips = _split(solved, "strips", StereoStrip)
-        tiles = strips | GroupByTile() | step("stereo_tiles", lambda strips: [solve_tile(strips)])
+        plans, batches = split(
+            outcomes | "plan" >> beam.ParDo(_PlanFn(), on_runner(self._run, outcomes)), "batches", StereoView
+        )
+        sampled = (
+            batches
+            | beam.Reshuffle()
+            | step("stereo_cut", lambda batch: [cut_batch(batch)], lambda view: view.cut.first)
+        )
+        solved = (
+            sampled
+            | beam.Map(_with_view)
+            | beam.GroupByKey()
+            | step("stereo_global", solve_view, lambda _: "")
+        )
+        views, strips = split(solved, "strips", StereoStrip)
+        tiles = (
+            strips
+            | GroupByTile()
+            | step("stereo_tiles", lambda strips: [solve_tile(strips)], lambda strip: strip.tile.top)
+        )
         return (plans, views, tiles) | GroupByCamera() | "commit" >> beam.ParDo(_CommitFn(), self._run)

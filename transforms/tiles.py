@@ -6,6 +6,8 @@ from typing import Any
 import apache_beam as beam
 
 from ..core.stages.fitting import assemble_models, cuts_to_make, fit_tile
+from ..core.stages.handover import Pending, Share, hand_out
+from ..core.stages.parking import park
 from ..core.stages.planning import Plan
 from ..core.stages.tiles import SolvedTile, Strip, cut_frames
 from ..core.stages.work import Failure
@@ -28,23 +30,29 @@ class CutTiles(beam.PTransform):
 
     def expand(self, plans: Any) -> Any:
         cuts = plans | beam.Filter(is_going) | step("split", cuts_to_make)
-        return cuts | beam.Reshuffle() | step("cut", cut_frames)
+        return cuts | beam.Reshuffle() | step("cut", cut_frames, lambda cut: cut.first)
 
 
 class FitTiles(beam.PTransform):
     """Strips to solved tiles: the EM, on each tile alone."""
 
     def expand(self, strips: Any) -> Any:
-        return strips | GroupByTile() | step("fit", lambda strips: [fit_tile(strips)])
+        return (
+            strips
+            | GroupByTile()
+            | step("fit", lambda strips: [fit_tile(strips)], lambda strip: strip.tile.top)
+        )
 
 
-def _assemble(items: Sequence[Plan | SolvedTile]) -> list[Plan]:
+def _assemble(items: Sequence[Plan | SolvedTile]) -> list[Pending | Share]:
     plan = next(item for item in items if isinstance(item, Plan))
-    return [assemble_models(plan, [item for item in items if isinstance(item, SolvedTile)])]
+    return hand_out(assemble_models(plan, [item for item in items if isinstance(item, SolvedTile)]))
 
 
 class AssembleModels(beam.PTransform):
-    """(plans, solved tiles) to plans whose models are stored."""
+    """(plans, solved tiles) to stored models, and to shares of each camera's frames to label."""
 
     def expand(self, plans_and_tiles: Any) -> Any:
-        return plans_and_tiles | GroupByCamera() | step("assemble", _assemble)
+        plans, tiles = plans_and_tiles
+        waiting = plans | step("park", lambda plan: [park(plan)])
+        return (waiting, tiles) | GroupByCamera() | step("assemble", _assemble, lambda _: "")

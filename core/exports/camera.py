@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from .. import storage
 from ..errors import HeliomaskError, UsageError
 from ..results.ledger import Record
-from ..results.store import CameraStore, Manifest
+from ..results.manifest import Manifest
+from ..results.store import CameraStore
 from ..results.stored import StoredView
 from ..settings import Settings
 from ..stages.work import explain

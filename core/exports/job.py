@@ -54,12 +54,12 @@ class ViewJob:
             together, absence = list(group), "no longer in the archive"
             try:
                 found = self.stored.find_frames(together, self.archive) if self.archive else ()
-                frames = {record.key: frame for record, frame in found}
+                frames = {record.time: frame for record, frame in found}
             except OSError as error:
                 frames, absence = {}, explain(error)
             for record in together:
                 try:
-                    data = read_frame(frames[record.key]) if record.key in frames else absence
+                    data = read_frame(frames[record.time]) if record.time in frames else absence
                 except FRAME_FAULTS as error:
                     data = explain(error)
                 has_changed = isinstance(data, bytes) and digest(data) != record.digest

@@ -1,6 +1,5 @@
 """Where exports come from and go to, and what their files are called."""
 
-import json
 import os
 import re
 from collections import Counter
@@ -10,27 +9,10 @@ from datetime import UTC, datetime
 from pathlib import PurePosixPath
 
 from .. import storage
-from ..errors import NoResultError, UsageError
+from ..errors import UsageError
 from ..results.ledger import Record
-from ..results.store import MANIFEST
 
 _EXTENSION = re.compile(r"(?<=.)\.[A-Za-z]{3,4}$")
-
-
-def recorded_cameras(out: str) -> list[str]:
-    """The ids of all cameras with a manifest, even a damaged one or one without masks. Never empty."""
-    storage.check(out)
-    root, cameras = storage.join(out, "cameras"), []
-    for name in storage.children(root):
-        try:
-            cameras.append(str(json.loads(storage.read(storage.join(root, name, MANIFEST)))["camera"]))
-        except FileNotFoundError:
-            continue
-        except (OSError, ValueError, KeyError, TypeError):
-            cameras.append(name)  # Opening it will say what is wrong.
-    if not cameras:
-        raise NoResultError(f"{out} has no results: make them with `heliomask run`")
-    return sorted(cameras)
 
 
 def destination(out: str, dest: str | None) -> str:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import storage
+from ..arrays import UNKNOWN
 from ..results.model import TIME_UNITS
-from ..results.zarr_io import GroupWriter, compress
+from ..results.zarr_io import GroupWriter
 from .job import ViewJob, Written
 
 if TYPE_CHECKING:
@@ -15,17 +16,13 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = 1 << 23
 
 
-class _StreamingWriter(GroupWriter):
-    def add_lazily(self, name: str, masks: "xr.Variable") -> None:
-        """Store (time, y, x) masks, reading one chunk at a time."""
-        count, height, width = masks.shape
-        rows = int(np.clip(_CHUNK_BYTES // (height * width), 1, count))
-        for index, start in enumerate(range(0, count, rows)):
-            chunk = masks[start : start + rows].values
-            self._write(name, index, 3, compress(np.pad(chunk, [(0, rows - len(chunk)), (0, 0), (0, 0)])))
-        codecs = self._arrays["time"]["codecs"]  # As for any array of numbers.
-        chunk_shape = (rows, height, width)
-        self._describe(name, masks.shape, chunk_shape, "uint8", codecs, ("time", "y", "x"), masks.attrs)
+def _add_lazily(writer: GroupWriter, name: str, masks: "xr.Variable") -> None:
+    """Store (time, y, x) masks, reading one chunk at a time."""
+    count, height, width = masks.shape
+    rows = int(np.clip(_CHUNK_BYTES // (height * width), 1, count))
+    chunks = (masks[start : start + rows].values for start in range(0, count, rows))
+    missing = UNKNOWN if name == "lit" else 0
+    writer.add_chunks(name, chunks, (masks.shape, rows, "uint8"), ("time", "y", "x"), masks.attrs, missing)
 
 
 def write_zarr(job: ViewJob, written: Written) -> None:
@@ -39,12 +36,12 @@ def write_zarr(job: ViewJob, written: Written) -> None:
     # The metadata goes first and comes back last, so that a part of a store never opens as a whole one.
     storage.delete(storage.join(path, "zarr.json"))
     storage.delete(path)
-    writer = _StreamingWriter(path)
+    writer = GroupWriter(path)
     seconds = result["time"].values.astype("datetime64[s]").astype(np.int64)
     writer.add("time", seconds, ["time"], units=TIME_UNITS)
     for name, variable in result.drop_vars("time").variables.items():
         if variable.dims == ("time", "y", "x"):
-            writer.add_lazily(str(name), variable)
+            _add_lazily(writer, str(name), variable)
         else:
             writer.add(str(name), variable.values, list(map(str, variable.dims)), **variable.attrs)
     writer.close(**result.attrs, coordinates="frame")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from ..results.ledger import Record, escaped
-from ..results.store import Manifest
+from ..results.manifest import Manifest
 
 Cell = str | int | float | None
 

@@ -22,6 +22,8 @@ _MEANINGS = {
     "shift": "what the result has at (y, x), the frame shows at (y + dy, x + dx)",
     "lit": "1 in direct sun, 0 not, 255 unknown",
     "lit_confidence": "from 0 (a guess) to 3 (sure)",
+    "method": "the one that made the frame's mask",
+    "outdated": "the mask was made by another method, or for another time or place, than the present ones",
     "normal": "unit vector, East-North-Up",
     "normal_confidence": "roughly the chance that the normal is within 10 degrees",
 }
@@ -41,22 +43,27 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     stored = StoredView.open(out, camera_id, view)
     records, manifest = stored.records, stored.manifest
     times = np.array([record.time for record in records], np.int64)
+    view_pieces, methods = manifest.views[stored.number], sorted({record.method or "" for record in records})
     variables: dict[str, Any] = {
         "sun": (("time", "enu"), np.array([record.sun for record in records], np.float64)),
         "shift": (("time", "dydx"), np.array([record.shift for record in records], np.float32)),
         "sunny": ("time", np.array([record.sunny for record in records])),
+        "method": ("time", np.array([record.method or "" for record in records])),
+        "outdated": ("time", np.array([record.is_outdated(manifest.recipe["method"]) for record in records])),
         "lit": _masks(stored, "lit"),
     }
-    if stored.model.attributes["has_confidence"]:
+    if "helio" in methods:  # Only it has confidences.
         variables["lit_confidence"] = _masks(stored, "lit_confidence")
     variables |= {name: _plane(stored.model, name) for name in _MODEL}
     if stereo := stored.stereo:
         variables |= {name: _plane(stereo, name) for name in _STEREO}
+        # Stereo knows its frames by the times that they had then.
         used = stereo["time"]
+        is_true = not manifest.fits[str(view_pieces.stereo)].outdated
         for name, dimensions in ("stereo_exposure", ("time", "rgb")), ("stereo_ambient", ("time",)):
             values = stereo[name]
             filled = np.full((len(times), *values.shape[1:]), np.nan, np.float32)
-            filled[np.isin(times, used)] = values[np.isin(used, times)]
+            filled[np.isin(times, used) & is_true] = values[np.isin(used, times) & is_true]
             variables[name] = (dimensions, filled)
     coordinates = {
         "time": times.astype("datetime64[s]").astype("datetime64[ns]"),
@@ -69,7 +76,7 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
         "camera_id": manifest.camera,
         "latitude": manifest.recipe["latitude"],
         "longitude": manifest.recipe["longitude"],
-        "method": stored.model.attributes["method"],
+        "method": methods[0] if len(methods) == 1 else "mixed",
         "view": stored.number,
         "views": len(manifest.views),
         "format_version": FORMAT_VERSION,
@@ -77,6 +84,10 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     dataset = xr.Dataset(variables, coordinates, attributes)
     for name in _MEANINGS.keys() & dataset.keys():
         dataset[name].attrs["description"] = _MEANINGS[name]
+    for names, piece in (_MODEL, view_pieces.shown or view_pieces.model), (_STEREO, view_pieces.stereo):
+        if piece and (flaw := manifest.fits[piece].flaw):
+            for name in names:
+                dataset[name].attrs["outdated"] = flaw
     return dataset
 
 

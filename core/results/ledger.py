@@ -1,16 +1,27 @@
 """The ledger: what became of every frame that a camera's archive has held."""
 
 import gzip
+import hashlib
 import json
+import math
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import repeat
+from typing import Any
 
 from .. import storage
-from ..errors import NoResultError
+from ..errors import DamageError
 
 PLACEHOLDER_COPIES = 3
+# Sun positions are no more accurate than this, which is 2 km on the ground or 5 s on the clock.
+SAME_SUN_DEGREES = 0.02
+
+OUTSIDE_DATES, READ_ERROR, LOST, TOO_FEW_FRAMES = "outside_dates", "read_error", "lost", "too_few_frames"
+RETRIED = (OUTSIDE_DATES, READ_ERROR, LOST)
+"""Reasons for skipping that a later run looks at again."""
+_NO_FAULT_OF_THE_PICTURE = (*RETRIED, TOO_FEW_FRAMES, "no_time", "ambiguous_time", "nonexistent_time")
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,12 +31,17 @@ class Record:
     Attributes:
         file: the picture or its zip, relative to the archive.
         member: its path in the zip.
-        version: changes when the content does.
+        version: changes when the content does, and sometimes without that.
         time: seconds since 1970 UTC, if known.
         digest: of the file's bytes, if they were read.
         view: the name of the model that the masks are aligned to.
         piece, row: the Zarr group that holds its masks, and their index there.
         light: its row of `Light.table`.
+        size: of the file in bytes.
+        stamp, clock: its time as it was written, and where: as `Frame.stamp` and `Frame.source`.
+        method: the one that made its masks.
+        made_sun: the sun that its masks were made for, if the time or place has been corrected since.
+        gone: whether it has left the archive.
     """
 
     file: str
@@ -42,9 +58,16 @@ class Record:
     sun: Sequence[float] | None = None
     shift: Sequence[float] | None = None
     light: Sequence[float] | None = None
+    size: int | None = None
+    stamp: str | None = None
+    clock: str | None = None
+    method: str | None = None
+    made_sun: Sequence[float] | None = None
+    gone: bool = False
 
     @property
     def key(self) -> tuple[str, str | None]:
+        """Its place in the archive. Of the records with one key, all but one are `gone`."""
         return self.file, self.member
 
     @property
@@ -56,9 +79,66 @@ class Record:
     def sunny(self) -> bool:
         return self.light is not None and self.light[0] > 0
 
+    @property
+    def sun_has_moved(self) -> bool:
+        """Whether its masks were made for a sun that is not the true one."""
+        return self.made_sun is not None and self.sun is not None and not same_sun(self.made_sun, self.sun)
+
+    def is_outdated(self, method: str) -> bool:
+        """Whether it has masks that were made by another method, or for another sun."""
+        return self.reason is None and (self.method != method or self.sun_has_moved)
+
+    def outlasts(self, reason: str | None) -> bool:
+        """Whether it has masks that stay although it is now skipped for `reason`."""
+        return self.reason is None and reason in _NO_FAULT_OF_THE_PICTURE
+
     def skipped(self, reason: str, detail: str | None = None) -> "Record":
         """This frame, left out."""
-        return Record(self.file, self.member, self.name, self.version, self.time, reason, detail, self.digest)
+        return Record(
+            *(self.file, self.member, self.name, self.version, self.time, reason, detail, self.digest),
+            size=self.size,
+            stamp=self.stamp,
+            clock=self.clock,
+            gone=self.gone,
+        )
+
+    def found_as(self, other: "Record") -> "Record":
+        """This frame, under the name and time that the archive now gives it."""
+        names = ("file", "member", "name", "version", "time", "size", "stamp", "clock", "gone")
+        changed = {name: value for name in names if (value := getattr(other, name)) != getattr(self, name)}
+        return replace(self, **changed) if changed else self
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What turns one ledger into another: the indices of the records to remove, and the records to add."""
+
+    removed: list[int] = field(default_factory=list)
+    added: list[Record] = field(default_factory=list)
+
+    @classmethod
+    def between(cls, old: Sequence[Record], new: Sequence[Record]) -> "Changes":
+        """Records that did not change must be the same objects in both, which makes this quick."""
+        before, after = set(map(id, old)), set(map(id, new))
+        removed = [index for index, record in enumerate(old) if id(record) not in after]
+        return cls(removed, [record for record in new if id(record) not in before])
+
+    def __len__(self) -> int:
+        return len(self.removed) + len(self.added)
+
+    def applied_to(self, old: Sequence[Record]) -> list[Record]:
+        """The new ledger, in time order."""
+        removed = set(self.removed)
+        kept = [record for index, record in enumerate(old) if index not in removed]
+        return in_order(kept + self.added) if self.added else kept
+
+
+def same_sun(one: Sequence[float], other: Sequence[float]) -> bool:
+    return math.dist(one, other) < math.radians(SAME_SUN_DEGREES)
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha1(data, usedforsecurity=False).hexdigest()[:16]
 
 
 def printable(text: str) -> str:
@@ -71,36 +151,77 @@ def escaped(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in printable(text))
 
 
-_COLUMNS = [field.name for field in fields(Record)]
+_DEFAULTS = {field.name: field.default for field in fields(Record)}
+
+
+def to_columns(records: Sequence[Record]) -> dict[str, list[Any]]:
+    """One list for each field, but for fields that have their default throughout."""
+    columns = {name: [getattr(record, name) for record in records] for name in _DEFAULTS}
+    return {name: values for name, values in columns.items() if values.count(_DEFAULTS[name]) < len(values)}
+
+
+def from_columns(columns: Mapping[str, Sequence[Any]]) -> list[Record]:
+    count = len(columns.get("file", ()))
+    lists = (columns.get(name, repeat(default, count)) for name, default in _DEFAULTS.items())
+    return [Record(*row) for row in zip(*lists, strict=True)]
 
 
 def write_ledger(path: str, records: Sequence[Record]) -> None:
-    """Store records as gzipped JSON with one list for each field."""
-    columns = {name: [getattr(record, name) for record in records] for name in _COLUMNS}
-    storage.write(path, gzip.compress(json.dumps(columns, separators=(",", ":")).encode(), 1, mtime=0))
+    """Store records as gzipped JSON."""
+    text = json.dumps(to_columns(records), separators=(",", ":"))
+    storage.write(path, gzip.compress(text.encode(), 1, mtime=0))
 
 
-def read_ledger(path: str) -> list[Record]:
+def read_ledger(path: str, method: str | None) -> list[Record]:
+    """`method` stands in for that of each frame in format 1, which did not record it."""
     try:
         columns = json.loads(gzip.decompress(storage.read(path)))
-        return [Record(*row) for row in zip(*(columns[name] for name in _COLUMNS), strict=True)]
-    except (FileNotFoundError, gzip.BadGzipFile, EOFError, ValueError, KeyError, zlib.error) as error:
-        raise NoResultError(f"{path} is missing or damaged ({error}): run again with --refit") from None
+        if "piece" in columns and "method" not in columns:
+            columns["method"] = [piece and method for piece in columns["piece"]]
+        return from_columns(columns)
+    except FileNotFoundError:
+        raise DamageError(path, "is gone") from None
+    except (gzip.BadGzipFile, EOFError, ValueError, TypeError, AttributeError, zlib.error) as error:
+        raise DamageError(path, f"is damaged ({error})") from None
+
+
+def in_order(records: Iterable[Record]) -> list[Record]:
+    return sorted(records, key=lambda r: (r.time is None, r.time or 0, r.name, r.file, r.member or ""))
 
 
 def settled(records: Iterable[Record]) -> list[Record]:
-    """Records in time order, with only the first of any frames that share their bytes or their time."""
-    ordered = sorted(records, key=lambda r: (r.time is None, r.time or 0, r.name, r.file, r.member or ""))
+    """Records in time order, in which no two labelled frames share their bytes or their time.
+
+    The earliest keeps its masks, unless another has left the archive and could not get them again. A file
+    that had no time, such as a broken zip, is forgotten once it has gone.
+    """
+    ordered = in_order(_without_moved([r for r in records if not (r.gone and r.time is None)]))
     strangers = Counter(record.digest for record in ordered if record.reason == "other_view")
     firsts: dict[str | int | None, Record] = {}
-    for index, record in enumerate(ordered):
+    for index, record in sorted(enumerate(ordered), key=lambda item: not item[1].gone):
         if record.reason == "other_view" and strangers[record.digest] >= PLACEHOLDER_COPIES:
             ordered[index] = replace(record, reason="placeholder")
         elif record.reason is None:
-            if first := firsts.get(record.digest):
+            if record.digest and (first := firsts.get(record.digest)):
                 ordered[index] = record.skipped("repeated", f"the same picture as {first.source}")
             elif first := firsts.get(record.time):
                 ordered[index] = record.skipped("repeated", f"the same time as {first.source}")
             else:
                 firsts[record.digest] = firsts[record.time] = record
     return ordered
+
+
+def _without_moved(records: list[Record]) -> list[Record]:
+    """One record for a frame that was copied, and whose original has gone: as in zipping a month."""
+    gone_at = {record.time for record in records if record.gone}
+    copies: dict[tuple[int | None, str | None], int] = {}
+    for index, record in enumerate(records):
+        if not record.gone and record.time in gone_at:
+            copies[record.time, record.name] = copies[record.time, record.digest or record.name] = index
+    moved = set()
+    for index, record in enumerate(records):
+        if record.gone and (copy := copies.get((record.time, record.digest or record.name))) is not None:
+            moved.add(index)
+            if record.reason is None and records[copy].reason:
+                records[copy] = record.found_as(records[copy])
+    return [record for index, record in enumerate(records) if index not in moved]

@@ -5,107 +5,45 @@ the manifest if nobody else has. Once generation N is committed, a run that was 
 no longer commit, so its pieces can be deleted without any lock.
 """
 
-import json
 import os
 import re
 import time
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 
 from .. import storage
 from ..archives.ids import camera_id
-from ..errors import HeliomaskError, NoResultError
+from ..errors import DamageError, HeliomaskError, NoResultError
 from .ledger import Record, read_ledger
-from .zarr_io import FORMAT_VERSION, Group
+from .manifest import Manifest, Notice
+from .zarr_io import Group
+
+__all__ = ["Notice"]
 
 MANIFEST = "manifest.json"
-_PIECE = re.compile(r"(\d{6,})-[0-9a-f]{8}-")
-
-
-class NewerFormatError(HeliomaskError):
-    """The result was written by a later release, and must be left alone."""
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning about a camera."""
-
-    code: str
-    message: str
+_PIECE = re.compile(r"(\d{6,})-[0-9a-f]{8}-(scratch|[a-z]+(?=-[0-9a-f]{8}\.(?:zarr|json|json\.gz)$))")
+MARK = re.compile(r"mark-[0-9a-f]{8}-\w+-\w+-[0-9a-f]{8}-[0-9a-f]{4}-\d+")
+"""The name of a file that says that a step is running, or that it died."""
+_HALF_WRITTEN = re.compile(r"\.tmp-[0-9a-f]{16}")
 
 
 @dataclass(frozen=True)
-class FrameCounts:
-    """found = labelled + the skipped counts, which are by reason."""
+class Stored:
+    """A camera's folder at one moment: its manifest, the version to commit on, and its `contents`."""
 
-    found: int = 0
-    labelled: int = 0
-    skipped: dict[str, int] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class ViewPieces:
-    """The names of one view's Zarr groups."""
-
-    model: str
-    masks: list[str] = field(default_factory=list)
-    stereo: str | None = None
-
-
-@dataclass(frozen=True)
-class Basis:
-    """What the archive offered at the last fit, which the refit rule compares against."""
-
-    sun_cells: int = 0
-    daytime_frames: int = 0
-    sunny_frames: int = 0
-    other_views: int = 0
-
-
-@dataclass(frozen=True)
-class Manifest:
-    """One committed state of a camera.
-
-    Attributes:
-        run: the run that committed it.
-        recipe: the coordinates and settings that the results depend on.
-        listing: a digest of the archive's files, if all of them were dealt with.
-        zips: the version of each zip that was dealt with whole.
-        views: in order of their last frame; none if the camera could not be fitted, for `reason`.
-        unreadable: the first few files that could not be read, each with its cause.
-    """
-
-    camera: str
-    generation: int
-    run: str
-    archive: str
-    recipe: dict[str, Any]
-    listing: str | None
-    zips: dict[str, str]
-    ledger: str
-    views: list[ViewPieces]
-    basis: Basis
-    frames: FrameCounts
-    warnings: list[Notice]
-    unreadable: list[str]
-    reason: str | None = None
+    manifest: Manifest | None
+    version: str | None
+    contents: dict[str, int]
 
     @property
-    def pieces(self) -> set[str]:
-        names = {name for view in self.views for name in (view.model, view.stereo, *view.masks) if name}
-        return names | {self.ledger}
-
-    def check_has_masks(self) -> None:
-        if not self.views:
-            raise NoResultError(f"camera {self.camera} was skipped: {self.reason}")
-
-    def view_number(self, view: int) -> int:
-        """The index of a view that may be counted from the end. Raises NoResultError with the choices."""
-        count = len(self.views)
-        if not -count <= view < count:
-            raise NoResultError(f"camera {self.camera} has no view {view}; choose from 0 to {count - 1}")
-        return view % count
+    def committed(self) -> list[str]:
+        """The pieces, oldest first, less those of runs that plainly never got as far as committing."""
+        pieces = sorted(filter(piece_kind, self.contents), key=lambda name: (piece_generation(name), name))
+        ran, ended = (
+            {_run_of(name) for name in pieces if piece_kind(name) == kind} for kind in ("scratch", "frames")
+        )
+        return [name for name in pieces if _run_of(name) not in ran - ended and piece_kind(name) != "scratch"]
 
 
 @dataclass(frozen=True)
@@ -129,36 +67,59 @@ class CameraStore:
     def group(self, name: str) -> Group:
         return Group(self.path(name))
 
+    def filed_ledger(self, manifest: Manifest) -> list[Record]:
+        """The records of the ledger's file, which lack the manifest's recent changes."""
+        return read_ledger(self.path(manifest.ledger), manifest.recipe["method"]) if manifest.ledger else []
+
     def ledger(self, manifest: Manifest) -> list[Record]:
-        return read_ledger(self.path(manifest.ledger))
+        """Every frame's record, in time order."""
+        return manifest.recent.applied_to(self.filed_ledger(manifest))
 
     def head(self) -> tuple[Manifest | None, str | None]:
         """The present manifest and the version to pass to `commit`, or two Nones."""
         found = storage.read_versioned(self.path(MANIFEST))
-        return (_parse(found[0], self.path(MANIFEST)), found[1]) if found else (None, None)
+        return (Manifest.decode(found[0], self.path(MANIFEST)), found[1]) if found else (None, None)
 
     def commit(self, manifest: Manifest, replacing: str | None) -> bool:
         """Make `manifest` the camera's result, if `replacing` is still the present version."""
-        content = {"format_version": FORMAT_VERSION, **asdict(manifest)}
-        return storage.replace_if(self.path(MANIFEST), json.dumps(content, indent=1).encode(), replacing)
+        return storage.replace_if(self.path(MANIFEST), manifest.encode(), replacing)
 
-    def sweep(self, manifest: Manifest, spare: Iterable[str] = ()) -> None:
-        """Delete what a committed manifest has made useless, but for pieces that readers may have open."""
+    def look(self) -> Stored:
+        """The manifest, and from one listing the bytes in each file and folder beside it."""
+        return Stored(*self.head(), storage.sizes(self.folder))
+
+    def check_sizes(self, stored: Stored) -> None:
+        """Raise DamageError if the manifest or a piece is gone, or a piece lacks a file or a part of one."""
+        manifest, contents = stored.manifest, stored.contents
+        if manifest is None and any(piece_kind(name) == "masks" for name in stored.committed):
+            raise DamageError(self.path(MANIFEST), "is gone")
+        for name in sorted(manifest.pieces - {manifest.backup}) if manifest else ():
+            size = manifest.sizes.get(name, 0) if manifest else 0
+            if name not in contents:
+                raise DamageError(self.path(name), "is gone")
+            if contents[name] < size:
+                raise DamageError(self.path(name), f"lacks {size - contents[name]:,} of its {size:,} bytes")
+
+    def sweep(self, manifest: Manifest, names: Iterable[str], spare: Iterable[str] = ()) -> None:
+        """Delete those of `names` that a committed manifest has made useless, but for those to `spare`."""
         keep = manifest.pieces.union(spare)
-        for name in storage.children(self.folder):
-            useless = 0 < piece_generation(name) <= manifest.generation and name not in keep
-            if useless or (name.startswith(".tmp-") and is_abandoned(self.path(name))):
-                storage.delete(self.path(name))
-
-    def newest_generation(self) -> int:
-        """The highest generation that any piece was written for, committed or not."""
-        return max(map(piece_generation, storage.children(self.folder)), default=0)
+        self.delete(
+            name
+            for name in names
+            if (0 < piece_generation(name) <= manifest.generation and name not in keep)
+            or is_abandoned(self.path(name))
+        )
 
     def discard(self, prefix: str) -> None:
         """Delete the pieces of a run that will not commit."""
-        for name in storage.children(self.folder):
-            if name.startswith(prefix):
-                storage.delete(self.path(name))
+        self.delete(name for name in storage.children(self.folder) if name.startswith(prefix))
+
+    def delete(self, names: Iterable[str]) -> None:
+        # Scratch goes last, as it is what marks its run's pieces as never committed.
+        chosen = sorted(names)
+        for last in False, True:
+            some = (self.path(name) for name in chosen if (piece_kind(name) == "scratch") == last)
+            storage.each(self.out, storage.delete, some)
 
 
 def piece_prefix(generation: int, run: str) -> str:
@@ -166,43 +127,78 @@ def piece_prefix(generation: int, run: str) -> str:
     return f"{generation:06d}-{run}-"
 
 
-def stored_cameras(out: str | os.PathLike[str]) -> list[str]:
-    """The ids of the cameras that have masks in an output folder."""
-    root, found = storage.join(storage.absolute(out), "cameras"), []
-    for name in storage.children(root):
-        path = storage.join(root, name, MANIFEST)
-        try:
-            manifest = _parse(storage.read(path), path)
-        except (OSError, HeliomaskError):
-            continue
-        if manifest.views:
-            found.append(manifest.camera)
-    return sorted(found)
+def _run_of(piece: str) -> str:
+    return "-".join(piece.split("-")[:2])
+
+
+def piece_kind(name: str) -> str | None:
+    """ "model", "masks", "stereo", "frames", "manifest" or "scratch"; None for a file that is no piece."""
+    piece = _PIECE.match(name)
+    return piece[2] if piece and (piece[2] != "scratch" or piece.end() == len(name)) else None
 
 
 def piece_generation(name: str) -> int:
     """The generation that a piece was written for; 0 for any other file."""
-    piece = _PIECE.match(name)
-    return int(piece[1]) if piece else 0
+    return int(name.partition("-")[0]) if piece_kind(name) else 0
 
 
 def is_abandoned(path: str) -> bool:
-    """Whether a half-written file is too old for anyone to be writing it still."""
-    entry = storage.stat(path)
+    """Whether this is a file that a run left half written, too long ago for anyone to be writing it still."""
+    entry = storage.stat(path) if _HALF_WRITTEN.fullmatch(path.rpartition("/")[2]) else None
     return entry is not None and time.time() - entry.modified > 600
 
 
-def _parse(data: bytes, path: str) -> Manifest:
-    try:
-        content = json.loads(data)
-        if (version := content.pop("format_version")) > FORMAT_VERSION:
-            raise NewerFormatError(f"{path} has format version {version}, which needs a later Heliomask")
-        nested = {
-            "views": [ViewPieces(**view) for view in content["views"]],
-            "basis": Basis(**content["basis"]),
-            "frames": FrameCounts(**content["frames"]),
-            "warnings": [Notice(**warning) for warning in content["warnings"]],
-        }
-        return Manifest(**content | nested)
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise NoResultError(f"{path} is damaged ({error!r}): delete it and run again") from None
+def read_manifests(
+    out: str, folders: Iterable[str] | None = None
+) -> Iterator[tuple[str, Manifest | Exception]]:
+    """Each folder in OUT/cameras that has a manifest, with that or with why it cannot be read."""
+    root = storage.join(out, "cameras")
+
+    def read(folder: str) -> tuple[str, Manifest | Exception | None]:
+        path = storage.join(root, folder, MANIFEST)
+        try:
+            manifest = Manifest.decode(storage.read(path), path)
+        except FileNotFoundError:
+            return folder, None
+        except (OSError, HeliomaskError) as error:
+            return folder, error
+        # A copy of a camera's folder under another name is no camera.
+        return folder, manifest if storage.safe_name(manifest.camera) == folder else None
+
+    for folder, found in storage.ahead(out, read, storage.children(root) if folders is None else folders):
+        if found:
+            yield folder, found
+
+
+def stored_cameras(out: str | os.PathLike[str]) -> list[str]:
+    """The ids of the cameras that have masks in an output folder."""
+    found = (manifest for _, manifest in read_manifests(storage.absolute(out)))
+    return sorted(manifest.camera for manifest in found if isinstance(manifest, Manifest) and manifest.views)
+
+
+def cameras_with_pieces(out: str) -> list[CameraStore]:
+    """Every camera that has a manifest or any piece in an output folder, however damaged."""
+    root = storage.join(out, "cameras")
+    ids = {folder: found.camera for folder, found in read_manifests(out) if isinstance(found, Manifest)}
+    for folder in set(storage.children(root)) - ids.keys():
+        names = storage.children(storage.join(root, folder))
+        copies = [name for name in names if name == MANIFEST or piece_kind(name) == "manifest"]
+        # An unusual id cannot be told from its folder's name.
+        ids |= {folder: folder} if copies or any(map(piece_kind, names)) else {}
+        for path in (storage.join(root, folder, name) for name in copies):
+            with suppress(HeliomaskError):
+                ids[folder] = Manifest.decode(storage.read(path), path).camera
+    return [
+        CameraStore(out, ids[folder]) for folder in sorted(ids) if storage.safe_name(ids[folder]) == folder
+    ]
+
+
+def recorded_cameras(out: str) -> list[str]:
+    """The ids of all cameras with a manifest, even a damaged one or one without masks. Never empty."""
+    storage.check(out)
+    cameras = [
+        found.camera if isinstance(found, Manifest) else folder for folder, found in read_manifests(out)
+    ]
+    if not cameras:
+        raise NoResultError(f"{out} has no results: make them with `heliomask run`")
+    return sorted(cameras)

@@ -1,20 +1,23 @@
 """One view of a stored result, read with NumPy alone."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from .. import storage
-from ..archives.cameras import Camera
-from ..archives.listing import Frame, list_frames
+from ..archives import zips
+from ..archives.faults import BadFrame
+from ..archives.listing import Frame
 from ..arrays import Bytes
-from ..errors import NoResultError
+from ..errors import DamageError, NoResultError
 from ..frames.pixels import Shape
 from .ledger import Record
-from .store import CameraStore, Manifest, stored_cameras
+from .manifest import Manifest
+from .store import CameraStore, stored_cameras
 from .zarr_io import Group
 
 
@@ -23,6 +26,7 @@ def open_manifest(out: str | os.PathLike[str], camera: str | int) -> Manifest:
     store = CameraStore.at(out, camera)
     manifest, _ = store.head()
     if manifest is None:
+        store.check_sizes(store.look())
         known = stored_cameras(store.out)
         choices = (
             f"it has {', '.join(known[:10])}{' and more' * (len(known) > 10)}" if known else "it has none"
@@ -46,6 +50,7 @@ class StoredView:
     number: int
     ledger: list[Record]
     _groups: dict[str, Group] = field(default_factory=dict, repr=False)
+    _later: dict[int, dict[int | None, Record]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def open(cls, out: str | os.PathLike[str], camera: str | int, view: int = -1) -> "StoredView":
@@ -61,7 +66,9 @@ class StoredView:
 
     @property
     def model(self) -> Group:
-        return self._group(self.manifest.views[self.number].model)
+        """The one whose normals, albedo and skylight the result gives."""
+        view = self.manifest.views[self.number]
+        return self._group(view.shown or view.model)
 
     @property
     def stereo(self) -> Group | None:
@@ -75,10 +82,31 @@ class StoredView:
 
     def mask(self, record: Record, name: str = "lit") -> Bytes:
         """A labelled frame's (h, w) "lit" or "lit_confidence"; the latter is 0 from a method without one."""
+        try:
+            return self._mask(record, name)
+        except DamageError:
+            # Later runs may have merged its piece with others. That changes no mask, unlike a refit.
+            if (moved := self._moved(record)) is None:
+                raise
+            return self._mask(moved, name)
+
+    def _mask(self, record: Record, name: str) -> Bytes:
         if record.piece is None or record.row is None:
             raise NoResultError(f"{record.source} has no mask: {record.reason}")
         group = self._group(record.piece)
         return group.frame(name, record.row) if name in group.arrays else np.zeros(self.shape, np.uint8)
+
+    def _moved(self, record: Record) -> Record | None:
+        manifest, _ = self.store.head()
+        if manifest and manifest.generation not in self._later:
+            self._later.clear()
+            self._later[manifest.generation] = {r.time: r for r in self.store.ledger(manifest) if r.piece}
+        now = self._later[manifest.generation].get(record.time) if manifest else None
+        marks = ("view", "digest", "light", "made_sun")
+        is_same = (
+            now and now.piece != record.piece and all(getattr(now, n) == getattr(record, n) for n in marks)
+        )
+        return now if is_same else None
 
     def find_frames(
         self, records: Sequence[Record], archive: str | None = None
@@ -87,20 +115,33 @@ class StoredView:
 
         `archive` is where the archive is now, if it has moved. Only the files that they name are opened.
         """
-        camera = Camera(self.store.camera, None, None)
-        listed: dict[str, dict[str | None, Frame]] = {}
-        for record in records:
-            if record.file not in listed:
-                entry = self.locate(record.file, archive)
-                frames = list_frames(camera, [entry], self.manifest.recipe["time_pattern"]) if entry else []
-                listed[record.file] = {frame.member: frame for frame in frames}
-            if frame := listed[record.file].get(record.member):
-                yield record, frame
+        root, files = (
+            archive or self.manifest.archive,
+            {r.file: r.member is not None for r in records if not r.gone},
+        )
 
-    def locate(self, file: str, archive: str | None = None) -> storage.Entry | None:
-        """A record's file in the archive, or None if it has left."""
-        root = archive or self.manifest.archive
-        return storage.stat(storage.join(root, file) if file else root)
+        def members(file: str) -> dict[str | None, zips.Member | None]:
+            with suppress(FileNotFoundError, BadFrame):
+                if files[file]:
+                    return dict(zips.list_members(storage.join(root, file)))
+                return {None: None} if storage.stat(storage.join(root, file)) else {}
+            return {}
+
+        places = dict(zip(files, storage.ahead(root, members, files), strict=True))
+        for record in records:
+            if not record.gone and record.member in places[record.file]:
+                path, place = storage.join(root, record.file), places[record.file][record.member]
+                yield (
+                    record,
+                    Frame(path, record.member, record.name, record.time, record.version, place=place),
+                )
+
+    def files_in(self, archive: str, files: Collection[str]) -> set[str]:
+        """Those of the records' files that an archive has, from one listing of each of their folders."""
+        paths = {file: storage.join(archive, file).rpartition("/") for file in files}
+        folders = {folder for folder, _, _ in paths.values()}
+        names = dict(zip(folders, map(set, storage.ahead(archive, storage.children, folders)), strict=True))
+        return {file for file, (folder, _, name) in paths.items() if name in names[folder]}
 
     def _group(self, name: str) -> Group:
         return self._groups.setdefault(name, self.store.group(name))

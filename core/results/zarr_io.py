@@ -6,7 +6,7 @@ camera takes to solve, and it would fill a deleted chunk with zeros where we mus
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,13 +15,16 @@ from numcodecs import VLenUTF8, Zstd
 
 from .. import storage
 from ..arrays import Array, Bytes
-from ..errors import NoResultError
+from ..errors import DamageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CHUNK_BYTES = 1 << 22
+_HELD_BYTES = 1 << 24
 _ZSTD = Zstd(level=1, checksum=True)
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _COMPRESSED = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
+_CONSTANT = "constant"
+"""The attribute of an array that has no chunks, as its fill value says it all."""
 
 
 def compress(array: Array) -> bytes:
@@ -30,52 +33,91 @@ def compress(array: Array) -> bytes:
 
 
 class GroupWriter:
-    """Writes a group's arrays one by one. The group exists, with consolidated metadata, after `close`."""
+    """Writes a group's arrays, many files at once. It exists, with consolidated metadata, after `close`.
 
-    def __init__(self, path: str) -> None:
-        self._path = path
+    A `brief` group has only that metadata, and no chunk for an array whose values are all the same.
+    """
+
+    def __init__(self, path: str, *, brief: bool = False) -> None:
+        self._path, self._brief = path, brief
         self._arrays: dict[str, dict[str, Any]] = {}
+        self._held: dict[str, bytes] = {}
 
     def add(self, name: str, array: Array, dimensions: Sequence[str], **attributes: str) -> None:
         """Store an array of numbers or text, in chunks along its first axis."""
-        if array.dtype.kind in "OU":
-            data = _ZSTD.encode(VLenUTF8().encode(array.astype(object)))
-            self._write(name, 0, array.ndim, bytes(data))
-            codecs = [{"name": "vlen-utf8", "configuration": {}}, _COMPRESSED]
-            self._describe(name, array.shape, array.shape, "string", codecs, dimensions, attributes)
-            return
-        rows = max(1, math.ceil(len(array) / max(1, math.ceil(array.nbytes / _CHUNK_BYTES))))
-        for index, start in enumerate(range(0, len(array), rows)):
-            chunk = array[start : start + rows]
-            if len(chunk) < rows:
-                chunk = np.pad(chunk, [(0, rows - len(chunk))] + [(0, 0)] * (array.ndim - 1))
-            self._write(name, index, array.ndim, compress(chunk))
-        chunk_shape = (rows, *array.shape[1:])
-        self._describe(
-            name, array.shape, chunk_shape, array.dtype.name, [_BYTES, _COMPRESSED], dimensions, attributes
-        )
+        is_text = array.dtype.kind in "OU"
+        kind = "string" if is_text else array.dtype.name
+        if self._brief and array.size and (array == array.flat[0]).all():
+            marked = {**attributes, _CONSTANT: "yes"}
+            self._describe(
+                name, array.shape, array.shape, kind, dimensions, marked, array.ravel().tolist()[0]
+            )
+        elif is_text:
+            self._write(name, 0, array.ndim, bytes(_ZSTD.encode(VLenUTF8().encode(array.astype(object)))))
+            self._describe(name, array.shape, array.shape, kind, dimensions, attributes, "")
+        else:
+            rows = max(1, math.ceil(len(array) / max(1, math.ceil(array.nbytes / _CHUNK_BYTES))))
+            chunks = (array[start : start + rows] for start in range(0, len(array), rows))
+            missing = {"f": "NaN", "b": False}.get(array.dtype.kind, 0)
+            self.add_chunks(name, chunks, (array.shape, rows, kind), dimensions, attributes, missing)
 
-    def add_frames(self, name: str, chunks: Sequence[bytes], shape: tuple[int, int]) -> None:
-        """Store compressed (h, w) uint8 frames as one shard: one file, from which each can be read alone."""
+    def add_chunks(
+        self,
+        name: str,
+        chunks: Iterable[Array],
+        layout: tuple[Sequence[int], int, str],
+        dimensions: Sequence[str],
+        attributes: Mapping[str, str],
+        missing: object,
+    ) -> None:
+        """Store numbers that come a chunk at a time. `layout` is (whole shape, rows in a chunk, type)."""
+        shape, rows, kind = layout
+        for index, chunk in enumerate(chunks):
+            if len(chunk) < rows:
+                chunk = np.pad(chunk, [(0, rows - len(chunk))] + [(0, 0)] * (chunk.ndim - 1))
+            self._write(name, index, len(shape), compress(chunk))
+        self._describe(name, shape, (rows, *shape[1:]), kind, dimensions, attributes, missing)
+
+    def add_frames(
+        self, name: str, chunks: Sequence[bytes], shape: tuple[int, int], missing: int = 0
+    ) -> None:
+        """Store compressed (h, w) uint8 frames as one shard: one file, from which each can be read alone.
+
+        `missing` is what the zarr library gives in place of a file that is lost.
+        """
         sizes = np.array([len(chunk) for chunk in chunks], "<u8")
         index = np.stack([np.cumsum(sizes) - sizes + 16 * len(chunks), sizes], 1).astype("<u8")
         self._write(name, 0, 3, b"".join([index.tobytes(), *chunks]))
-        inner = {"chunk_shape": [1, *shape], "codecs": [_BYTES, _COMPRESSED], "index_codecs": [_BYTES]}
-        codec = {"name": "sharding_indexed", "configuration": inner | {"index_location": "start"}}
         whole = (len(chunks), *shape)
-        self._describe(name, whole, whole, "uint8", [codec], ("time", "y", "x"), {})
+        self._describe(name, whole, whole, "uint8", ("time", "y", "x"), {}, missing)
+        inner = {"chunk_shape": [1, *shape], "codecs": [_BYTES, _COMPRESSED], "index_codecs": [_BYTES]}
+        sharding = {"name": "sharding_indexed", "configuration": inner | {"index_location": "start"}}
+        self._arrays[name]["codecs"] = [sharding]
 
     def close(self, **attributes: Any) -> None:
+        if not self._brief:
+            self._held |= {
+                f"{name}/zarr.json": json.dumps(about).encode() for name, about in self._arrays.items()
+            }
+        self._flush()
         group = {
             "zarr_format": 3,
             "node_type": "group",
-            "attributes": {"format_version": FORMAT_VERSION, **attributes},
+            "attributes": attributes | {"format_version": FORMAT_VERSION},
             "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": self._arrays},
         }
-        storage.write(storage.join(self._path, "zarr.json"), json.dumps(group).encode())
+        storage.write(
+            storage.join(self._path, "zarr.json"), json.dumps(group, separators=(",", ":")).encode()
+        )
 
     def _write(self, name: str, index: int, rank: int, data: bytes) -> None:
-        storage.write(storage.join(self._path, name, _chunk_key(index, rank)), data)
+        self._held[f"{name}/{_chunk_key(index, rank)}"] = data
+        if sum(map(len, self._held.values())) > _HELD_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        held, self._held = self._held, {}
+        storage.each(self._path, lambda key: storage.write(storage.join(self._path, key), held[key]), held)
 
     def _describe(
         self,
@@ -83,9 +125,9 @@ class GroupWriter:
         shape: Sequence[int],
         chunk_shape: Sequence[int],
         kind: str,
-        codecs: Sequence[Mapping[str, Any]],
         dimensions: Sequence[str],
         attributes: Mapping[str, str],
+        fill: object,
     ) -> None:
         self._arrays[name] = {
             "zarr_format": 3,
@@ -94,73 +136,109 @@ class GroupWriter:
             "data_type": kind,
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunk_shape)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-            "fill_value": {"string": "", "bool": False}.get(kind, 0),
-            "codecs": list(codecs),
+            "fill_value": fill,
+            "codecs": [
+                {"name": "vlen-utf8", "configuration": {}} if kind == "string" else _BYTES,
+                _COMPRESSED,
+            ],
             "dimension_names": list(dimensions),
             "attributes": dict(attributes),
         }
-        storage.write(storage.join(self._path, name, "zarr.json"), json.dumps(self._arrays[name]).encode())
 
 
 class Group:
-    """A group that `GroupWriter` wrote. Raises NoResultError if a file is missing or damaged."""
+    """A group that `GroupWriter` wrote. Raises DamageError if a file is missing or damaged."""
 
     def __init__(self, path: str) -> None:
         self.path = path
+        self._fetched: dict[str, bytes] = {}
 
     @cached_property
-    def _metadata(self) -> dict[str, Any]:
+    def _metadata(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         try:
-            return dict(json.loads(self._read("zarr.json")))
-        except ValueError as error:
-            raise NoResultError(f"{self.path}/zarr.json is damaged: {error}") from None
+            content = json.loads(self._read("zarr.json"))
+            return dict(content["attributes"]), dict(content["consolidated_metadata"]["metadata"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise DamageError(f"{self.path}/zarr.json", f"is damaged ({error})") from None
 
     @property
-    def attributes(self) -> dict[str, Any]:
-        return dict(self._metadata["attributes"])
+    def attributes(self) -> Mapping[str, Any]:
+        return self._metadata[0]
 
     @property
-    def arrays(self) -> dict[str, dict[str, Any]]:
+    def arrays(self) -> Mapping[str, Mapping[str, Any]]:
         """Each array's Zarr metadata."""
-        return dict(self._metadata["consolidated_metadata"]["metadata"])
+        return self._metadata[1]
+
+    def fetch(self, names: Iterable[str]) -> "Group":
+        """Get the files of arrays that are about to be read, all at once. Each is held until it is."""
+        keys = [key for name in names for key in self._chunk_keys(name, 0, self.arrays[name]["shape"][0])]
+        self._fetched |= zip(keys, storage.ahead(self.path, self._read, keys), strict=True)
+        return self
 
     def __getitem__(self, name: str) -> Array:
-        """A whole array of numbers that was stored by `add`."""
+        """A whole array that was stored by `add`."""
         return self.rows(name, 0, self.arrays[name]["shape"][0])
 
     def rows(self, name: str, start: int, stop: int) -> Array:
         """Part of such an array, along its first axis."""
         about = self.arrays[name]
-        chunk_shape = about["chunk_grid"]["configuration"]["chunk_shape"]
-        size, array = chunk_shape[0], np.empty((stop - start, *chunk_shape[1:]), about["data_type"])
-        for top in range(start - start % size, stop, size):
-            chunk = self._decoded(self._read(f"{name}/{_chunk_key(top // size, array.ndim)}"), name)
-            rows = chunk.view(array.dtype).reshape(chunk_shape)[max(0, start - top) : stop - top]
+        chunk_shape, is_text = (
+            about["chunk_grid"]["configuration"]["chunk_shape"],
+            about["data_type"] == "string",
+        )
+        size, array = (
+            chunk_shape[0],
+            np.empty((stop - start, *chunk_shape[1:]), "O" if is_text else about["data_type"]),
+        )
+        if _CONSTANT in about["attributes"]:
+            array[:] = about["fill_value"]
+        tops = range(start - start % size, stop, size)
+        for top, key in zip(tops, self._chunk_keys(name, start, stop), strict=False):
+            data = self._decoded(
+                self._read(key), name, None if is_text else math.prod(chunk_shape) * array.itemsize
+            )
+            chunk = VLenUTF8().decode(data) if is_text else data.view(array.dtype)
+            rows = chunk.reshape(chunk_shape)[max(0, start - top) : stop - top]
             array[max(0, top - start) :][: len(rows)] = rows
         return array
 
     def frame(self, name: str, row: int) -> Bytes:
         """One (h, w) frame of an array that was stored by `add_frames`."""
-        key = f"{name}/{_chunk_key(0, 3)}"
-        start, length = np.frombuffer(self._read(key, 16 * row, 16).ljust(16, b"\0"), "<u8").tolist()
-        return self._decoded(self._read(key, start, min(length, 1 << 31)), name).reshape(
-            self.arrays[name]["shape"][1:]
-        )
+        return self.unpacked(name, self.packed_frames(name, [row])[0])
 
-    def _decoded(self, data: bytes, name: str) -> Bytes:
+    def packed_frames(self, name: str, rows: Sequence[int]) -> list[bytes]:
+        """Some frames of such an array, still compressed, in two reads. A damaged one shows in `unpacked`."""
+        key, first, count = f"{name}/{_chunk_key(0, 3)}", min(rows), max(rows) - min(rows) + 1
+        index = np.frombuffer(self._read(key, 16 * first, 16 * count).ljust(16 * count, b"\0"), "<u8")
+        spans = np.minimum(index.reshape(-1, 2)[np.subtract(rows, first)], 1 << 40).tolist()
+        start, stop = min(at for at, _ in spans), max(at + length for at, length in spans)
+        data = self._read(key, start, stop - start)
+        return [data[at - start : at - start + length] for at, length in spans]
+
+    def unpacked(self, name: str, data: bytes) -> Bytes:
+        """The (h, w) frame that one of `packed_frames` holds."""
+        _, height, width = self.arrays[name]["shape"]
+        return self._decoded(data, name, height * width).reshape(height, width)
+
+    def _chunk_keys(self, name: str, start: int, stop: int) -> list[str]:
+        about = self.arrays[name]
+        size = about["chunk_grid"]["configuration"]["chunk_shape"][0]
+        indices = () if _CONSTANT in about["attributes"] else range(start // size, -(-stop // size))
+        return [f"{name}/{_chunk_key(index, len(about['shape']))}" for index in indices]
+
+    def _decoded(self, data: bytes, name: str, size: int | None) -> Bytes:
         try:
-            return np.frombuffer(_ZSTD.decode(data), np.uint8)
-        except (RuntimeError, ValueError) as error:
-            raise NoResultError(f"{self.path}/{name} is damaged ({error}): run again with --refit") from None
+            return np.frombuffer(_ZSTD.decode(data), np.uint8).reshape(size or -1)
+        except (RuntimeError, ValueError, MemoryError, OverflowError, SystemError) as error:
+            raise DamageError(f"{self.path}/{name}", f"is damaged ({error})") from None
 
     def _read(self, key: str, start: int = 0, length: int | None = None) -> bytes:
         try:
-            return storage.read(storage.join(self.path, *key.split("/")), start, length)
+            return self._fetched.pop(key, None) or storage.read(storage.join(self.path, key), start, length)
         except FileNotFoundError:
-            raise NoResultError(
-                f"{self.path}/{key} is gone. If a later run has replaced this result, open it again; "
-                "otherwise run again with --refit"
-            ) from None
+            fault = "is gone. If a later run has replaced this result, open it again; if not"
+            raise DamageError(f"{self.path}/{key}", fault) from None
 
 
 def _chunk_key(index: int, rank: int) -> str:

@@ -5,14 +5,15 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..archives.cameras import Camera
+from ..errors import DamageError
 from ..frames.views import FEWEST_FRAMES
-from ..results.store import CameraStore
+from ..results.manifest import FrameCounts, name_unreadable
+from ..results.store import MANIFEST, CameraStore, Stored
 from ..settings import Run, Settings
-from . import refit
-from .commit import count_frames, name_unreadable
+from . import succession
+from .identity import check_same_camera
 from .intake import Job, add_sun, find_work, fresh_job, is_daytime, with_all_frames
 from .survey import survey
-from .update import start
 from .work import Outcome, explain
 
 
@@ -35,37 +36,58 @@ def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Ou
         if r.time is not None and not r.reason
     ]
     outcome = Outcome(
-        camera.id, "unchanged", None, count_frames(records), seen.warnings, name_unreadable(records)
+        camera.id, "unchanged", None, FrameCounts.of(records), seen.warnings, name_unreadable(records)
     )
     return outcome, f", from {days[0]} to {days[-1]}" if days else ""
 
 
 def forecast(camera: Camera, run: Run) -> str:
-    """What a run would do with a camera, judged by its file names alone."""
-    job = start(camera, run)
-    if isinstance(job, Outcome):
-        return job.status if job.reason is None else f"{job.status}, {job.reason}"
+    """What a run would do with a camera, without decoding or writing anything."""
+    if camera.problem or camera.latitude is None or camera.longitude is None:
+        return f"skipped, {camera.problem or 'no coordinates'}"
     try:
-        job = add_sun(job)
-        if not job.refit and refit.is_due(job):
-            job = add_sun(with_all_frames(job))
+        job = _job(camera, run)
+        if isinstance(job, Outcome):
+            return job.status if job.reason is None else f"{job.status}, {job.reason}"
+        check_same_camera(job := add_sun(job), by_pictures=False)
+    except DamageError as error:
+        is_mended = run.settings.refit or (error.path.endswith(MANIFEST) and error.fault == "is gone")
+        return (
+            f"would be repaired first, as {error.path} {error.fault}" if is_mended else f"would fail: {error}"
+        )
     except Exception as error:
-        return f"failed, {explain(error)}"
-    daytime = int(np.sum(is_daytime(job)))
+        return f"would fail: {explain(error)}"
+    daytime, kept = int(np.sum(is_daytime(job))), "; its earlier result would be kept" * bool(job.draft.views)
     if not job.refit:
-        return f"would label {daytime} daytime frames of {len(job.frames)} new ones with the stored model"
+        if job.frames:
+            return f"would label {daytime} daytime frames of {len(job.frames)} new ones with the stored model"
+        return (
+            "would correct the names, times or suns of stored frames"
+            if job.draft.run == run.id
+            else "unchanged"
+        )
     if daytime < FEWEST_FRAMES:
-        return f"would be skipped: {daytime} daytime frames of {len(job.frames)} are too few"
-    return f"would fit a model and label {daytime} daytime frames of {len(job.frames)}"
+        due = f"a refit is due, as {job.refit}, but " * bool(kept)
+        return f"would be skipped: {due}{daytime} daytime frames of {len(job.frames)} are too few{kept}"
+    work = f"label {daytime} daytime frames of {len(job.frames)}"
+    return f"would refit and {work}, {succession.forecast(job)}" if kept else f"would fit a model and {work}"
 
 
 def needs_scratch(camera: Camera, run: Run, *, stereo: bool) -> bool:
     """Whether a run will fit the camera, or run stereo on it. In doubt, it will."""
+    if camera.problem:
+        return False
     try:
-        job = find_work(camera, run)
-        if isinstance(job, Job) and (job.refit or refit.is_due(add_sun(job))):
+        manifest, version = CameraStore(run.out, camera.id).head()
+        if manifest is None or run.settings.refit or (stereo and not all(v.stereo for v in manifest.views)):
             return True
-        manifest = CameraStore(run.out, camera.id).head()[0] if stereo else None
+        job = find_work(camera, run, Stored(manifest, version, {}))
     except Exception:  # The run itself will say what is wrong.
         return True
-    return manifest is not None and not all(view.stereo for view in manifest.views)
+    return isinstance(job, Job) and job.refit is not None
+
+
+def _job(camera: Camera, run: Run) -> Job | Outcome:
+    store = CameraStore(run.out, camera.id)
+    store.check_sizes(stored := store.look())
+    return find_work(camera, run, stored)

@@ -1,27 +1,28 @@
-"""Listing a camera's frames, finding which are new, and placing the sun for each."""
+"""Comparing a camera's archive with its stored result, to find what there is to do."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .. import storage, tally
 from ..archives.cameras import Camera
-from ..archives.listing import Frame, list_files, list_frames
+from ..archives.listing import Frame, Listing, is_times_table, list_files, read_listing, stamp_of_path
 from ..arrays import Flags, Floats
-from ..errors import NoResultError
-from ..results.ledger import Record
-from ..results.store import CameraStore, Manifest
+from ..results.ledger import OUTSIDE_DATES, RETRIED, TOO_FEW_FRAMES, Changes, Record, digest
+from ..results.manifest import Manifest, Notice
+from ..results.store import Stored
 from ..settings import Run
 from ..storage import Entry
 from ..sun import directions_at
-from .work import Outcome, Task, Ticket, digest
+from . import reading, refit, retiming
+from .deaths import guarded
+from .matching import match
+from .work import Outcome, Task, Ticket
 
-OUTSIDE_DATES = "outside_dates"
-READ_ERROR = "read_error"
-RETRIED = (OUTSIDE_DATES, READ_ERROR)
-"""Reasons for skipping that a later run looks at again."""
+_READING = ("time_pattern", "include")
+"""The parts of a recipe under which a camera's habits were learnt."""
 
 
 @dataclass(frozen=True)
@@ -30,58 +31,86 @@ class Job(Task):
 
     Attributes:
         base: its stored manifest, if any.
-        recipe, listing: as in the manifest that is to be written.
+        draft: the manifest to write, as far as that is known before any picture is decoded.
         files: all that the archive has of it.
-        frames: the new ones among their frames, or all if `refit`.
+        frames: those that need work, or all if there is to be a fit.
         sun: (n, 3) for `frames`, after `add_sun`; NaN for a frame with no time.
+        refit: why a fit is due, if one is.
+        new: the keys of the frames that need work even if there is no fit after all.
+        changes: to the stored ledger, for frames that have gone, moved, or been given another time or sun.
+        thinned: the models of views that have masks of frames which the archive no longer has.
+        strangers: the times of frames that showed no known view.
+        is_unproven: whether nothing yet shows that these are frames of the camera that is stored.
+        notes: what the user is to be told of the run.
     """
 
     base: Manifest | None
-    recipe: dict[str, Any]
-    listing: str
+    draft: Manifest
     files: list[Entry]
-    frames: list[Frame]
-    refit: bool
-    sun: Floats
+    frames: list[Frame] = field(default_factory=list)
+    sun: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    refit: str | None = None
+    new: frozenset[tuple[str, str | None]] = frozenset()
+    changes: Changes = field(default_factory=Changes)
+    thinned: frozenset[str] = frozenset()
+    strangers: frozenset[int] = frozenset()
+    is_unproven: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        return self.draft.recipe
 
 
-def find_work(camera: Camera, run: Run) -> Job | Outcome:
+def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
     """Compare the archive with the stored result. No picture is decoded and no known zip is opened."""
-    if camera.problem or camera.latitude is None or camera.longitude is None:
-        return Outcome(camera.id, "skipped", camera.problem or "no coordinates")
-    base, version = CameraStore(run.out, camera.id).head()
-    job = fresh_job(camera, run, base, version)
-    if base is None or base.recipe != job.recipe or (run.settings.refit and base.run != run.id):
-        return with_all_frames(job)
-    frames = [] if job.listing == base.listing else _new_frames(job, base)
-    if not frames:
+    base = stored.manifest
+    job = fresh_job(camera, run, base, stored.version)
+    asked = run.cause or (refit.ASKED if run.settings.refit and (not base or base.run != run.id) else None)
+    if (
+        base
+        and not asked
+        and (job.draft.listing, job.recipe, run.archive) == (base.listing, base.recipe, base.archive)
+    ):
         return Outcome.of(base, "done" if base.run == run.id else "unchanged")
-    return replace(job, frames=frames) if base.views else with_all_frames(job)
+    with guarded(job.ticket.store, run, "list", ""):
+        if base is None:
+            return with_all_frames(job)
+        job, records = _reconciled(job, base)
+        job = add_sun(job)
+        cause = asked or refit.cause(base, job.draft, records, job.frames, job.sun, run.settings)
+        return with_all_frames(job, cause) if cause else job
 
 
 def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | None) -> Job:
     """A job that knows the camera's files, and has no frames yet."""
     ticket = Ticket(run, camera, base.generation + 1 if base else 1, version)
-    files, recipe, settings = list_files(camera), _recipe(camera, run), run.settings
+    files, settings = list_files(camera), run.settings
     versions = [(ticket.file_name(entry.path), entry.version) for entry in files]
-    listing = digest(repr([versions, str(settings.since), str(settings.until)]).encode())
-    return Job(ticket, base, recipe, listing, files, [], False, np.empty((0, 3)))
+    recipe = _recipe(camera, run, [version for name, version in versions if is_times_table(name)])
+    is_read_alike = base and all(base.recipe.get(name) == recipe.get(name) for name in _READING)
+    draft = replace(
+        base or Manifest(camera.id, 0, run.id, run.archive, recipe),
+        generation=ticket.generation,
+        archive=run.archive,
+        recipe=recipe,
+        listing=digest(repr([versions, str(settings.since), str(settings.until)]).encode()),
+        zips={name: version for name, version in versions if name[-4:].lower() == ".zip"},
+        habits=base.habits if base and is_read_alike else None,
+    )
+    return Job(ticket, base, draft, files)
 
 
-def with_all_frames(job: Job) -> Job:
+def with_all_frames(job: Job, cause: str = refit.FIRST) -> Job:
     """The job of fitting the camera afresh and labelling all that the archive has."""
-    return replace(job, frames=_listed(job, job.files), refit=True)
+    listing = _listed(job, None)
+    new = frozenset((frame.path, frame.member) for frame in job.frames)
+    return replace(_taught(job, listing), frames=listing.frames, sun=np.empty((0, 3)), refit=cause, new=new)
 
 
 def add_sun(job: Job) -> Job:
     """Fill in the sun's direction for each frame."""
-    latitude, longitude = job.recipe["latitude"], job.recipe["longitude"]
-    timed = [index for index, frame in enumerate(job.frames) if frame.time is not None]
-    sun = np.full((len(job.frames), 3), np.nan)
-    sun[timed] = directions_at(
-        np.array([job.frames[index].time for index in timed], float), latitude, longitude
-    )
-    return replace(job, sun=sun)
+    return job if len(job.sun) == len(job.frames) else replace(job, sun=_suns(job.frames, job.recipe))
 
 
 def is_daytime(job: Job) -> Flags:
@@ -89,18 +118,18 @@ def is_daytime(job: Job) -> Flags:
     return np.asarray(np.array([frame.problem is None for frame in job.frames], bool) & (job.sun[:, 2] > 0))
 
 
-def known_records(ticket: Ticket, base: Manifest | None) -> list[Record]:
-    """The stored ledger. A run with --refit rebuilds one that is damaged."""
-    try:
-        return ticket.store.ledger(base) if base else []
-    except NoResultError:
-        if ticket.run.settings.refit:
-            return []
-        raise
+def _suns(frames: Sequence[Frame], recipe: dict[str, Any]) -> Floats:
+    timed = [index for index, frame in enumerate(frames) if frame.time is not None]
+    sun = np.full((len(frames), 3), np.nan)
+    sun[timed] = directions_at(
+        [frames[index].time or 0 for index in timed], recipe["latitude"], recipe["longitude"]
+    )
+    return sun
 
 
-def _recipe(camera: Camera, run: Run) -> dict[str, Any]:
+def _recipe(camera: Camera, run: Run, times_tables: list[str]) -> dict[str, Any]:
     masks = {"sky_mask": camera.sky_mask, "exclude_mask": camera.exclude_mask}
+    rare = {"include": list(run.settings.include), "times_tables": times_tables}
     return {
         "latitude": camera.latitude,
         "longitude": camera.longitude,
@@ -109,35 +138,111 @@ def _recipe(camera: Camera, run: Run) -> dict[str, Any]:
         "max_size": run.settings.max_size,
         "time_pattern": run.settings.time_pattern,
         **{name: digest(storage.read(path)) if path else None for name, path in masks.items()},
+        **{name: value for name, value in rare.items() if value},
     }
 
 
-def _listed(job: Job, files: Iterable[Entry]) -> list[Frame]:
+def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
     settings = job.ticket.run.settings
-    frames = list_frames(job.ticket.camera, files, settings.time_pattern)
-    tally.add("frames_listed", len(frames))
-    return [
-        frame if frame.time is None or settings.covers(frame.time) else replace(frame, problem=OUTSIDE_DATES)
-        for frame in frames
+    listing = read_listing(
+        job.ticket.camera,
+        job.files,
+        wanted=None if wanted is None else list(wanted),
+        pattern=settings.time_pattern,
+        include=settings.include,
+        habits=job.draft.habits,
+    )
+    tally.add("frames_listed", len(listing.frames))
+    # A zip may hold two members of one name, of which the ledger can tell only one.
+    frames = {
+        (f.path, f.member): f
+        if f.time is None or settings.covers(f.time)
+        else replace(f, problem=OUTSIDE_DATES)
+        for f in listing.frames
+    }
+    return replace(listing, frames=list(frames.values()))
+
+
+def _taught(job: Job, listing: Listing) -> Job:
+    warnings = [Notice(*notice) for notice in listing.notices]
+    return replace(job, draft=replace(job.draft, habits=listing.habits, listing_warnings=warnings))
+
+
+def _changed_files(job: Job, base: Manifest, known: Sequence[Record]) -> list[Entry]:
+    if job.recipe != base.recipe or job.draft.habits is None:
+        return job.files
+    done = {
+        r.file: r.version for r in known if r.member is None and not r.gone and not is_open(r, job.recipe)
+    }
+    done |= base.zips
+    return [entry for entry in job.files if done.get(job.ticket.file_name(entry.path)) != entry.version]
+
+
+def is_open(record: Record, recipe: dict[str, Any]) -> bool:
+    """Whether a later run should look at a frame again, although its file has not changed."""
+    return not record.gone and (record.reason in RETRIED or record.is_outdated(recipe["method"]))
+
+
+def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
+    """The job with the frames that need work, and the ledger with all that needs no picture put right."""
+    ticket, known = job.ticket, job.ticket.store.ledger(base)
+    wanted = _changed_files(job, base, known)
+    listing = _listed(job, wanted)
+    job = _taught(job, listing)
+    if listing.revised and len(wanted) < len(job.files):
+        wanted, listing = job.files, _listed(job, None)
+    unlisted = {ticket.file_name(e.path) for e in job.files} - {ticket.file_name(e.path) for e in wanted}
+    others = {index for index, record in enumerate(known) if not record.gone and record.file in unlisted}
+    frames, listed = listing.frames, list(map(ticket.record, listing.frames))
+    pairs = match(known, listed, others, lambda some: reading.digests([frames[index] for index in some]))
+
+    records = [r if index in others or r.gone else replace(r, gone=True) for index, r in enumerate(known)]
+    for new, old in pairs.items():
+        # A mask keeps its time if the frame now has none, as when --time-pattern is forgotten.
+        keeps_time = listed[new].time is None and known[old].reason is None
+        timing = (
+            {name: getattr(known[old], name) for name in ("time", "stamp", "clock")} if keeps_time else {}
+        )
+        records[old] = known[old].found_as(replace(listed[new], **timing) if timing else listed[new])
+    if job.recipe != base.recipe or listing.revised:
+        records = retiming.retimed(records, (base.recipe["timezone"], job.recipe["timezone"]), _stamper(job))
+    has_moved = any(job.recipe[name] != base.recipe[name] for name in ("latitude", "longitude"))
+    moved = [index for index, record in enumerate(records) if has_moved or record.time != known[index].time]
+    records = retiming.with_true_suns(records, moved, job.recipe)
+
+    is_day = _suns(frames, job.recipe)[:, 2] > 0
+    todo = [
+        frame
+        for index, frame in enumerate(frames)
+        if index not in pairs
+        or _needs_work(known[pairs[index]], records[pairs[index]], frame, is_day[index], job)
     ]
+    has_news = todo or moved or any(records[old].name != known[old].name for old in pairs.values())
+    draft = retiming.reassessed(job.draft, known, records)
+    shares_frames = any(known[index].digest for index in [*others, *pairs.values()])
+    job = replace(
+        job,
+        draft=replace(draft, run=ticket.run.id) if has_news else draft,
+        frames=todo,
+        changes=Changes.between(known, records),
+        thinned=frozenset(record.view for record in records if record.gone and record.view),
+        strangers=frozenset(r.time for r in records if r.reason == "other_view" and r.time is not None),
+        is_unproven=bool(todo and base.views) and not shares_frames,
+    )
+    return job, records
 
 
-def _new_frames(job: Job, base: Manifest) -> list[Frame]:
-    ticket = job.ticket
-    known = {record.key: record for record in known_records(ticket, base)}
+def _stamper(job: Job) -> retiming.Stamper:
+    pattern, archive = job.recipe["time_pattern"], job.ticket.run.archive
+    return lambda record: stamp_of_path(storage.join(archive, record.source), pattern, job.draft.habits)
 
-    def is_done(name: str, member: str | None, version: str) -> bool:
-        record = known.get((name, member))
-        return record is not None and record.version == version and record.reason not in RETRIED
 
-    def is_changed(entry: Entry) -> bool:
-        name = ticket.file_name(entry.path)
-        return base.zips.get(name) != entry.version and not is_done(name, None, entry.version)
-
-    def is_new(frame: Frame) -> bool:
-        name = ticket.file_name(frame.path)
-        if frame.problem == OUTSIDE_DATES:
-            return (name, frame.member) not in known
-        return not is_done(name, frame.member, frame.version)
-
-    return list(filter(is_new, _listed(job, filter(is_changed, job.files))))
+def _needs_work(old: Record, now: Record, frame: Frame, is_day: bool, job: Job) -> bool:
+    """Whether a frame that the ledger knows may fare otherwise than it did."""
+    if verdict := frame.problem or (None if is_day else "night"):
+        if old.reason and verdict == OUTSIDE_DATES:
+            return False
+        return (verdict, frame.detail) != (old.reason, old.detail) and not now.outlasts(verdict)
+    if old.digest is None or is_open(now, job.recipe) or old.reason == TOO_FEW_FRAMES:
+        return True
+    return old.reason is not None and old.time != now.time

@@ -1,106 +1,133 @@
 """Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
 
 import threading
+from collections import OrderedDict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from .. import tally
 from ..archives.listing import Frame
 from ..arrays import Floats
-from ..results.ledger import Record, printable
-from ..results.model import TIME_UNITS
-from ..results.zarr_io import Group, GroupWriter
+from ..results.ledger import Record, digest
+from ..results.masks import PackedMasks, capacity, write_masks
+from ..results.zarr_io import Group
 from . import reading
 from .labeller import FrameLabeller, Masks, label_frame
-from .planning import Plan
-from .work import Task, digest
+from .work import Task, Ticket
 
-BATCH_PIXELS = 64_000_000
-BATCH_FRAMES = range(8, 257)
+# Models are kept for the next batch or streamed frame, up to this many pixels: about 400 MB.
+KEPT_PIXELS = 4_000_000
 
 
 @dataclass(frozen=True)
 class Batch(Task):
-    """Daytime frames, their (n, 3) suns, and the names of the camera's models."""
+    """Daytime frames, their (n, 3) suns, and the names of the camera's models.
+
+    Attributes:
+        lasting: whether it is part of a fit, and so of a size that its masks will stay in.
+    """
 
     models: tuple[str, ...]
     frames: list[Frame]
     sun: Floats
+    lasting: bool
 
 
-@dataclass(frozen=True)
-class Labelled(Task):
-    """What became of a batch's frames."""
-
-    records: list[Record]
-
-
-def batches_to_label(plan: Plan) -> Iterator[Batch]:
-    """The plan's frames in batches of equal length, each a second or so of work."""
-    if not plan.frames:
-        return
-    pixels = max(plan.ticket.store.group(name)["view_shape"].prod() for name in plan.models)
-    size = np.clip(BATCH_PIXELS // pixels, BATCH_FRAMES[0], BATCH_FRAMES[-1])
-    tally.add("frames_to_label", len(plan.frames))
-    for part in np.array_split(np.arange(len(plan.frames)), -(-len(plan.frames) // size)):
-        yield Batch(plan.ticket, tuple(plan.models), plan.frames[part[0] : part[-1] + 1], plan.sun[part])
+def split(whole: Batch) -> list[Batch]:
+    """Batches of equal length, each a second or so of work."""
+    count = len(whole.frames)
+    if not count:
+        return []
+    size = min(capacity(whole.ticket.store.group(name).arrays["sky"]["shape"]) for name in whole.models)
+    tally.add("frames_to_label", count)
+    parts = np.array_split(np.arange(count), -(-count // size))
+    return [
+        replace(whole, frames=whole.frames[part[0] : part[-1] + 1], sun=whole.sun[part]) for part in parts
+    ]
 
 
-def label_batch(batch: Batch) -> Labelled:
+def label_batch(batch: Batch) -> list[Record]:
     """Label each frame or find the reason not to, and store the masks as one piece for each view."""
-    ticket = batch.ticket
-    with _loading:
-        labellers = _labellers(tuple(ticket.store.path(name) for name in batch.models))
-    records: list[Record] = []
-    masks: dict[str | None, Masks] = {}
-    for frame, sun in zip(batch.frames, batch.sun, strict=True):
+    ticket, results = batch.ticket, list(examine(batch.ticket, batch.models, batch.frames, batch.sun))
+    tally.add("frames_examined", len(results))
+    records = [result for result in results if isinstance(result, Record)]
+    for name in batch.models:
+        if own := [result for result in results if isinstance(result, Masks) and result.record.view == name]:
+            labeller = _models.get(ticket.store.path(name))
+            method = labeller.setting.method
+            masks = [PackedMasks(replace(m.record, method=method), m.lit, m.confidence) for m in own]
+            path = ticket.store.path(ticket.piece("masks", [name, *(item.record for item in masks)]))
+            with tally.timed("store"):
+                records += write_masks(path, masks, labeller.view.shape, lasting=batch.lasting)
+            tally.add("masks_written", len(masks))
+            tally.add("mask_bytes", sum(len(item.lit) + len(item.confidence or b"") for item in masks))
+    return records
+
+
+def examine(
+    ticket: Ticket, models: Sequence[str], frames: Sequence[Frame], suns: Floats
+) -> Iterator[Record | Masks]:
+    """Each frame's masks, or its record with the reason why it has none."""
+    labellers = {name: _models.get(ticket.store.path(name)) for name in models}
+    firsts: dict[str | None, Record] = {}
+    for frame, sun, data in zip(frames, suns, reading.read_all(frames), strict=True):
         record = ticket.record(frame)
-        result: Record | Masks
+        if not isinstance(data, bytes):
+            yield reading.faulted(record, data)
+            continue
+        record = replace(record, digest=digest(data))
+        if first := firsts.get(record.digest):
+            yield record.skipped("repeated", f"the same picture as {first.source}")
+            continue
         try:
-            data = reading.read(frame)
-            record = replace(record, digest=digest(data))
-            if first := masks.get(record.digest):
-                result = record.skipped("repeated", f"the same picture as {first.record.source}")
-            else:
-                result = label_frame(record, data, sun, labellers)
+            result = label_frame(record, data, sun, labellers)
         except reading.FRAME_FAULTS as error:
             result = reading.faulted(record, error)
         if isinstance(result, Masks):
-            masks[record.digest] = result
-        else:
-            records.append(result)
-        tally.add("frames_examined")
-    for name, labeller in labellers.items():
-        if own := [item for item in masks.values() if item.record.view == name]:
-            piece = ticket.piece("masks", [name, *(item.record for item in own)])
-            with tally.timed("store"):
-                _write_masks(ticket.store.path(piece), own, labeller)
-            records += [replace(item.record, piece=piece, row=row) for row, item in enumerate(own)]
-    return Labelled(ticket, records)
+            firsts[record.digest] = record
+        yield result
 
 
-_loading = threading.Lock()
+class _Models:
+    """The models that were used last. Threads wait for each other only to load the very same one."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._kept: OrderedDict[str, Future[FrameLabeller]] = OrderedDict()
+
+    def get(self, path: str) -> FrameLabeller:
+        ours: Future[FrameLabeller] = Future()
+        with self._lock:
+            future = self._kept.setdefault(path, ours)
+            self._kept.move_to_end(path)
+        if future is ours:
+            try:
+                ours.set_result(FrameLabeller(_fetched(Group(path))))
+            except BaseException as error:
+                ours.set_exception(error)
+            self._forget()
+        return future.result()
+
+    def _forget(self) -> None:
+        with self._lock:
+            room = KEPT_PIXELS
+            for age, (path, future) in enumerate(reversed(list(self._kept.items()))):
+                if future.done():
+                    room -= (
+                        0 if future.exception() else max(future.result().setting.sky.size, KEPT_PIXELS // 16)
+                    )
+                    if future.exception() or (room < 0 and age):
+                        del self._kept[path]
 
 
-@lru_cache(maxsize=1)
-def _labellers(paths: tuple[str, ...]) -> dict[str, FrameLabeller]:
-    return {labeller.name: labeller for labeller in (FrameLabeller(Group(path)) for path in paths)}
+def _fetched(model: Group) -> Group:
+    """A model with its many small arrays at hand."""
+    return model.fetch(
+        name for name, about in model.arrays.items() if about["dimension_names"][:2] != ["y", "x"]
+    )
 
 
-def _write_masks(path: str, masks: Sequence[Masks], labeller: FrameLabeller) -> None:
-    records, shape = [item.record for item in masks], labeller.view.shape
-    writer = GroupWriter(path)
-    writer.add("time", np.array([record.time for record in records], np.int64), ["time"], units=TIME_UNITS)
-    writer.add("frame", np.array([printable(record.name) for record in records]), ["time"])
-    writer.add("sun", np.array([record.sun for record in records], np.float64), ["time", "enu"])
-    writer.add("shift", np.array([record.shift for record in records], np.float32), ["time", "dydx"])
-    writer.add("sunny", np.array([record.sunny for record in records]), ["time"])
-    writer.add_frames("lit", [item.lit for item in masks], shape)
-    if confidences := [item.confidence for item in masks if item.confidence is not None]:
-        writer.add_frames("lit_confidence", confidences, shape)
-    writer.close(model=records[0].view)
-    tally.add("masks_written", len(masks))
-    tally.add("mask_bytes", sum(len(item.lit) + len(item.confidence or b"") for item in masks))
+_models = _Models()

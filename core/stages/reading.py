@@ -1,5 +1,7 @@
 """Getting a frame's pixels, counted."""
 
+from collections.abc import Iterator, Sequence
+
 from .. import storage, tally
 from ..archives import images
 from ..archives.faults import BadFrame
@@ -7,9 +9,8 @@ from ..archives.listing import Frame, read_frame
 from ..arrays import Bytes, Flags
 from ..errors import UsageError
 from ..frames.pixels import Shape, resized, resized_mask, to_grey
-from ..results.ledger import Record
-from .intake import READ_ERROR
-from .work import explain
+from ..results.ledger import READ_ERROR, Record, digest
+from .work import explain, size_of
 
 FRAME_FAULTS = (BadFrame, OSError)
 
@@ -18,6 +19,26 @@ def read(frame: Frame) -> bytes:
     data = read_frame(frame)
     tally.add("bytes_read", len(data))
     return data
+
+
+def read_all(frames: Sequence[Frame]) -> Iterator[bytes | BadFrame | OSError]:
+    """Each frame's bytes, or why they cannot be had. From a bucket, the next are already on their way."""
+    place = frames[0].path if frames else ""
+    for data in storage.ahead(place, _bytes_or_fault, frames, lambda frame: size_of(frame) or 0):
+        tally.add("bytes_read", len(data) if isinstance(data, bytes) else 0)
+        yield data
+
+
+def _bytes_or_fault(frame: Frame) -> bytes | BadFrame | OSError:
+    try:
+        return read_frame(frame)
+    except FRAME_FAULTS as error:
+        return error
+
+
+def digests(frames: Sequence[Frame]) -> Iterator[str | None]:
+    """Each frame's digest, or None if it cannot be read."""
+    return (digest(data) if isinstance(data, bytes) else None for data in read_all(frames))
 
 
 def decode(data: bytes, at_least: Shape) -> Bytes:

@@ -1,38 +1,60 @@
-"""The rule for when a stored model is fitted again."""
+"""When a stored model is fitted again, and why."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..archives.listing import Frame
 from ..arrays import Floats
 from ..frames.selection import sun_cells
 from ..frames.views import FEWEST_FRAMES
 from ..results.ledger import Record
-from ..results.store import Basis
+from ..results.manifest import Basis, Manifest
+from ..settings import Settings
 from ..sun import directions_at
-from .intake import Job, is_daytime, known_records
 
 # Each refit needs this much more than the last had, so they grow rare as the archive grows.
 GROWTH = 1.25
 FEWEST_NEW = 4
 ENOUGH_SUNNY_FRAMES = 50
 
+FIRST = "it has no model yet"
+ASKED = "--refit was given"
+NEW_VIEW = "many frames show no known view"
 
-def is_due(job: Job) -> bool:
-    """Whether the archive, new frames included, now offers clearly more than the model was fitted on."""
-    if job.base is None:
-        return True
-    present = {job.ticket.file_name(entry.path) for entry in job.files}
-    earlier = [record for record in known_records(job.ticket, job.base) if record.file in present]
-    settings = job.ticket.run.settings
-    times = [
-        r.time for r in earlier if r.time is not None and r.digest is not None and settings.covers(r.time)
-    ]
-    sun = directions_at(np.array(times, float), job.recipe["latitude"], job.recipe["longitude"])
-    now, then = offered(np.concatenate([sun, job.sun[is_daytime(job)]])), job.base.basis
+
+def cause(
+    base: Manifest,
+    draft: Manifest,
+    records: Sequence[Record],
+    frames: Sequence[Frame],
+    sun: Floats,
+    settings: Settings,
+) -> str | None:
+    """Why a fit is due, if one is, given the ledger and the frames that need work with their (n, 3) suns."""
+    if not base.views:
+        return FIRST if frames else None
+    present = {record.view for record in records if not record.gone}
+    for view in reversed(draft.views):
+        flaw = draft.fits[view.model].flaw
+        # A view that the archive has nothing of cannot be mended, unless it is the one that new frames show.
+        if flaw and (view.model in present or (frames and not draft.usable_models)):
+            return flaw
+    times = {
+        r.time for r in records if r.time is not None and r.digest and not r.gone and settings.covers(r.time)
+    }
+    new = {frame.time for frame, up in zip(frames, sun[:, 2], strict=True) if up > 0 and not frame.problem}
+    if new <= times:
+        return None
+    suns = directions_at(
+        np.array(list(times | new), float), draft.recipe["latitude"], draft.recipe["longitude"]
+    )
+    now, then = offered(suns[suns[:, 2] > 0]), base.basis
     if _has_grown(now.sun_cells, then.sun_cells):
-        return True
-    return then.sunny_frames < ENOUGH_SUNNY_FRAMES and _has_grown(now.daytime_frames, then.daytime_frames)
+        return f"the frames now show the sun in {now.sun_cells} parts of the sky, up from {then.sun_cells}"
+    if then.sunny_frames < ENOUGH_SUNNY_FRAMES and _has_grown(now.daytime_frames, then.daytime_frames):
+        return f"there are now {now.daytime_frames} daytime frames, up from {then.daytime_frames}"
+    return None
 
 
 def view_has_changed(records: Sequence[Record], basis: Basis) -> bool:
@@ -42,7 +64,7 @@ def view_has_changed(records: Sequence[Record], basis: Basis) -> bool:
 
 
 def count_other_views(records: Sequence[Record]) -> int:
-    return sum(record.reason == "other_view" for record in records)
+    return len({record.time for record in records if record.reason == "other_view"})
 
 
 def offered(sun: Floats) -> Basis:

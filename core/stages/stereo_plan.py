@@ -9,14 +9,16 @@ from ..archives.cameras import Camera
 from ..frames.selection import spread
 from ..frames.views import FEWEST_FRAMES
 from ..light.model import Light
+from ..results.manifest import Notice
 from ..results.model import TIME_UNITS, add_planes
-from ..results.store import CameraStore, Manifest, Notice
+from ..results.store import CameraStore
 from ..results.stored import StoredView
 from ..results.zarr_io import GroupWriter
 from ..settings import Run
 from . import tiles
-from .commit import publish
+from .publishing import LostRaceError, publish, with_ledger
 from .stereo import SolvedView, StereoView
+from .succession import RICHER
 from .tiles import Cut, Shown, SolvedTile
 from .work import IncompleteError, Outcome, Task, Ticket
 
@@ -29,7 +31,6 @@ NO_STEREO = "no_stereo"
 class StereoPlan(Task):
     """A camera's views to solve, by the names of their models and of their stereo pieces."""
 
-    base: Manifest
     before: Outcome
     pieces: dict[str, str]
 
@@ -43,7 +44,8 @@ def plan_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Out
     ticket = Ticket(run, Camera(base.camera, None, None), base.generation + 1, version)
     views, ledger = [], None
     for number, pieces in enumerate(base.views):
-        if pieces.stereo and store.group(pieces.stereo).attributes["init"] == run.settings.stereo_init:
+        made = store.group(pieces.stereo).attributes if pieces.stereo else {}
+        if (made.get("model"), made.get("init")) == (pieces.model, run.settings.stereo_init):
             continue
         ledger = ledger or store.ledger(base)
         view = _plan_view(ticket, StoredView(store, base, number, ledger))
@@ -58,15 +60,22 @@ def plan_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Out
         for view in views
         for cut in view.cut.batches()
     ]
-    return [StereoPlan(ticket, base, before, {view.model: view.cut.name for view in views}), *batches]
+    return [StereoPlan(ticket, before, {view.model: view.cut.name for view in views}), *batches]
 
 
 def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
     """The view's work, or why stereo is not possible."""
-    if not stored.model.attributes["has_normals"]:
+    model = stored.manifest.views[stored.number].model
+    if flaw := stored.manifest.fits[model].flaw:
+        return f"stereo must wait for a refit, as {flaw}"
+    fitted = stored.store.group(model)
+    if not fitted.attributes["has_normals"]:
         return "the sun's path is too short for stereo"
-    sunny = [record for record in stored.records if record.sunny]
-    present = {file for file in {record.file for record in sunny} if stored.locate(file, ticket.run.archive)}
+    sunny = [
+        record for record in stored.records if record.sunny and not record.gone and not record.sun_has_moved
+    ]
+    files = {record.file for record in sunny}
+    present = stored.files_in(ticket.run.archive, files)
     sunny = [record for record in sunny if record.file in present]
     if len(sunny) >= FEWEST_FRAMES:
         chosen = spread(np.array([r.sun for r in sunny]), np.array([r.time for r in sunny]), MOST_FRAMES)
@@ -74,11 +83,17 @@ def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
     found = list(stored.find_frames(sunny, ticket.run.archive))
     if len(found) < FEWEST_FRAMES:
         return f"stereo needs {FEWEST_FRAMES} sunny frames, and {ticket.run.archive} has {len(found)} of them"
-    records, model = [record for record, _ in found], stored.manifest.views[stored.number].model
-    ground = ~(stored.model["sky"] | stored.model["excluded"])
+    records = [record for record, _ in found]
+    if stored.stereo and not ticket.run.settings.force:
+        used = stored.stereo["time"]
+        if RICHER * len(found) < len(used) and (
+            len(present) < len(files) or any(r.gone for r in stored.records)
+        ):
+            return f"its result from {len(used)} frames is kept, as {len(found)} are left; see --force"
+    ground = ~(fitted["sky"] | fitted["excluded"])
     shown = [Shown(frame, np.array(record.shift), np.ones((1, 1), np.uint8)) for record, frame in found]
     light = Light.from_table(
-        np.array([record.light for record in records], np.float32), stored.model["meter_response"]
+        np.array([record.light for record in records], np.float32), fitted["meter_response"]
     )
     name = ticket.piece("stereo", [model, ticket.run.settings.stereo_init, *records])
     cut = Cut.of(ticket, name, ground, shown, np.array([record.sun for record in records]), light, 0)
@@ -102,8 +117,22 @@ def commit_stereo(plan: StereoPlan, views: Sequence[SolvedView], solved: Sequenc
         writer.add("stereo_ambient", light.ambient / light.direct, ["time"])
         writer.add("stereo_response", light.response, ["level"])
         writer.close(model=model, init=ticket.run.settings.stereo_init)
-    pieces = [replace(view, stereo=plan.pieces.get(view.model, view.stereo)) for view in plan.base.views]
-    publish(
-        ticket, replace(plan.base, generation=ticket.generation, run=ticket.run.id, views=pieces), plan.base
-    )
-    return replace(plan.before, status="done")
+    base, version = ticket.store.head()
+    if base is None or version != ticket.replacing:
+        raise LostRaceError("another run kept changing this camera's result")
+    pieces = [replace(view, stereo=plan.pieces.get(view.model, view.stereo)) for view in base.views]
+    fits = base.fits | {name: base.fits[model] for model, name in plan.pieces.items()}
+    draft = replace(base, generation=ticket.generation, run=ticket.run.id, views=pieces, fits=fits)
+    filed = ticket.store.filed_ledger(base)
+    manifest = publish(ticket, with_ledger(ticket, draft, filed, base.recent.applied_to(filed)), base)
+    warnings = [
+        warning
+        for warning in plan.before.warnings
+        if warning in manifest.all_warnings or warning not in base.all_warnings
+    ]
+    notes = [
+        f"stereo solved view {number} from {len(by_name[view.stereo].times)} sunny frames"
+        for number, view in enumerate(pieces)
+        if view.stereo in by_name
+    ]
+    return replace(plan.before, status="done", warnings=warnings, notes=[*plan.before.notes, *notes])

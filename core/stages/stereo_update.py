@@ -9,7 +9,8 @@ from . import stereo
 from .stereo import SampledBatch, SolvedView, StereoStrip, StereoView
 from .stereo_plan import StereoPlan, commit_stereo, plan_stereo
 from .tiles import SolvedTile
-from .update import ATTEMPTS, by_tile, recover, tidy
+from .update import ATTEMPTS, by_tile, recover
+from .upkeep import tidy
 from .work import Failure, Outcome, Task, attempt, explain
 
 

@@ -1,18 +1,22 @@
 """What all stages share: where a camera's work goes, and how it ends."""
 
-import hashlib
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
 
 from .. import storage, tally
 from ..archives.cameras import Camera
 from ..archives.listing import Frame
 from ..errors import HeliomaskError
-from ..results.ledger import Record, printable
-from ..results.store import CameraStore, FrameCounts, Manifest, Notice, piece_prefix
+from ..results.ledger import Record, digest, printable
+from ..results.manifest import FrameCounts, Manifest, Notice
+from ..results.store import CameraStore, piece_prefix
 from ..settings import Run
+from .deaths import guarded
+
+__all__ = ["digest"]
 
 Status = Literal["done", "unchanged", "skipped", "failed"]
 Result = TypeVar("Result")
@@ -23,12 +27,24 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class Place:
+    """The coordinates and the time zone that a camera was taken to have, and where each came from."""
+
+    latitude: float
+    longitude: float
+    source: str | None
+    timezone: str
+    timezone_source: str
+
+
+@dataclass(frozen=True)
 class Outcome:
     """How a camera fared in a run. The counts and warnings describe its whole stored result.
 
     Attributes:
         reason: why it was skipped or failed.
         unreadable: the first few files that could not be read, each with its cause.
+        notes: what this run did beyond labelling new frames, such as a refit and its cause.
     """
 
     camera_id: str
@@ -37,13 +53,32 @@ class Outcome:
     frames: FrameCounts = field(default_factory=FrameCounts)
     warnings: list[Notice] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    place: Place | None = None
 
     @classmethod
     def of(cls, manifest: Manifest, status: Status) -> "Outcome":
         """The outcome that a manifest stands for."""
         status = status if manifest.views else "skipped"
         return cls(
-            manifest.camera, status, manifest.reason, manifest.frames, manifest.warnings, manifest.unreadable
+            manifest.camera,
+            status,
+            manifest.reason,
+            manifest.frames,
+            manifest.all_warnings,
+            manifest.unreadable,
+        )
+
+    def about(self, camera: Camera) -> "Outcome":
+        """With what is known of the camera's place and zone."""
+        warnings = list(dict.fromkeys([*(Notice(*notice) for notice in camera.notices), *self.warnings]))
+        if camera.latitude is None or camera.longitude is None:
+            return replace(self, warnings=warnings)
+        zone = camera.timezone or "UTC", camera.zone_source or ("given" if camera.timezone else "assumed")
+        return replace(
+            self,
+            warnings=warnings,
+            place=Place(camera.latitude, camera.longitude, camera.place_source, *zone),
         )
 
 
@@ -79,7 +114,8 @@ class Ticket:
     def record(self, frame: Frame) -> Record:
         """A frame's record, with any problem that its listing found."""
         file = self.file_name(frame.path)
-        return Record(file, frame.member, frame.name, frame.version, frame.time, frame.problem, frame.detail)
+        found = (file, frame.member, frame.name, frame.version, frame.time, frame.problem, frame.detail)
+        return Record(*found, size=size_of(frame), stamp=frame.stamp, clock=frame.source)
 
 
 @dataclass(frozen=True)
@@ -107,10 +143,18 @@ class IncompleteError(HeliomaskError):
         return INCOMPLETE
 
 
-def attempt(stage: str, step: Callable[[], Iterable[Result]], ticket: Ticket) -> list[Result | Failure]:
-    """Run one timed step of a stage. Whatever goes wrong becomes a `Failure` of that camera alone."""
+def attempt(
+    stage: str, step: Callable[[], Iterable[Result]], ticket: Ticket, part: object = None
+) -> list[Result | Failure]:
+    """Run one timed step of a stage. Whatever goes wrong becomes a `Failure` of that camera alone.
+
+    A step that might kill its process names the `part` of the camera's work that it is.
+    """
     try:
-        with tally.timed(stage):
+        with (
+            nullcontext() if part is None else guarded(ticket.store, ticket.run, stage, part),
+            tally.timed(stage),
+        ):
             return list(step())
     except Exception as error:
         return [Failure(ticket, explain(error))]
@@ -126,8 +170,10 @@ def explain(error: Exception) -> str:
     return printable(f"{type(error).__name__}: {error}".splitlines()[0])
 
 
-def digest(data: bytes) -> str:
-    return hashlib.sha1(data, usedforsecurity=False).hexdigest()[:16]
+def size_of(frame: Frame) -> int | None:
+    """The bytes in a frame's file, where its listing tells."""
+    size, dash, _ = frame.version.partition("-")
+    return frame.place.size if frame.place else int(size) if dash else None
 
 
 def write_scratch(path: str, data: bytes | memoryview) -> None:

@@ -15,15 +15,20 @@ from .files import (
     walk,
     write,
 )
-from .paths import absolute, is_remote, join, safe_name
+from .overlap import ahead, each
+from .paths import absolute, billed_like, is_remote, join, safe_name
+from .usage import sizes
 
 __all__ = [
     "Child",
     "Entry",
     "absolute",
+    "ahead",
+    "billed_like",
     "check",
     "children",
     "delete",
+    "each",
     "exists",
     "is_remote",
     "join",
@@ -33,6 +38,7 @@ __all__ = [
     "replace_if",
     "safe_name",
     "scan",
+    "sizes",
     "stat",
     "walk",
     "write",

@@ -4,18 +4,24 @@ import errno
 import io
 import mimetypes
 import os
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
 from typing import Any, BinaryIO
 
-from google.api_core.exceptions import NotFound, PreconditionFailed, RequestRangeNotSatisfiable
+from google.api_core.exceptions import (
+    GoogleAPICallError,
+    NotFound,
+    PreconditionFailed,
+    RequestRangeNotSatisfiable,
+)
 from google.cloud.storage.retry import DEFAULT_RETRY
 
 from ..errors import UsageError
 from .entries import Child, Entry
 from .gcs_client import client, os_errors
+from .overlap import each
 
 # Every request here can be repeated: a write replaces a whole object with the same bytes.
 _RETRY = DEFAULT_RETRY.with_delay(initial=0.25, maximum=16.0, multiplier=2.0).with_timeout(120.0)
@@ -26,16 +32,23 @@ _LISTED = "items(name,size,generation,updated),prefixes,nextPageToken"
 
 
 def _split(path: str) -> tuple[str, str]:
-    bucket, _, key = path.removeprefix("gs://").partition("/")
+    """The bucket, with any PROJECT@ that pays for requests to it, and the key."""
+    authority, _, key = path.removeprefix("gs://").partition("/")
+    bucket = authority.rpartition("@")[2]
     if not (bucket[:1].isalnum() and bucket[-1].isalnum()):
         raise OSError(errno.EINVAL, f"{bucket!r} is not a bucket's name", path)
-    return bucket, key.rstrip("/")
+    return authority, key.rstrip("/")
+
+
+def _bucket(path: str) -> Any:
+    project, _, name = _split(path)[0].rpartition("@")
+    with os_errors(path):
+        return client().bucket(name, user_project=project or None)
 
 
 def _blob(path: str) -> Any:
-    bucket, key = _split(path)
     with os_errors(path):
-        return client().bucket(bucket).blob(key)
+        return _bucket(path).blob(_split(path)[1])
 
 
 def _prefix(path: str) -> str:
@@ -44,24 +57,38 @@ def _prefix(path: str) -> str:
 
 
 def _pages(path: str, **options: Any) -> Iterator[Any]:
-    bucket, prefix = _split(path)[0], _prefix(path)
+    bucket, prefix = _bucket(path), _prefix(path)
     with os_errors(path):
         options = {"retry": _RETRY, "fields": _LISTED, **options}
         yield from client().list_blobs(bucket, prefix=prefix, **options).pages
 
 
 def _entry(blob: Any) -> Entry:
-    path = f"gs://{blob.bucket.name}/{blob.name}"
+    path = f"gs://{'@'.join(filter(None, (blob.bucket.user_project, blob.bucket.name)))}/{blob.name}"
     return Entry(path, blob.size, str(blob.generation), blob.updated.timestamp())
 
 
 def check(path: str) -> None:
     # A listing needs only the rights that a run needs, while asking for the bucket needs more.
+    soon = time.monotonic() + _CHECK_SECONDS
+
+    def is_worth_waiting(error: Exception) -> bool:
+        """No connection at the very start is more likely a wrong address than a passing fault."""
+        return bool(_RETRY._predicate(error)) and (
+            isinstance(error, GoogleAPICallError) or time.monotonic() < soon
+        )
+
     try:
-        next(_pages(path, max_results=1, retry=_RETRY.with_timeout(_CHECK_SECONDS), timeout=_CHECK_SECONDS))
+        next(
+            _pages(
+                path, max_results=1, retry=_RETRY.with_predicate(is_worth_waiting), timeout=_CHECK_SECONDS * 4
+            )
+        )
     except FileNotFoundError:
         raise UsageError(f"{path}: the bucket {_split(path)[0]} does not exist") from None
     except OSError as error:
+        if error.errno == errno.EAGAIN:
+            raise
         raise UsageError(f"{path}: {error.strerror}") from None
 
 
@@ -117,9 +144,12 @@ class _RangedFile(io.RawIOBase):
 
 
 def open_read(path: str) -> BinaryIO:
-    if (entry := stat(path)) is None:
+    if (blob := _found(path)) is None:
         raise OSError(errno.ENOENT, "No such object", path)
-    return io.BufferedReader(_RangedFile(entry), _BUFFER_BYTES)
+    if blob.content_encoding == "gzip":
+        cause = "Cloud Storage gives no parts of a file with Content-Encoding: gzip; upload it without that"
+        raise OSError(errno.ENOTSUP, cause, path)
+    return io.BufferedReader(_RangedFile(_entry(blob)), _BUFFER_BYTES)
 
 
 def _upload(blob: Any, data: bytes | memoryview, generation: int | None = None) -> None:
@@ -159,13 +189,15 @@ def replace_if(path: str, data: bytes | memoryview, version: str | None) -> bool
     return True
 
 
-def stat(path: str) -> Entry | None:
+def _found(path: str) -> Any:
     if not _split(path)[1]:
         return None
-    blob = _blob(path)
     with os_errors(path):
-        found = blob.bucket.get_blob(blob.name, retry=_RETRY)
-    return None if found is None else _entry(found)
+        return _bucket(path).get_blob(_split(path)[1], retry=_RETRY)
+
+
+def stat(path: str) -> Entry | None:
+    return None if (blob := _found(path)) is None else _entry(blob)
 
 
 def walk(root: str, skip: Callable[[str], bool]) -> Iterator[Entry]:
@@ -202,8 +234,4 @@ def delete(path: str) -> None:
         with os_errors(path), suppress(NotFound):
             blob.bucket.delete_blob(blob.name, retry=_RETRY)
 
-    if _prefix(path):
-        remove(_blob(path))
-    with ThreadPoolExecutor(16) as pool:
-        for page in _pages(path):
-            list(pool.map(remove, page))
+    each(path, remove, chain([_blob(path)] * bool(_prefix(path)), chain.from_iterable(_pages(path))))

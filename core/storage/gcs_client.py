@@ -55,13 +55,22 @@ def _connect(emulator: str) -> Any:
     else:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About quota projects, which object requests do not need.
-            credentials, _ = google.auth.default(scopes=Client.SCOPE)
-        made = Client(None, credentials)
+            made = Client(None, _credentials())
     # The default pool keeps ten connections, and logs a warning for each further thread.
     if not made._http.is_mtls:
         for scheme in ("http://", "https://"):
             made._http.mount(scheme, requests.adapters.HTTPAdapter(pool_maxsize=_CONNECTIONS))
     return made
+
+
+def _credentials() -> Any:
+    """The user's, or none, which is enough for a public bucket."""
+    try:
+        return google.auth.default(scopes=Client.SCOPE)[0]
+    except DefaultCredentialsError:
+        if os.environ.get("GOOGLE_APPLICATION_CREDENTIALS"):
+            raise
+        return AnonymousCredentials()
 
 
 @contextmanager
@@ -78,10 +87,15 @@ def os_errors(path: str) -> Iterator[None]:
         status = getattr(cause, "code", None)
         if status == 404:
             raise OSError(errno.ENOENT, "No such object or bucket", path) from error
+        if status == 400 and "requester pays" in str(cause).lower():
+            advice = "Requests to this bucket are billed to you: name the project to bill, as gs://PROJECT@BUCKET/…"
+            raise OSError(errno.EACCES, advice, path) from error
+        if status == 401:
+            raise OSError(errno.EACCES, f"No usable Google Cloud credentials: {_SIGN_IN}", path) from error
         if isinstance(cause, requests.ConnectionError):
             # The outer messages only repeat the request's address.
             while inner := cause.__cause__ or cause.__context__:
                 cause = inner
             raise OSError(errno.EIO, f"Cloud Storage cannot be reached ({cause})", path) from error
-        code = errno.EACCES if status in (401, 403) else errno.EIO
+        code = errno.EACCES if status == 403 else errno.EAGAIN if isinstance(error, RetryError) else errno.EIO
         raise OSError(code, f"Cloud Storage: {' '.join(str(cause).split())[:400]}", path) from error

@@ -17,6 +17,12 @@ def is_remote(path: str) -> bool:
     return path.startswith("gs://")
 
 
+def billed_like(path: str, model: str) -> str:
+    """A gs:// path with the PROJECT@ that pays for `model`, if they are in one bucket."""
+    authority = model.removeprefix("gs://").partition("/")[0]
+    return re.sub(rf"^gs://{re.escape(authority.rpartition('@')[2])}/", lambda _: f"gs://{authority}/", path)
+
+
 def join(base: str, *parts: str) -> str:
     """The path of `parts` below `base`. Unlike in `os.path.join`, no part can replace the base."""
     below = "/".join(filter(None, (part.strip("/") for part in parts)))

@@ -7,16 +7,23 @@ import errno
 import os
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from ..background import in_background
 from ..errors import UsageError
 
 _BATCH = 1000  # The most that Pub/Sub gives in one reply.
+# Messages in a reply that nobody waits for are lost until they are sent again, so a request stays open for as
+# long as Pub/Sub may hold it. A round waits for it only briefly, and a later round takes the reply.
+_REQUEST_SECONDS = 120.0
 _WAIT_SECONDS = 2.0
 _PULLING_SECONDS = 10.0
+
+_open_requests: dict[tuple[str, str | None], Future[Sequence[Any]]] = {}
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Delivery:
 def check(subscription: str) -> None:
     """Raise UsageError if the subscription cannot be read. It takes no more rights than reading does."""
     try:
-        if receipts := [received.ack_id for received in _pull(subscription, 1)]:
+        if receipts := [received.ack_id for received in _pull(subscription, 1, _WAIT_SECONDS)]:
             with _subscriber(subscription) as client:
                 client.modify_ack_deadline(
                     subscription=subscription, ack_ids=receipts, ack_deadline_seconds=0
@@ -43,7 +50,7 @@ def pull(subscription: str) -> Delivery:
     """What is waiting, or some seconds' worth of it. It comes again unless acknowledged. Raises OSError."""
     paths, receipts, deadline = set(), [], time.monotonic() + _PULLING_SECONDS
     # A short reply does not mean that there is no more.
-    while time.monotonic() < deadline and (batch := _pull(subscription, _BATCH)):
+    while time.monotonic() < deadline and (batch := _reply(subscription)):
         for received in batch:
             receipts.append(received.ack_id)
             about = received.message.attributes
@@ -61,14 +68,24 @@ def acknowledge(subscription: str, receipts: Sequence[str]) -> None:
             client.acknowledge(subscription=subscription, ack_ids=some, retry=None, timeout=_PULLING_SECONDS)
 
 
-def _pull(subscription: str, most: int) -> Sequence[Any]:
+def _reply(subscription: str) -> Sequence[Any]:
+    """The messages that the open request has brought, if it is answered soon."""
+    key = subscription, os.environ.get("PUBSUB_EMULATOR_HOST")
+    request = _open_requests.pop(key, None) or in_background(
+        lambda: _pull(subscription, _BATCH, _REQUEST_SECONDS)
+    )
+    if wait([request], _WAIT_SECONDS).done:
+        return request.result()
+    _open_requests[key] = request
+    return []
+
+
+def _pull(subscription: str, most: int, seconds: float) -> Sequence[Any]:
     with _subscriber(subscription) as client:
         from google.api_core.exceptions import DeadlineExceeded
 
         try:
-            reply = client.pull(
-                subscription=subscription, max_messages=most, retry=None, timeout=_WAIT_SECONDS
-            )
+            reply = client.pull(subscription=subscription, max_messages=most, retry=None, timeout=seconds)
         except DeadlineExceeded:  # Pub/Sub holds a request open while it has nothing.
             return []
         return list(reply.received_messages)

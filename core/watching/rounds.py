@@ -5,12 +5,15 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from .. import storage
 from ..archives.cameras import Camera, camera_id, camera_of, find_cameras
 from ..stages.work import explain
 from . import notifications
 from .watch import Watch
 
 ROUNDS_PER_ROLL_CALL = 10
+# Listings are billed, so a roll call takes this many cameras in turn for a close look.
+LOOKS_PER_ROLL_CALL = 1000
 
 Cause = Literal["poll", "notification", "roll_call"]
 
@@ -21,11 +24,13 @@ class Call:
 
     A "poll" asks it to look for new files, and a "notification" says that it has some. A "roll_call" says
     nothing of files: it reaches cameras that are new, have new coordinates or are due another try.
+    A call that `is_close` also asks it to list its files, in case a notification was lost, and its result.
     """
 
     camera: Camera
     cause: Cause
     time: float
+    is_close: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,13 @@ class Agenda:
         until_roll_call: the number of rounds before the next roll call.
         notified: cameras whose notifications could not yet be passed on.
         faults: what went wrong, so that a lasting fault is told once.
+        looks: the number of close looks that were asked for so far.
     """
 
     until_roll_call: int = 0
     notified: frozenset[str] = frozenset()
     faults: tuple[str, ...] = ()
+    looks: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,24 +68,32 @@ def plan_round(watch: Watch, agenda: Agenda) -> Round:
             delivery = notifications.pull(watch.subscription)
         except Exception as error:
             faults.append(explain(error))
-    notified = agenda.notified | _cameras_of(watch, delivery.paths)
+    paths = [storage.billed_like(path, watch.run.archive) for path in delivery.paths]
+    notified = agenda.notified | _cameras_of(watch, paths)
     everyone = (
         not watch.subscription
         or agenda.until_roll_call == 0
-        or any(_may_be_table(watch, path) for path in delivery.paths)
+        or any(_may_be_table(watch, path) for path in paths)
     )
     now = time.time()
     otherwise: Cause = "roll_call" if watch.subscription else "poll"
     try:
         cameras = _find(watch, watch.only if everyone else notified) if everyone or notified else []
     except Exception as error:
-        calls, following = [], Agenda(0, notified, (*faults, explain(error)))
+        calls, following = [], Agenda(0, notified, (*faults, explain(error)), agenda.looks)
     else:
+        looks = min(len(cameras), LOOKS_PER_ROLL_CALL) * (agenda.until_roll_call == 0)
         calls = [
-            Call(camera, "notification" if camera.id in notified else otherwise, now) for camera in cameras
+            Call(
+                camera,
+                "notification" if camera.id in notified else otherwise,
+                now,
+                is_close=(index - agenda.looks) % len(cameras) < looks,
+            )
+            for index, camera in enumerate(cameras)
         ]
-        rounds = ROUNDS_PER_ROLL_CALL if everyone else agenda.until_roll_call
-        following = Agenda(rounds - 1, faults=tuple(faults))
+        rounds = agenda.until_roll_call or ROUNDS_PER_ROLL_CALL
+        following = Agenda(rounds - 1, faults=tuple(faults), looks=agenda.looks + looks)
     return Round(calls, following, _news(agenda.faults, following.faults), delivery.receipts)
 
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from .. import storage, tally
 from ..archives.cameras import Camera
 from ..archives.listing import list_files
-from ..stages.intake import READ_ERROR
+from ..errors import HeliomaskError
+from ..results.ledger import READ_ERROR, digest
+from ..results.store import MANIFEST, CameraStore
 from ..stages.update import update_camera
-from ..stages.work import Outcome, digest
+from ..stages.work import Outcome
 from .rounds import Call
 from .watch import Watch
 
@@ -29,6 +31,7 @@ class Memory:
         setbacks: the number of updates in a row that failed, or could not read some file.
         retry: when to update it again after a setback, even with nothing new.
         failed: whether the last update failed outright, in which case new files wait for `retry` too.
+        has_result: whether the last update left a manifest.
     """
 
     place: str | None = None
@@ -38,6 +41,7 @@ class Memory:
     setbacks: int = 0
     retry: float = 0.0
     failed: bool = False
+    has_result: bool = False
 
 
 def visit(
@@ -45,7 +49,7 @@ def visit(
 ) -> tuple[Outcome | None, Memory]:
     """The outcome of an update, or None if none was due, and what to remember. It never raises.
 
-    Without an update, OUT is not touched: even tidying it would get in the way of an overlapping batch run.
+    Without an update, OUT is only read: even tidying it would get in the way of an overlapping batch run.
     """
     now = time.time() if now is None else now
     place = digest(repr(call.camera).encode())
@@ -57,10 +61,10 @@ def visit(
     is_due = has_moved or (memory.setbacks > 0 and now >= memory.retry)
     # Calls that queued up behind a long update were answered by the first of them.
     is_answered = call.time + CLOCK_SLACK < memory.looked <= now
-    if not is_due and (memory.failed or is_answered or call.cause == "roll_call"):
+    if not is_due and (memory.failed or is_answered or (call.cause == "roll_call" and not call.is_close)):
         return None, memory
-    files = _files(call.camera) if call.cause == "poll" else None
-    if not is_due and files is not None and files == memory.files:
+    files = None if call.cause == "notification" else _files(call.camera)
+    if not is_due and files is not None and files == memory.files and _is_intact(watch, call, memory):
         # Storing state is slow, so the time is noted only if calls are queueing.
         return None, replace(memory, looked=now) if now - call.time > watch.interval else memory
 
@@ -69,7 +73,20 @@ def visit(
     failed = outcome.status == "failed"
     setbacks = memory.setbacks + 1 if failed or READ_ERROR in outcome.frames.skipped else 0
     back_off = min(watch.interval * 2 ** min(setbacks - 1, 20), LONGEST_BACK_OFF)
-    return outcome, Memory(place, None, files, now, setbacks, now + back_off, failed)
+    is_news = is_due or call.cause != "roll_call" or outcome.status in ("done", "failed")
+    after = Memory(place, None, files, now, setbacks, now + back_off, failed, bool(outcome.frames.found))
+    return outcome if is_news else None, after
+
+
+def _is_intact(watch: Watch, call: Call, memory: Memory) -> bool:
+    """Whether the result is still there, and on a close look whether all its files are."""
+    store = CameraStore(watch.run.out, call.camera.id)
+    try:
+        if memory.has_result and call.is_close:
+            store.check_sizes(store.look())
+        return not memory.has_result or storage.stat(store.path(MANIFEST)) is not None
+    except (OSError, HeliomaskError):
+        return False
 
 
 def _files(camera: Camera) -> str | None:

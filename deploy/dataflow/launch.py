@@ -11,7 +11,8 @@ from pathlib import Path
 
 from heliomask.pipeline import cli
 
-SWITCHES = ("stereo", "refit")
+SWITCHES = ("stereo", "refit", "force")
+LISTS = ("camera", "include")
 
 
 def command_line(flags: Sequence[str]) -> list[str]:
@@ -23,7 +24,7 @@ def command_line(flags: Sequence[str]) -> list[str]:
     given = {name: value for name, value in vars(known).items() if value}
     words = [given.pop("command", "run"), given.pop("archive", ""), given.pop("out", "")]
     words += [f"--sdk_container_image={given.pop('sdk_container_image', '')}", "--sdk_location=container"]
-    words += [f"--camera={camera}" for camera in given.pop("camera", "").split(",") if camera]
+    words += [f"--{name}={item}" for name in LISTS for item in given.pop(name, "").split(",") if item]
     words += [f"--{name}" for name in SWITCHES if given.pop(name, "false") == "true"]
     words += [f"--{name.replace('_', '-')}={value}" for name, value in given.items()]
     return words + beam_flags

@@ -46,6 +46,8 @@ def scheduler_job(args: argparse.Namespace) -> scheduler_v1.Job:
         "environment": {
             "serviceAccountEmail": args.service_account,
             "tempLocation": args.temp_location,
+            # Without this, Dataflow makes a bucket of its own, which the account may have no right to do.
+            "stagingLocation": f"{args.temp_location.rstrip('/')}/staging",
             "maxWorkers": args.max_workers,
         },
     }

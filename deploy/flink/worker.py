@@ -9,6 +9,8 @@ is first on the task manager's PATH.
 
 import argparse
 import os
+import signal
+import sys
 import threading
 import time
 
@@ -49,6 +51,8 @@ def main() -> None:
     parser.add_argument("--provision_endpoint", required=True)
     arguments, _ = parser.parse_known_args()
     threading.Thread(target=exit_with, args=(os.getppid(),), daemon=True).start()
+    # An orderly exit tells Heliomask that no camera is to blame for it.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     os.environ.update(harness_environment(arguments.id, arguments.provision_endpoint))
     sdk_worker_main.main([])
 

@@ -54,8 +54,8 @@ def execute(args: argparse.Namespace) -> int:
 
 def _evaluate(out: str, root: str, named: list[str]) -> dict[str, "Evaluation"]:
     from ...core.evaluation import Evaluation, evaluate_camera, find_labels
-    from ...core.exports.places import recorded_cameras
     from ...core.results.ledger import escaped
+    from ...core.results.store import recorded_cameras
     from ...core.results.stored import open_manifest
     from ...core.stages.work import explain
 

@@ -15,7 +15,7 @@ from .. import arguments
 if TYPE_CHECKING:
     from ...core.exports.camera import Request
     from ...core.exports.job import Written
-    from ...core.results.store import Manifest
+    from ...core.results.manifest import Manifest
 
 NAMED_FAULTS = 5
 
@@ -75,8 +75,7 @@ def _manifests(request: "Request", named: list[str] | None) -> tuple[list["Manif
     What cannot be done is a wrong call if a camera was named for it, or if it holds for every camera.
     """
     from ...core.exports.camera import FRAMES_TABLE
-    from ...core.exports.places import recorded_cameras
-    from ...core.results.store import CameraStore
+    from ...core.results.store import CameraStore, recorded_cameras
     from ...core.results.stored import open_manifest
     from ...core.stages.work import explain
 

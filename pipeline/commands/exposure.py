@@ -81,7 +81,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _camera(out: str, named: str | None) -> str:
-    from ...core.exports.places import recorded_cameras
+    from ...core.results.store import recorded_cameras
 
     storage.check(out)
     cameras = [named] if named else recorded_cameras(out)

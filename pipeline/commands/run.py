@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stereo", action="store_true", help="also run heliometric stereo")
     arguments.add_stereo_init(parser, "--stereo-init")
     parser.add_argument("--refit", action="store_true", help="fit and label again, even if that is not due")
+    arguments.add_force(parser)
     parser.add_argument(
         "--dry-run", action="store_true", help="say what would be done; decode and write nothing"
     )

@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_camera(parser)
     arguments.add_stereo_init(parser, "--init")
     parser.add_argument("--archive", help="where the archive is now, if it has moved")
+    arguments.add_force(parser)
     arguments.add_running(parser)
 
 

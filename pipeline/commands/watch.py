@@ -41,14 +41,14 @@ def execute(args: argparse.Namespace) -> int:
     count = len(source.require() if source.only else source.find())
 
     from ...core.watching import notifications
-    from ..batch import check_writable
     from ..options import Engine
+    from ..output import check_output
     from ..streaming import run_stream
 
     engine = Engine.of(args.beam)
     if watch.subscription and engine.waits:
         notifications.check(watch.subscription)
-    check_writable(run.out)
+    check_output(run.out)
     if not args.quiet:
         cameras = f"{count} camera{'s' * (count != 1)}"
         print(f"Watching {run.archive} ({cameras}) every {watch.interval:g} s, into {run.out}", flush=True)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 from ...core import storage, tally
 from ...core.results.ledger import escaped
-from ...core.results.store import MANIFEST, CameraStore, Manifest, Notice
+from ...core.results.manifest import Manifest, Notice
+from ...core.results.store import MANIFEST, CameraStore
 from ...core.results.stored import StoredView
 from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
 from ...core.stages.work import Outcome, digest, explain
+from ..output import PAGE
 from . import pictures
-from .pages import NOT_UPDATED, PAGE, THUMBNAIL, design_version, render
+from .pages import NOT_UPDATED, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
 from .reasons import left_out
 from .samples import Gallery, Sample, moment, sample_view
@@ -95,7 +97,7 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
         stamp=stamp,
         manifest=manifest,
         outcome=outcome,
-        warnings=list(dict.fromkeys([*manifest.warnings, *outcome.warnings])),
+        warnings=list(dict.fromkeys([*manifest.all_warnings, *outcome.warnings])),
         views=views,
         left_out=left_out(ledger),
         compass=pictures.compass_url(),

@@ -1,8 +1,6 @@
 """OUT/index.html: a row for every camera, from this run's outcomes and the rows that the page had."""
 
-import json
 import logging
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -10,13 +8,14 @@ from datetime import UTC, datetime
 from ...core import storage
 from ...core.errors import HeliomaskError
 from ...core.results.ledger import escaped
-from ...core.results.store import MANIFEST, CameraStore, is_abandoned
+from ...core.results.manifest import Manifest
+from ...core.results.store import CameraStore, is_abandoned, read_manifests
 from ...core.stages.work import Outcome, explain
-from .pages import NOT_UPDATED, PAGE, THUMBNAIL, embedded_data, render
+from ..output import PAGE, check_is_ours
+from .pages import NOT_UPDATED, THUMBNAIL, embedded_data, render
 from .reasons import EXPLANATIONS
 
 ATTEMPTS = 8
-_HALF_WRITTEN = re.compile(r"\.tmp-[0-9a-f]{16}")
 
 _log = logging.getLogger(__name__)
 
@@ -57,15 +56,16 @@ def write_index(out: str, outcomes: Iterable[Outcome]) -> None:
 def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
     """False if another run wrote the index meanwhile, whose rows must not be lost."""
     path, now = storage.join(out, PAGE), f"{datetime.now(UTC):%Y-%m-%d %H:%M}"
+    check_is_ours(out, PAGE)
     page, version = storage.read_versioned(path) or (b"", None)
     folders = {child.name for child in storage.scan(storage.join(out, "cameras")) if child.is_folder}
     rows = {row.camera: row for row in _rows_on(page) if row.folder is None or row.folder in folders}
     for outcome in outcomes:
         rows[outcome.camera_id] = _row(out, outcome, folders, rows.get(outcome.camera_id), now)
     # Only cameras that the index has never seen cost a read: those of a killed run, say.
-    for folder in folders - {row.folder for row in rows.values()}:
-        if stored := _stored_outcome(out, folder):
-            rows[stored.camera_id] = _row(out, stored, folders, None, "")
+    for _, manifest in read_manifests(out, folders - {row.folder for row in rows.values()}):
+        if isinstance(manifest, Manifest):
+            rows[manifest.camera] = _row(out, Outcome.of(manifest, "unchanged"), folders, None, "")
     data = {
         "cameras": [rows[camera] for camera in sorted(rows)],
         "explanations": EXPLANATIONS,
@@ -109,19 +109,8 @@ def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, che
     return row
 
 
-def _stored_outcome(out: str, folder: str) -> Outcome | None:
-    """What a folder's manifest stands for, if it has one that can be read."""
-    try:
-        camera = json.loads(storage.read(storage.join(out, "cameras", folder, MANIFEST)))["camera"]
-        manifest, _ = CameraStore(out, camera).head()
-    except (OSError, HeliomaskError, ValueError, KeyError, TypeError, AttributeError):
-        return None
-    # A copy of a camera's folder under another name is no camera.
-    return Outcome.of(manifest, "unchanged") if manifest and storage.safe_name(camera) == folder else None
-
-
 def _clear_half_written(out: str) -> None:
     """Delete what a run left that was killed while it wrote the index."""
-    for name in filter(_HALF_WRITTEN.fullmatch, storage.children(out)):
+    for name in storage.children(out):
         if is_abandoned(path := storage.join(out, name)):
             storage.delete(path)

@@ -11,7 +11,6 @@ from ...core.stages.work import digest
 if TYPE_CHECKING:
     import jinja2
 
-PAGE = "index.html"
 THUMBNAIL = "thumbnail.jpg"
 NOT_UPDATED = "report_not_updated"
 """The code of the warning that a camera's page could not be made."""

@@ -1,21 +1,17 @@
 """The few frames that stand for a view on its page. Those that a page has are never decoded again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import islice
 
 import numpy as np
 
 from ...core import storage
-from ...core.archives import zips
-from ...core.archives.faults import BadFrame
-from ...core.archives.listing import Frame, read_frame
 from ...core.frames.selection import spread
-from ...core.results.ledger import Record, printable
+from ...core.results.ledger import Record, digest, printable
 from ...core.results.store import piece_generation
 from ...core.results.stored import StoredView
-from ...core.stages.work import digest
+from ...core.stages.reading import read_all
 from ...core.sun import elevation
 from . import pictures, plots
 from .pages import embedded_data
@@ -85,17 +81,27 @@ def sample_view(stored: StoredView, earlier: Gallery, archive: str) -> list[Samp
     wanted = choose(_by_time([*kept, *choose(fresh, count)]), count)
     # Archives lose their oldest frames first, so the newest are the likeliest to fill a gap.
     spares = [record for record in [*kept, *fresh[: -count - 1 : -1]] if record not in wanted]
-    reader = _Reader(archive)
 
-    def with_pictures() -> Iterator[Record]:
-        for record in [*wanted, *spares]:
-            if record.digest not in shown and (data := reader.read(record)):
+    def fetch(records: list[Record]) -> None:
+        found = list(
+            stored.find_frames([record for record in records if record.digest not in shown], archive)
+        )
+        for (record, _), data in zip(found, read_all([frame for _, frame in found]), strict=True):
+            if isinstance(data, OSError) and not isinstance(data, FileNotFoundError):
+                raise data
+            if isinstance(data, bytes) and digest(data) == record.digest:
                 shown[str(record.digest)] = pictures.frame_url(data, stored.shape)
-            if record.digest in shown:
-                yield record
 
-    records = _by_time(list(islice(with_pictures(), count))) or wanted
-    return [_sample(stored, record, shown.get(str(record.digest)), overlays) for record in records]
+    fetch(wanted)
+    for record in spares:
+        if sum(record.digest in shown for record in [*wanted, *spares]) < count:
+            fetch([record])
+    records = _by_time([record for record in [*wanted, *spares] if record.digest in shown][:count]) or wanted
+    return list(
+        storage.ahead(
+            stored.store.out, lambda r: _sample(stored, r, shown.get(str(r.digest)), overlays), records
+        )
+    )
 
 
 def choose(records: list[Record], count: int) -> list[Record]:
@@ -140,25 +146,3 @@ def _sample(stored: StoredView, record: Record, picture: str | None, overlays: d
         picture=picture,
         overlay=overlays.get(labels) or pictures.overlay_url(stored.mask(record)),
     )
-
-
-class _Reader:
-    """Fetches frames by their records. Listing them would work out the time of every member of a zip."""
-
-    def __init__(self, archive: str) -> None:
-        self._archive = archive
-        self._members: dict[str, dict[str, zips.Member]] = {}
-
-    def read(self, record: Record) -> bytes | None:
-        """The very file that was labelled, or None if the archive no longer has it."""
-        path, place = storage.join(self._archive, record.file), None
-        try:
-            if record.member is not None:
-                if path not in self._members:
-                    self._members[path] = dict(zips.list_members(path))
-                if (place := self._members[path].get(record.member)) is None:
-                    return None
-            data = read_frame(Frame(path, record.member, record.name, None, record.version, place=place))
-        except (FileNotFoundError, BadFrame):
-            return None
-        return data if digest(data) == record.digest else None

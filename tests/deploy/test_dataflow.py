@@ -34,8 +34,8 @@ def command_line(parameters, *beam_flags):
 def test_every_parameter_reaches_its_flag():
     shared = REQUIRED | {"cameras": "gs://bucket/t.csv", "camera": "1,2", "lat": "-33.8", "lon": "151"}
     shared |= {"timezone": "-03:00", "time_pattern": "%Y%m%d %H%M", "since": "2013-01-01"}
-    shared |= {"until": "2014-01-01", "method": "em", "max_size": "640"}
-    batch = shared | {"stereo": "true", "refit": "false"}
+    shared |= {"until": "2014-01-01", "method": "em", "max_size": "640", "include": "*.c1.*"}
+    batch = shared | {"stereo": "true", "refit": "false", "force": "true"}
     stream = shared | {"command": "watch", "interval": "2.5", "subscription": pubsub.Subscription.name}
     assert (batch | stream).keys() == PARAMETERS.keys()
     (run, rest), (watch, same) = (make_parser().parse_known_args(command_line(p)) for p in (batch, stream))
@@ -92,6 +92,7 @@ def test_the_schedule_posts_a_launch_request_that_the_template_takes():
     target = nightly["scheduler_job"](nightly["parse"](flags.split())).http_target
     request = dataflow.LaunchFlexTemplateRequest.from_json(target.body)
     assert request.launch_parameter.container_spec_gcs_path == "gs://bucket/template.json"
+    assert request.launch_parameter.environment.staging_location == "gs://bucket/temp/staging"
     args, _ = make_parser().parse_known_args(command_line(dict(request.launch_parameter.parameters)))
     assert (args.archive, args.stereo) == ("gs://bucket/archive", True)
 

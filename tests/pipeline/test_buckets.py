@@ -7,6 +7,7 @@ from heliomask.pipeline.cli import main
 from support import gcs
 from support.archives import lapse, summary
 from support.comparing import assert_same_results, two_cameras
+from support.gcs import strict_bucket  # noqa: F401
 
 
 def test_a_run_in_a_bucket_gives_the_local_results(tmp_path):
@@ -42,6 +43,12 @@ def complaint(request, tmp_path, capsys):
         return line
 
     return run
+
+
+def test_a_bucket_that_is_only_readable_is_refused_before_any_work(complaint, strict_bucket):  # noqa: F811
+    answer = strict_bucket.answer
+    strict_bucket.answer = lambda method, *rest: (403, {}) if method == "POST" else answer(method, *rest)
+    assert "cannot write results to gs://bucket/out" in complaint("out", "gs://bucket/out")
 
 
 @pytest.mark.parametrize("role", ["archive", "table", "out"])

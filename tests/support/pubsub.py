@@ -1,6 +1,7 @@
 """One Pub/Sub subscription on loopback, which Google's own client reaches over gRPC."""
 
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import count
@@ -17,6 +18,7 @@ class Subscription:
     Attributes:
         fault: a gRPC status to answer every pull with.
         holds: whether an empty pull ends at its deadline, as it can with the real service.
+        delay: the seconds that a reply takes, after its messages have been leased.
     """
 
     name = "projects/project/subscriptions/frames"
@@ -24,7 +26,7 @@ class Subscription:
     def __init__(self):
         self.waiting, self.leased = {}, {}
         self.fault, self.holds, self.page_size = None, False, 1000
-        self._ids = count()
+        self.delay, self._ids = 0, count()
 
     def notify(self, path, event="OBJECT_FINALIZE"):
         bucket, _, key = path.removeprefix("gs://").partition("/")
@@ -42,6 +44,7 @@ class Subscription:
         for receipt in receipts:
             self.leased[receipt] = self.waiting[receipt]
             del self.waiting[receipt]
+        time.sleep(self.delay)
         return types.PullResponse(
             received_messages=[{"ack_id": r, "message": self.leased[r]} for r in receipts]
         )
@@ -71,7 +74,7 @@ def subscription():
         ),
     }
     handler = grpc.method_handlers_generic_handler("google.pubsub.v1.Subscriber", methods)
-    server = grpc.server(ThreadPoolExecutor(1), [handler])
+    server = grpc.server(ThreadPoolExecutor(4), [handler])
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()
     try:

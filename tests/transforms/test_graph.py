@@ -51,7 +51,7 @@ def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(tiles, "write_batch"), (fitting, "read_stack"), (fitting, "write_model"), (labelling, "_write_masks")],
+    [(tiles, "write_batch"), (fitting, "read_stack"), (fitting, "write_model"), (labelling, "write_masks")],
 )
 def test_a_fault_in_one_cameras_tiles_fails_that_camera_alone(archive, tmp_path, monkeypatch, module, step):
     real = getattr(module, step)

@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -29,14 +30,26 @@ def prepared(tmp_path_factory):
     return folder / "archive", folder / "old", folder / "new"
 
 
+@pytest.fixture(scope="module")
+def files_written(prepared, tmp_path_factory):
+    out = shutil.copytree(prepared[1], tmp_path_factory.mktemp("counted") / "out")
+    with mock.patch.object(os, "replace", wraps=os.replace) as rename:
+        update(prepared[0], out)
+    return rename.call_count
+
+
 @pytest.fixture
 def out(prepared, tmp_path):
     return shutil.copytree(prepared[1], tmp_path / "out")
 
 
-@pytest.mark.parametrize("files", [0, 1, 2, 20, 50, 56, 58, 59, 60, 61, 62, 65])
-def test_a_full_disk_leaves_a_whole_result_and_the_next_run_finishes(prepared, out, monkeypatch, files):
+@pytest.mark.parametrize("files", [0, 2, 50, *range(-9, 0)])
+def test_a_full_disk_leaves_a_whole_result_and_the_next_run_finishes(
+    prepared, out, monkeypatch, files_written, files
+):
     archive, old, new = prepared
+    # Counted from the end are the pictures, the manifest, its backup, the ledger and the masks' last file.
+    files += files_written * (files < 0)
     written, rename = itertools.count(), os.replace
 
     def fill_up(source, target):
@@ -59,36 +72,37 @@ def test_a_full_disk_leaves_a_whole_result_and_the_next_run_finishes(prepared, o
 def work_without_committing(archive, out, **settings):
     run = Run.start(archive, out, Settings(**settings))
     job = stages.start(find_cameras(archive)[0], run)
-    return job, stages._work(job), run
+    return job, stages.work(job), run
 
 
 def test_every_step_may_run_twice_even_after_the_commit(prepared, out):
     archive, _, new = prepared
     job, tasks, run = work_without_committing(archive, out)
-    assert stages.finish([*tasks, *stages._work(job)], run).status == "done"
-    assert stages.finish(stages._work(job), run).status == "done"
-    assert stages.finish([stages.start(job.ticket.camera, run)], run).status == "done"
+    stages.work(job)
+    assert stages.commit(*tasks).status == "done"
+    assert stages.commit(*stages.work(job)).status == "done"
+    assert stages.start(job.ticket.camera, run).status == "done"
     np.testing.assert_array_equal(masks(out), masks(new))
     assert not any("scratch" in name for name in leftovers(out))
 
 
 def test_a_run_that_is_overtaken_does_its_work_again_on_top(prepared, out):
     archive = prepared[0]
-    _, tasks, run = work_without_committing(archive, out)
+    _, tasks, _ = work_without_committing(archive, out)
     assert update(archive, out, method="ftlv")["1"].status == "done"
     update(archive, in_turn := shutil.copytree(out, out.with_name("in turn")))
-    assert stages.finish(tasks, run).status == "done"
+    assert stages.commit(*tasks).status == "done"
     np.testing.assert_array_equal(masks(out), masks(in_turn))
 
 
 def test_a_run_with_nothing_to_do_clears_a_dead_runs_pieces_and_a_live_run_survives_that(prepared, out):
     archive, old, new = prepared
-    _, tasks, run = work_without_committing(archive, out)
+    _, tasks, _ = work_without_committing(archive, out)
     assert leftovers(out)
     assert update(archive, out, method="em")["1"].status == "unchanged"
     assert not leftovers(out)
     np.testing.assert_array_equal(masks(out), masks(old))
-    assert stages.finish(tasks, run).status == "done"
+    assert stages.commit(*tasks).status == "done"
     np.testing.assert_array_equal(masks(out), masks(new))
 
 

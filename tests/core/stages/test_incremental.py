@@ -30,6 +30,7 @@ def folders(first_night, tmp_path):
 
 
 def test_an_untouched_camera_is_unchanged_and_nothing_is_read_or_written(folders):
+    update(*folders), update(*folders)  # The archive is a copy, whose place is noted.
     before = snapshot(folders[1])
     with counting() as counts:
         outcome = update(*folders)["1"]
@@ -177,5 +178,5 @@ def test_refit_mends_a_damaged_result(folders, pattern):
     archive, out = folders
     next(out.rglob(pattern)).write_bytes(b"damaged")
     outcome = update(TOWN.write(archive, part=LATE), out)["1"]
-    assert outcome.status == "failed" and "--refit" in outcome.reason
+    assert outcome.status == "failed" and "--repair" in outcome.reason
     assert update(archive, out, refit=True)["1"].frames.labelled == 80

@@ -1,11 +1,12 @@
-import os
-import subprocess
-import sys
+import threading
+import time
 
 import pytest
+from google.auth.credentials import AnonymousCredentials
 
 from heliomask.core import storage
 from heliomask.core.errors import UsageError
+from heliomask.core.storage import gcs_client, overlap
 from support.gcs import free_port, pointed_at
 
 PATH = "gs://bucket/folder/file"
@@ -108,11 +109,63 @@ def test_check_gives_up_on_a_server_that_is_down(monkeypatch):
         storage.check(PATH)
 
 
-def test_check_explains_missing_credentials(tmp_path):
-    # With nothing inherited and the metadata probe off, the look-up reads only this empty folder.
-    environment = {"NO_GCE_CHECK": "true", "HOME": str(tmp_path), "PATH": os.devnull}
-    code = f"from heliomask.core import storage; storage.check({PATH!r})"
-    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
-    assert (
-        f"UsageError: {PATH}: No usable Google Cloud credentials: run `gcloud" in run.stderr.splitlines()[-1]
+def test_without_credentials_a_public_bucket_is_read_and_a_private_one_says_how_to_sign_in(
+    strict_bucket, tmp_path, monkeypatch
+):
+    # With the metadata probe off, the look-up reads only this empty folder.
+    monkeypatch.setenv("CLOUDSDK_CONFIG", str(tmp_path))
+    monkeypatch.delenv("GOOGLE_APPLICATION_CREDENTIALS", raising=False)
+    assert isinstance(gcs_client._credentials(), AnonymousCredentials)
+    storage.check(PATH)
+    strict_bucket.faults = [401]
+    with pytest.raises(UsageError, match="No usable Google Cloud credentials: run `gcloud"):
+        storage.check(PATH)
+
+
+def test_check_outlasts_server_faults_that_go_on_longer_than_it_waits_for_a_connection(
+    strict_bucket, monkeypatch
+):
+    monkeypatch.setattr("heliomask.core.storage.gcs._CHECK_SECONDS", 0.25)
+    answer, until = strict_bucket.answer, time.monotonic() + 0.8
+    strict_bucket.answer = lambda *request: (503, {}) if time.monotonic() < until else answer(*request)
+    storage.check(PATH)
+
+
+def test_every_request_to_a_requester_pays_bucket_names_the_project(strict_bucket):
+    answer, refusal = strict_bucket.answer, "Bucket is a requester pays bucket but no user project provided."
+    strict_bucket.answer = lambda method, url, *rest: (
+        answer(method, url, *rest)
+        if "userProject=mine" in url.query
+        else (400, {"error": {"message": refusal}})
     )
+    with pytest.raises(UsageError, match="gs://PROJECT@BUCKET"):
+        storage.check(PATH)
+    path = storage.billed_like(PATH, "gs://mine@bucket/archive")
+    assert storage.replace_if(path, b"data", None)
+    assert [entry.path for entry in storage.walk("gs://mine@bucket/folder")] == [
+        "gs://mine@bucket/folder/file"
+    ]
+    assert storage.open_read(path).read() == storage.read_versioned(path)[0] == b"data"
+    storage.delete(path)
+    assert not strict_bucket.objects
+
+
+def test_an_object_with_gzip_encoding_is_not_read_in_parts(strict_bucket):
+    strict_bucket.put("folder/file", b"data", contentEncoding="gzip")
+    with pytest.raises(OSError, match="Content-Encoding: gzip"):
+        storage.open_read(PATH)
+
+
+@pytest.mark.parametrize(("size", "most"), [(0, overlap.MOST_REQUESTS), (overlap.MOST_BYTES // 3, 4)])
+def test_requests_overlap_in_order_and_within_their_bounds(size, most):
+    issued, together = [], threading.Barrier(2, timeout=60)
+
+    def request(item):
+        if item < 2:
+            together.wait()
+        return item
+
+    items = (issued.append(item) or item for item in range(100))
+    lead = [(item, len(issued) - item) for item in storage.ahead(PATH, request, items, lambda _: size)]
+    assert [item for item, _ in lead] == list(range(100))
+    assert max(ahead for _, ahead in lead) == most

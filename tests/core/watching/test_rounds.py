@@ -5,7 +5,7 @@ import pytest
 
 from heliomask.core import storage
 from heliomask.core.settings import Run
-from heliomask.core.watching import notifications
+from heliomask.core.watching import notifications, rounds
 from heliomask.core.watching.rounds import ROUNDS_PER_ROLL_CALL, Agenda, plan_round
 from heliomask.core.watching.watch import Watch
 from support import gcs, pubsub
@@ -53,6 +53,25 @@ def test_a_burst_is_one_call_and_nothing_is_acknowledged_early(subscription, hol
     assert (len(subscription.leased), planned.news) == (50, ())
     notifications.acknowledge(subscription.name, planned.receipts)
     assert not subscription.leased
+
+
+def test_a_reply_that_is_slower_than_a_round_is_taken_by_a_later_one(subscription, monkeypatch):
+    monkeypatch.setattr(notifications, "_WAIT_SECONDS", 0.05)
+    subscription.delay = 0.5
+    subscription.notify(frame(1))
+    later = (plan_round(WATCH, MIDWAY) for _ in range(2000))
+    assert not next(later).calls
+    assert causes(next(planned for planned in later if planned.calls or planned.news)) == [("1", "notification")]
+
+
+def test_roll_calls_take_all_cameras_in_turn_for_a_close_look(subscription, monkeypatch):
+    monkeypatch.setattr(rounds, "LOOKS_PER_ROLL_CALL", 1)
+    agenda, close = Agenda(), []
+    for _ in range(2 * ROUNDS_PER_ROLL_CALL + 1):
+        planned = plan_round(WATCH, agenda)
+        agenda = planned.agenda
+        close += [call.camera.id for call in planned.calls if call.is_close]
+    assert close == ["1", "2", "1"]
 
 
 def test_other_messages_call_nobody(subscription):

@@ -27,9 +27,9 @@ class Stream:
     def add(self, part):
         lapse().write(self.archive, part=part, layout="flat")
 
-    def call(self, cause="poll", age=0, **changes):
+    def call(self, cause="poll", age=0, close=False, **changes):
         self.now += 60
-        call = Call(replace(find_cameras(self.archive)[0], **changes), cause, self.now - age)
+        call = Call(replace(find_cameras(self.archive)[0], **changes), cause, self.now - age, close)
         outcome, self.memory = visit(self.watch, call, self.memory, self.now)
         return outcome
 
@@ -55,6 +55,21 @@ def test_a_roll_call_catches_up_a_camera_once_and_then_lists_nothing(stream):
     stream.add(slice(38, 39))
     assert stream.call("roll_call") is None
     assert stream.call("notification").frames.labelled == 39
+
+
+def test_a_close_look_finds_a_frame_whose_notification_was_lost(stream):
+    stream.call("notification")
+    assert stream.call("roll_call", close=True) is None
+    stream.add(slice(38, 39))
+    assert stream.call("roll_call", close=True).frames.labelled == 39
+
+
+def test_a_deleted_result_is_made_again_and_a_damaged_one_is_told(stream):
+    stream.call()
+    shutil.rmtree(stream.out)
+    assert stream.call().frames.labelled == 38
+    next(stream.out.rglob("lit/c.*")).unlink()
+    assert "--repair" in stream.call(close=True).reason
 
 
 def test_calls_from_before_the_last_look_are_dropped(stream):

@@ -6,7 +6,8 @@ import pytest
 from PIL import Image
 
 from heliomask.core import open_result
-from heliomask.core.results.store import CameraStore, FrameCounts, Notice
+from heliomask.core.results.manifest import FrameCounts, Notice
+from heliomask.core.results.store import CameraStore
 from heliomask.core.stages.work import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
 from heliomask.pipeline.report.pictures import OVERLAY_COLOURS

@@ -1,0 +1,50 @@
+"""Verify stored results in full, and with --repair rebuild them from all that is intact.
+
+The status is 1 if a result is damaged and was not repaired. The archive is not needed.
+"""
+
+import argparse
+
+from ...core import storage
+from ...core.errors import HeliomaskError, NoResultError
+from ...core.settings import Run, Settings
+from .. import arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_out(parser)
+    arguments.add_camera(parser)
+    parser.add_argument(
+        "--repair", action="store_true", help="keep all that is intact, and name what is lost"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from ...core.results.ledger import escaped
+    from ...core.results.store import CameraStore, cameras_with_pieces
+    from ...core.stages.repair import check, repair
+    from ...core.stages.work import explain
+
+    out = storage.absolute(args.out)
+    storage.check(out)
+    known = cameras_with_pieces(out)
+    stores = [CameraStore.at(out, camera) for camera in args.camera] if args.camera else known
+    if missing := [store.camera for store in stores if store not in known]:
+        raise NoResultError(f"{out} has no result for camera {missing[0]}")
+    if not stores:
+        raise NoResultError(f"{out} has no results: make them with `heliomask run`")
+    unsound = 0
+    for store in stores:
+        try:
+            found = repair(store, Run("", out, Settings())) if args.repair else check(store)
+        except (HeliomaskError, OSError) as error:
+            lines, unsound = [f"{store.camera}: failed, {explain(error)}"], unsound + 1
+        else:
+            state = "whole" if not found.faults else "repaired" if args.repair else "damaged"
+            lines = [f"{store.camera}: {state}, with {found.masks} intact masks"]
+            lines += [f"  {fault}" for fault in found.faults] + [f"  lost: {loss}" for loss in found.losses]
+            unsound += state == "damaged"
+        print(*map(escaped, lines), sep="\n", flush=True)
+    if unsound and not args.repair:
+        print("Restore those files from a backup if you have one. If not, run this again with --repair.")
+    return int(bool(unsound))

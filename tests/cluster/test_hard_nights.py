@@ -1,0 +1,72 @@
+"""Jobs that are cancelled, cameras that kill their workers, and a camera that is very large."""
+
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from heliomask.core import open_result
+from heliomask.pipeline.cli import main
+from support.archives import lapse, snapshot, summary
+from support.flink import wait_for
+
+pytestmark = pytest.mark.cluster
+
+TROUBLE = """
+import os, signal, sys, time
+
+def meddle(event, arguments):
+    path = str(arguments[0]) if event == "open" else ""
+    if "/00000004/" in path and arguments[1] is None:  # A frame is read, not just listed.
+        with open("{folder}/deaths", "a") as log:
+            log.write("x")
+        os.kill(os.getpid(), signal.SIGKILL)
+    while "/cameras/3/" in path and "-masks-" in path and os.path.exists("{folder}/hold"):
+        time.sleep(0.1)
+
+sys.addaudithook(meddle)
+"""
+"""Runs in each worker. Camera 4 kills it, and camera 3 cannot store masks while it is held."""
+
+
+def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_results(flink, tmp_path):
+    archive, out, deaths = tmp_path / "archive", tmp_path / "out", tmp_path / "deaths"
+    for camera in "1234":
+        lapse(16).write(archive, camera)
+    (tmp_path / "sitecustomize.py").write_text(TROUBLE.format(folder=tmp_path))
+    (tmp_path / "hold").touch()
+    command = ["run", str(archive), str(out), *flink.beam_flags(environment={"PYTHONPATH": str(tmp_path)})]
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(main, command)
+        try:
+            wait_for(lambda: status.done() or len(list(out.glob("*/[12]/pictures.json"))) == 2, "two cameras", 400)
+            finished = snapshot(out, "manifest.json")
+            [job] = flink.running_jobs()
+            flink.rest(f"jobs/{job}?mode=cancel", "PATCH")
+            assert status.result() == 1
+        finally:
+            (tmp_path / "hold").unlink()
+    assert ({path.parent.name for path in finished}, deaths.read_text()) == ({"1", "2"}, "xx")
+
+    assert main(command) == 1
+    cameras = summary(out)["cameras"]
+    assert [cameras[camera]["status"] for camera in "12"] == ["unchanged", "unchanged"]
+    assert finished.items() <= snapshot(out, "manifest.json").items()
+    assert open_result(out, 3).sizes["time"] == 16
+    assert cameras["4"]["status"] == "failed" and "set aside" in cameras["4"]["reason"]
+    assert deaths.read_text() == "xx"
+
+
+def test_a_camera_of_half_a_million_frames_completes_with_stereo(flink, tmp_path):
+    archive = lapse().write(tmp_path / "archive")
+    # Every 20 s from 20:00 to 02:00 UTC, when the sun is down there all year.
+    days, seconds = np.divmod(np.arange(500_000 - 40), 1080)
+    nights = np.datetime64("2013-01-01T20:00:00") + (days * 86_400 + seconds * 20).astype("timedelta64[s]")
+    with zipfile.ZipFile(archive / "00000001" / "nights.zip", "w") as file:
+        for stamp in np.datetime_as_string(nights).tolist():
+            file.writestr(stamp.replace("-", "").replace(":", "").replace("T", "_") + ".jpg", b"night")
+    assert main(["run", str(archive), str(tmp_path / "out"), "--stereo", *flink.beam_flags()]) == 0
+    frames = summary(tmp_path / "out")["cameras"]["1"]["frames"]
+    assert (frames["found"], frames["labelled"]) == (500_000, 40)
+    assert np.isfinite(open_result(tmp_path / "out", 1)["stereo_normal"]).any()
