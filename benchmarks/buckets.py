@@ -1,4 +1,4 @@
-"""What a bucket costs: waiting for its replies, uploads for a new frame, and objects after a year of nights."""
+"""What a bucket costs: waiting for its replies, uploads for a new frame, and objects after a year."""
 
 import os
 import shutil
@@ -29,7 +29,7 @@ TURNS = 3
 
 
 class Relay(socketserver.ThreadingTCPServer):
-    """Stands before the emulator, which closes each connection after one request. It counts and delays those."""
+    """Stands before the emulator, which closes each connection after one request. It counts and delays."""
 
     daemon_threads, request_queue_size = True, 256
 
@@ -40,7 +40,9 @@ class Relay(socketserver.ThreadingTCPServer):
     def finish_request(self, client: socket.socket, _: object) -> None:
         method, path = [*client.recv(4096, socket.MSG_PEEK).split(), b"", b""][:2]
         is_listing = path.partition(b"?")[0].endswith(b"/o")
-        self.requests[{b"POST": "uploads", b"DELETE": "deletes"}.get(method, "lists" if is_listing else "reads")] += 1
+        self.requests[
+            {b"POST": "uploads", b"DELETE": "deletes"}.get(method, "lists" if is_listing else "reads")
+        ] += 1
         time.sleep(self.delay)
         with socket.create_connection(("127.0.0.1", self.port)) as server:
             threading.Thread(target=pass_on, args=(client, server), daemon=True).start()
@@ -55,7 +57,10 @@ def pass_on(source: socket.socket, sink: socket.socket) -> None:
 
 @contextmanager
 def relayed_bucket():
-    with gcs.emulator() as bucket, Relay(int(os.environ["STORAGE_EMULATOR_HOST"].rpartition(":")[2])) as relay:
+    with (
+        gcs.emulator() as bucket,
+        Relay(int(os.environ["STORAGE_EMULATOR_HOST"].rpartition(":")[2])) as relay,
+    ):
         threading.Thread(target=relay.serve_forever, daemon=True).start()
         with gcs.pointed_at(relay.server_address[1]):
             yield bucket, relay
@@ -80,7 +85,9 @@ def waiting(folder: Path) -> None:
         counts = {"First run of 300 frames": relay.requests}
         relay.delay, camera = 0, find_cameras(archive)[0]
         times = synthetic.daytime_times(44, *PLACE, np.datetime64("2014-06-01"), 5, 0)
-        frames = synthetic.render(synthetic.make_scene(480, 640, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0)
+        frames = synthetic.render(
+            synthetic.make_scene(480, 640, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0
+        )
         each = []
         for part in [*(slice(index, index + 1) for index in range(20)), slice(20, 44), slice(0), slice(0)]:
             shutil.rmtree(folder, ignore_errors=True)
@@ -90,19 +97,27 @@ def waiting(folder: Path) -> None:
             update_camera(camera, Run.start(archive, out, None))
             each.append(relay.requests)
     counts["One new frame"] = each[1]
-    counts["One new frame, mean of 20 with merges"] = Counter({k: n / 20 for k, n in sum(each[:20], Counter()).items()})
+    counts["One new frame, mean of 20 with merges"] = Counter(
+        {k: n / 20 for k, n in sum(each[:20], Counter()).items()}
+    )
     counts["24 new frames"], counts["Nothing new"] = each[20], each[-1]
     slow, quick = np.median(seconds[DELAY]), np.median(seconds[0])
     row = ["Time with 30 ms a request / without", f"{slow:.2f} s", f"{quick:.2f} s", f"{slow / quick:.2f}"]
-    print_table("300 frames at 640×480 on the emulator", ["Ratio", "First", "Second", "First / second"], [row])
+    print_table(
+        "300 frames at 640×480 on the emulator", ["Ratio", "First", "Second", "First / second"], [row]
+    )
     kinds = ("uploads", "lists", "reads", "deletes")
-    print_table("Requests", ["Update", *kinds], [[what, *(n[k] for k in kinds)] for what, n in counts.items()])
+    print_table(
+        "Requests", ["Update", *kinds], [[what, *(n[k] for k in kinds)] for what, n in counts.items()]
+    )
 
 
 def year(folder: Path) -> None:
     """Two frames a night. Masks are compared from one night to the next, unless a refit came between."""
     times = synthetic.daytime_times(740, *PLACE, np.datetime64("2013-01-01"), 370, 0)
-    frames = synthetic.render(synthetic.make_scene(54, 72, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0)
+    frames = synthetic.render(
+        synthetic.make_scene(54, 72, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0
+    )
     archive, out, model, masks, changed, most = folder / "archive", folder / "nightly", None, None, 0, 0
     for night, part in enumerate([slice(10), *(slice(index, index + 2) for index in range(10, 740, 2))]):
         synthetic.write_camera(archive, "1", times[part], frames.images[part])
@@ -116,7 +131,12 @@ def year(folder: Path) -> None:
         most = max(most, objects(out)) if night > 345 else 0
     update(archive, folder / "batch")
     rows = [["Objects", objects(out), most, objects(folder / "batch")]]
-    rows += [["Seconds to read all masks", *(f"{reading(path):.2f}" if path else "" for path in (out, None, folder / "batch"))]]
+    rows += [
+        [
+            "Seconds to read all masks",
+            *(f"{reading(path):.2f}" if path else "" for path in (out, None, folder / "batch")),
+        ]
+    ]
     print_table("365 nightly updates", ["", "At the end", "Most in the last 20", "One batch run"], rows)
     print(f"\nComparisons in which an earlier mask had changed without a refit: {changed}")
 

@@ -35,7 +35,7 @@ def check_output(out: str) -> None:
 def check_is_ours(out: str, name: str) -> None:
     """Raise UsageError if there is a page or summary that Heliomask did not write."""
     path = storage.join(out, name)
-    with suppress(FileNotFoundError):
+    with suppress(FileNotFoundError, IsADirectoryError):
         head = storage.read(path, 0, _HEAD_BYTES)
         # A file that a crash has emptied holds nothing to lose.
         if head.strip(b"\0") and not _OURS[name].match(head):

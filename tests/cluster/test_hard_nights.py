@@ -40,7 +40,9 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
     with ThreadPoolExecutor() as pool:
         status = pool.submit(main, command)
         try:
-            wait_for(lambda: status.done() or len(list(out.glob("*/[12]/pictures.json"))) == 2, "two cameras", 400)
+            wait_for(
+                lambda: status.done() or len(list(out.glob("*/[12]/pictures.json"))) == 2, "two cameras", 400
+            )
             finished = snapshot(out, "manifest.json")
             [job] = flink.running_jobs()
             flink.rest(f"jobs/{job}?mode=cancel", "PATCH")

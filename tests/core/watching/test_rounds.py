@@ -61,7 +61,9 @@ def test_a_reply_that_is_slower_than_a_round_is_taken_by_a_later_one(subscriptio
     subscription.notify(frame(1))
     later = (plan_round(WATCH, MIDWAY) for _ in range(2000))
     assert not next(later).calls
-    assert causes(next(planned for planned in later if planned.calls or planned.news)) == [("1", "notification")]
+    assert causes(next(planned for planned in later if planned.calls or planned.news)) == [
+        ("1", "notification")
+    ]
 
 
 def test_roll_calls_take_all_cameras_in_turn_for_a_close_look(subscription, monkeypatch):

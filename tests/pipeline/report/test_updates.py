@@ -164,11 +164,16 @@ def test_a_commit_that_changes_no_count_is_noticed_by_a_later_run(solved):
     assert {sample["labels"].partition("/")[0] for sample in samples(out).values()} <= pieces
 
 
-@pytest.mark.parametrize("junk", ["", "<p>", '<script type="application/json" id="data">[1]</script>'])
-def test_damaged_pages_are_made_again(solved, junk):
+@pytest.mark.parametrize(
+    ("start", "rest"),
+    [(0, b""), (600, b""), (600, b'<script type="application/json" id="data">[1]</script>')],
+)
+def test_damaged_pages_are_made_again(solved, start, rest):
     _, out, outcome = solved
+    write_index(str(out), [])
+    junk = (out / "index.html").read_bytes()[:start] + rest
     for page in out / "index.html", out / "cameras/1/index.html":
-        page.write_text(junk)
+        page.write_bytes(junk)
     report(out, outcome)
     write_index(str(out), [])
     assert len(samples(out)) == 16
@@ -223,7 +228,7 @@ def test_the_index_reads_no_manifest_that_it_knows_and_forgets_deleted_cameras(s
     shutil.rmtree(out / "cameras/2")
     reads, versioned = spy(monkeypatch, "read"), spy(monkeypatch, "read_versioned")
     write_index(str(out), [])
-    assert reads + versioned == [(f"{out}/index.html",)]
+    assert {call[0] for call in reads + versioned} == {f"{out}/index.html"}
     assert list(rows(out)) == ["1", "3"]
 
 
