@@ -7,11 +7,19 @@ import math
 import re
 import struct
 from contextlib import suppress
+from datetime import datetime, timedelta, timezone
+
+from ..errors import UsageError
+from .stamps import parse_text
+from .zones import parse_zone
 
 _ORIENTATION, _EXIF_DIRECTORY, _GPS_DIRECTORY = 0x0112, 0x8769, 0x8825
 # Each time with its offset, best first: when taken, when digitised, when last saved.
 _TIME_TAGS = ((0x9003, 0x9011), (0x9004, 0x9012), (0x0132, 0x9010))
 _LATITUDE_SIDE, _LATITUDE, _LONGITUDE_SIDE, _LONGITUDE, _GPS_STATUS = 1, 2, 3, 4, 9
+_GPS_TIME, _GPS_DATE = 7, 29
+# The offset in whole hours, as cameras wrote it before EXIF 2.31.
+_ZONE_HOURS = 0x882A
 _NO_FIX = "V"
 _TEXT = 2
 # How each kind of number is packed. A rational is a numerator and a denominator.
@@ -28,14 +36,30 @@ def orientation(block: bytes) -> int:
     return int(value[0]) if value and 1 <= value[0] <= 8 else 1
 
 
-def time_text(block: bytes) -> str | None:
-    """When the picture was taken, as ``2013:04:18 15:30:12``, followed by its offset if one is given."""
+def clock_time(block: bytes) -> datetime | None:
+    """When the camera's clock says that the picture was taken: naive, unless an offset is given."""
     tags = _tags(block) | _directory(block, _EXIF_DIRECTORY)
-    for time_tag, offset_tag in _TIME_TAGS:
-        # A camera whose clock was never set writes blanks or zeros.
-        if (text := _text(tags, time_tag)).strip("0: "):
-            return text + _text(tags, offset_tag)
-    return None
+    # A camera whose clock was never set writes blanks or zeros.
+    times = [(parse_text(_text(tags, time)), _text(tags, offset)) for time, offset in _TIME_TAGS]
+    moment = next((moment for moment, _ in times if moment), None)
+    if moment is None or moment.tzinfo:
+        return moment
+    # Some cameras fill in just one of the offsets. One beside another time may be an editor's.
+    offsets = [offset for other, offset in times if other in (moment, None)]
+    for offset in [*offsets, *map(str, _numbers(tags, _ZONE_HOURS)[:1])]:
+        with suppress(UsageError):
+            if offset:
+                return moment.replace(tzinfo=timezone(parse_zone(offset).utcoffset(moment) or timedelta()))
+    return moment
+
+
+def gps_time(block: bytes) -> datetime | None:
+    """The time of the GPS fix, in UTC."""
+    tags = _gps(block)
+    day, clock = parse_text(_text(tags, _GPS_DATE) + " 00:00:00Z"), _numbers(tags, _GPS_TIME)
+    if day is None or len(clock) != 3 or not all(0 <= part <= 60 for part in clock):
+        return None
+    return day + timedelta(hours=clock[0], minutes=clock[1], seconds=int(clock[2]))
 
 
 def place(block: bytes) -> tuple[float, float] | None:

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import io
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +20,7 @@ from .limits import MAX_PIXELS
 if TYPE_CHECKING:
     from PIL import Image
 
-__all__ = ["BadFrame", "decode", "exif_block", "picture_size"]
+__all__ = ["BadFrame", "decode", "exif_block", "format_of", "picture_size"]
 
 _SIGNATURES = {
     "JPEG": (jpeg.SIGNATURE,),
@@ -29,8 +30,22 @@ _SIGNATURES = {
     "BMP": (b"BM",),
     "WEBP": (b"RIFF",),
 }
+# These share a container with video, and list their brands at its start. AVIF may claim HEIF's too.
+_BRANDS = {
+    "AVIF": {b"avif", b"avis"},
+    "HEIF": {b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1"},
+}
+_BRAND_BYTES = 256
 # Offsets and byte counts of a TIFF's strips, and of its tiles.
 _TIFF_PIECES = ((273, 279), (324, 325))
+
+
+def format_of(data: bytes) -> str | None:
+    """Pillow's name for the format of a file that starts with `data`, if it is one that is read."""
+    if data[4:8] == b"ftyp":
+        brands = {data[at : at + 4] for at in range(8, min(int.from_bytes(data[:4]), _BRAND_BYTES), 4)}
+        return next((name for name, known in _BRANDS.items() if brands & known), None)
+    return next((name for name, starts in _SIGNATURES.items() if data.startswith(starts)), None)
 
 
 def picture_size(data: bytes) -> tuple[int, int]:
@@ -94,12 +109,14 @@ def _upright(pixels: NDArray[np.uint8], orientation: int) -> NDArray[np.uint8]:
 @contextmanager
 def _opened(data: bytes) -> Iterator["Image.Image"]:
     """The picture in Pillow, within the pixel limit, with every fault turned into BadFrame."""
-    kind = next((name for name, starts in _SIGNATURES.items() if data.startswith(starts)), None)
+    kind = format_of(data)
     if kind is None:
         raise BadFrame("undecodable", _describe(data))
     from PIL import Image, UnidentifiedImageError
 
     _silence_libtiff()
+    if kind == "HEIF":
+        _register_heif()
     # catch_warnings is not thread-safe, so the filter has to stay.
     warnings.filterwarnings("ignore", module=r"PIL\.")
     try:
@@ -113,9 +130,16 @@ def _opened(data: bytes) -> Iterator["Image.Image"]:
     except UnidentifiedImageError:
         raise BadFrame("undecodable", f"the {kind}'s header is damaged or cut short") from None
     except Exception as error:  # Pillow's plug-ins raise many kinds of error on damaged files.
-        if "truncated" in str(error).lower():
+        if re.search("truncated|end of file", str(error), re.IGNORECASE):
             raise BadFrame("truncated", f"the {kind} ends early, after {len(data):,} bytes") from None
         raise BadFrame("undecodable", f"the {kind} cannot be decoded ({error})") from None
+
+
+@functools.cache
+def _register_heif() -> None:
+    import pillow_heif
+
+    pillow_heif.register_heif_opener(thumbnails=False, depth_images=False, aux_images=False)
 
 
 @functools.cache
@@ -164,4 +188,4 @@ def _describe(data: bytes) -> str:
         return f"the file holds only NUL bytes ({len(data):,} of them)"
     if data[:1024].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         return "the file is an HTML or XML page, not a picture"
-    return f"the file is not a JPEG, PNG, GIF, TIFF, BMP or WebP picture: it starts with {data[:16]!r}"
+    return f"the file is not a JPEG, PNG, GIF, TIFF, BMP, WebP, HEIC or AVIF: it starts with {data[:16]!r}"

@@ -5,6 +5,3 @@ MAX_PIXELS = 80_000_000
 
 MAX_FRAME_BYTES = 256 * 2**20
 """Bytes in one picture file or zip member, packed or unpacked."""
-
-MAX_TABLE_BYTES = 64 * 2**20
-"""Bytes in a camera table or an info.json."""

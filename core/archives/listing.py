@@ -3,15 +3,20 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from operator import attrgetter
 from typing import Any
 
 from .. import storage
 from ..storage import Entry
-from . import exif, names, stamps, zips
+from . import learning, names, stamps, zips
 from .cameras import Camera
-from .faults import BadFrame, check_bytes
-from .limits import MAX_FRAME_BYTES
+from .faults import BadFrame
+from .habits import Habits
+from .items import Item, loose_item, members, read_file
 from .names import is_times_table
+from .notices import notices, remark_on
+from .passed import passed_kind, tally_passed
+from .timetables import read_timetables
 from .zones import parse_zone
 
 __all__ = [
@@ -25,8 +30,8 @@ __all__ = [
     "stamp_of_path",
 ]
 
-# EXIF in a JPEG is at most 64 KiB, and comes first.
-_HEAD_BYTES = 128 * 1024
+# New files are compared with this many of the latest known ones. The habits stand for the rest.
+_RECENT_FILES = 4000
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,13 +82,15 @@ class Listing:
 
 
 def list_files(camera: Camera) -> list[Entry]:
-    """The camera's zips and likely pictures, sorted by path. No file is opened. Raises OSError."""
+    """The camera's zips, likely pictures and tables of times, and files that are passed over but may hold
+    pictures, sorted by path. No file is opened. Raises OSError.
+    """
     masks = (camera.sky_mask, camera.exclude_mask)
     files = {
         entry.path: entry
         for root in camera.roots
         for entry in storage.walk(root, names.is_junk)
-        if _holds_frames(_base_name(entry.path)) and entry.path not in masks
+        if _matters(entry.path.rpartition("/")[2]) and entry.path not in masks
     }
     return [files[path] for path in sorted(files)]
 
@@ -97,33 +104,50 @@ def read_listing(
     include: Sequence[str] = (),
     habits: dict[str, Any] | None = None,
 ) -> Listing:
-    """The frames in `wanted`, which is by default all of the camera's `files`."""
-    frames = list_frames(camera, files if wanted is None else wanted, pattern)
-    return Listing(frames, habits or {}, [], False)
+    """The frames in `wanted`, which is by default all of the camera's `files`.
 
-
-def stamp_of_path(path: str, pattern: str | None, habits: dict[str, Any] | None) -> str | None:
-    """The stamp that a path alone gives. The path of a zip's member is ``zip/member``."""
-    return stamps.stamp_in(path, pattern)
-
-
-def list_frames(camera: Camera, files: Iterable[Entry], pattern: str | None = None) -> list[Frame]:
-    """The frames in `files`, sorted by time, name and path, with those that have no time last.
-
-    A bad file gives a frame with a `problem`, never an error. A picture is opened only if its name
-    does not give the time.
+    `habits` are those of an earlier listing with the same `pattern` and `include`. A bad picture or zip
+    gives a frame with a `problem`, never an error, but a times.csv that cannot be fetched raises OSError.
+    Only wanted zips are opened. A picture is opened if its name is not enough, or as one of a small sample.
     """
     if pattern:
         stamps.check_pattern(pattern)
-    zone = parse_zone(camera.timezone)
-    frames: list[Frame] = []
-    for entry in files:
-        if names.is_zip(entry.path):
-            frames.extend(_frames_in_zip(entry, zone, pattern))
-        else:
-            frames.append(_frame(entry, None, None, zone, pattern))
+    zone, known = parse_zone(camera.timezone), Habits.from_json(habits)
+    known.roots = sorted({root.rpartition("/")[2] for root in camera.roots})
+    found = _sort_out(camera, files, files if wanted is None else list(wanted), known)
+    context = found.others
+    if habits:
+        context = sorted(context, key=attrgetter("modified"))[-_RECENT_FILES:]
+    items = found.pictures + [loose_item(entry, camera.roots) for entry in context]
+    items.sort(key=attrgetter("path"))
+    table = read_timetables(found.tables)
+
+    known.forms = learning.read_names(items, known.forms, pattern)
+    known.trusts = learning.weigh_evidence(learning.included(items, include), known, zone)
+    known.zone = str(zone)
+    learning.find_times(learning.included(found.pictures, include), known, table, zone, pattern)
+    learning.leave_out_series(items, known, include)
+    learning.leave_out_resets(found.pictures, known, pattern)
+
+    frames = [_frame(item, zone) for item in found.pictures + found.broken]
     frames.sort(key=lambda f: (f.time is None, f.time or 0, f.name, f.path, f.member or "", f.version))
-    return frames
+    remark_on(found.pictures, known, is_whole=wanted is None)
+    told = notices(camera, known, tally_passed(found.passed, known.passed.values()), table.complaints)
+    return Listing(frames, known.to_json(), told, bool(habits) and known.overturns(Habits.from_json(habits)))
+
+
+def stamp_of_path(path: str, pattern: str | None, habits: dict[str, Any] | None) -> str | None:
+    """The stamp that a path alone gives, or None where the camera's habits go by other evidence.
+
+    The path is absolute or starts from the archive. That of a zip's member is ``zip/member``.
+    """
+    reading = learning.path_reading(path, pattern, Habits.from_json(habits))
+    return reading.moment.isoformat() if reading else None
+
+
+def list_frames(camera: Camera, files: Iterable[Entry], pattern: str | None = None) -> list[Frame]:
+    """The frames that `read_listing` finds in `files`, knowing nothing else of the camera."""
+    return read_listing(camera, list(files), pattern=pattern).frames
 
 
 def read_frame(frame: Frame) -> bytes:
@@ -131,82 +155,76 @@ def read_frame(frame: Frame) -> bytes:
 
     Raises BadFrame if the content is at fault, and OSError if a later attempt may succeed.
     """
-    return _read(frame.path, frame.member, frame.place)
+    return read_file(frame.path, frame.member, frame.place)
 
 
-def _read(path: str, member: str | None, place: zips.Member | None) -> bytes:
-    if member is not None and place is not None:
-        return zips.read_member(path, member, place)
-    data = storage.read(path, 0, MAX_FRAME_BYTES + 1)
-    check_bytes(len(data))
-    return data
+@dataclass
+class _Contents:
+    """A camera's files by what they are. `others` are the loose pictures that are not wanted."""
+
+    pictures: list[Item] = field(default_factory=list)
+    others: list[Entry] = field(default_factory=list)
+    broken: list[Item] = field(default_factory=list)
+    tables: list[Item] = field(default_factory=list)
+    passed: list[str] = field(default_factory=list)
 
 
-def _base_name(path: str) -> str:
-    return path.rpartition("/")[2]
+def _matters(name: str) -> bool:
+    return names.is_picture(name) or names.is_zip(name) or is_times_table(name) or bool(passed_kind(name))
 
 
-def _holds_frames(name: str) -> bool:
-    return names.is_picture(name) or names.is_zip(name)
-
-
-def _frames_in_zip(entry: Entry, zone: tzinfo, pattern: str | None) -> Iterator[Frame]:
-    try:
-        members = zips.list_members(entry.path)
-    except (BadFrame, OSError) as error:
-        yield Frame(entry.path, None, _base_name(entry.path), None, entry.version, *_problem(error))
-        return
-    for member, place in members:
-        # Some Windows tools write backslashes.
-        parts = member.replace("\\", "/").split("/")
-        if _holds_frames(parts[-1]) and not any(map(names.is_junk, parts)):
-            yield _frame(entry, member, place, zone, pattern)
-
-
-def _frame(
-    entry: Entry, member: str | None, place: zips.Member | None, zone: tzinfo, pattern: str | None
-) -> Frame:
-    path = entry.path if member is None else entry.path + "/" + member.replace("\\", "/")
-    name = _base_name(path)
-    version = entry.version if place is None else f"{place.crc:08x}-{place.size}"
-
-    def check() -> None:
-        if place is None:
-            check_bytes(entry.size)
-        else:
-            zips.check_member(place)
-
-    def exif_time() -> str | None:
-        check()
-        return _exif_time(entry, member, place)
-
-    time = None
-    try:
+def _sort_out(camera: Camera, files: Sequence[Entry], wanted: Sequence[Entry], habits: Habits) -> _Contents:
+    """Open the wanted zips, and note in `habits` what is passed over in them."""
+    found, passed_before = _Contents(), habits.passed
+    habits.passed = {}
+    paths = {entry.path for entry in wanted}
+    for entry in [*wanted, *(entry for entry in files if entry.path not in paths)]:
+        name, is_wanted = entry.path.rpartition("/")[2], entry.path in paths
         if names.is_zip(name):
-            raise BadFrame("unreadable_zip", "a zip inside a zip is not read: unpack the outer one")
-        time = stamps.frame_time(path, zone, pattern, exif_time)
-        check()
+            archive = loose_item(entry, camera.roots)
+            passed = tally_passed(_unpack(archive, found)) if is_wanted else passed_before.get(archive.path)
+            habits.passed |= {archive.path: passed} if passed else {}
+        elif passed_kind(name):
+            found.passed.append(loose_item(entry, camera.roots).below)
+        elif is_times_table(name):
+            found.tables.append(loose_item(entry, camera.roots))
+        elif is_wanted:
+            found.pictures.append(loose_item(entry, camera.roots))
+        else:
+            found.others.append(entry)
+    found.pictures.sort(key=attrgetter("path"))
+    found.passed.sort()
+    return found
+
+
+def _unpack(archive: Item, found: _Contents) -> Iterator[str]:
+    """Add a zip's members to `found`, and yield the paths of those that have no place there."""
+    try:
+        for item in members(archive):
+            name = item.name
+            if names.is_zip(name):
+                item.fault = BadFrame(
+                    "unreadable_zip", "a zip inside a zip is not read: unpack the outer one"
+                )
+                found.broken.append(item)
+            elif is_times_table(name):
+                found.tables.append(item)
+            elif names.is_picture(name):
+                found.pictures.append(item)
+            else:
+                yield item.below
     except (BadFrame, OSError) as error:
-        return Frame(entry.path, member, name, time, version, *_problem(error), place)
-    named = stamps.stamp_in(path, pattern)
-    stamp = named or stamps.stamp_in(exif_time() or "")
+        archive.fault = error
+        found.broken.append(archive)
+
+
+def _frame(item: Item, zone: tzinfo) -> Frame:
+    time = learning.place_in_time(item, zone)
+    place, fault = item.place, item.fault
+    version = item.entry.version if place is None else f"{place.crc:08x}-{place.size}"
+    problem = None if fault is None else fault.reason if isinstance(fault, BadFrame) else "read_error"
+    detail = None if fault is None else str(fault)
+    stamp = item.moment.isoformat() if item.moment else None
     return Frame(
-        entry.path, member, name, time, version, None, None, place, stamp, "name" if named else "exif"
+        item.entry.path, item.member, item.name, time, version, problem, detail, place, stamp, item.source
     )
-
-
-def _exif_time(entry: Entry, member: str | None, place: zips.Member | None) -> str | None:
-    from . import images, jpeg  # Listing by name needs no NumPy.
-
-    if place is None and entry.size > _HEAD_BYTES:
-        head = storage.read(entry.path, 0, _HEAD_BYTES)
-        if head.startswith(jpeg.SIGNATURE):
-            try:
-                return exif.time_text(images.exif_block(head))
-            except BadFrame:
-                pass  # The header is longer than that.
-    return exif.time_text(images.exif_block(_read(entry.path, member, place)))
-
-
-def _problem(error: BadFrame | OSError) -> tuple[str, str]:
-    return (error.reason if isinstance(error, BadFrame) else "read_error"), str(error)

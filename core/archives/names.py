@@ -16,8 +16,12 @@ _JUNK = frozenset(
         "lost+found",
     )
 )
-_PICTURES = (".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".gif", ".tif", ".tiff", ".bmp", ".webp")
-_EXTENSION = re.compile(r"\.\d*[a-y][^.]*$")
+_PICTURES = (
+    *(".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".gif", ".tif", ".tiff", ".bmp", ".webp"),
+    *(".heic", ".heif", ".hif", ".avif"),
+)
+_EXTENSION = re.compile(r"\.(\d*[a-y][^.]*|7z|z01|zst|zipx)$")
+_AMOS = re.compile(r"\d{8}_\d{6}(\.\w+)?")
 _DATED = re.compile(r"(19|20)\d\d[-_.](0[1-9]|1[0-2])([-_.][0-3]\d)?(\.zip)?", re.IGNORECASE)
 
 
@@ -42,6 +46,11 @@ def is_picture(name: str) -> bool:
         return name not in (SKY_MASK, EXCLUDE_MASK)
     # Some download scripts save a frame under its bare time stamp.
     return not _EXTENSION.search(name) and sum(map(str.isdigit, name)) >= 8
+
+
+def is_amos(name: str) -> bool:
+    """Whether a picture is named as AMOS names them, which is by a server and in UTC."""
+    return _AMOS.fullmatch(name) is not None
 
 
 def is_dated(name: str) -> bool:

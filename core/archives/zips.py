@@ -7,6 +7,7 @@ import lzma
 import struct
 import zipfile
 import zlib
+from contextlib import suppress
 from typing import NamedTuple
 
 from .. import storage
@@ -84,6 +85,15 @@ def read_member(path: str, name: str, member: Member) -> bytes:
         raise _changed(path, name) from None
 
 
+def read_head(path: str, name: str, member: Member, size: int) -> bytes:
+    """About the first `size` bytes of a member, unchecked. Raises BadFrame and OSError."""
+    check_member(member)
+    if member.packed_size > size and member.method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        with suppress(BadFrame, zlib.error):
+            return _unpack(_packed(path, name, member._replace(packed_size=size)), member.method, size)
+    return read_member(path, name, member)
+
+
 def _find_again(path: str, name: str, member: Member) -> Member:
     entry = storage.stat(path)
     try:
@@ -108,7 +118,7 @@ def _changed(path: str, name: str) -> OSError:
     return OSError(errno.ESTALE, f"The zip changed after {name!r} was listed", path)
 
 
-def _read_at(path: str, name: str, member: Member) -> bytes:
+def _packed(path: str, name: str, member: Member) -> memoryview:
     guess = _LOCAL_HEADER.size + len(name) + _EXTRA_BYTES
     block = storage.read(path, member.offset, guess + member.packed_size) if member.offset >= 0 else b""
     if len(block) < _LOCAL_HEADER.size or not block.startswith(b"PK\3\4"):
@@ -120,6 +130,11 @@ def _read_at(path: str, name: str, member: Member) -> bytes:
     packed = memoryview(block)[start : start + member.packed_size]
     if len(packed) < member.packed_size:
         raise BadFrame("truncated", "the zip ends in the middle of this member")
+    return packed
+
+
+def _read_at(path: str, name: str, member: Member) -> bytes:
+    packed = _packed(path, name, member)
     try:
         # One byte more than was declared exposes a lying header without unpacking the rest.
         data = _unpack(packed, member.method, member.size + 1)

@@ -1,6 +1,10 @@
 """What a listing says about a file or folder."""
 
+import errno
 from dataclasses import dataclass
+
+MAX_DEPTH = 100
+"""Levels of folders below the root of a walk. Real archives have under ten."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,3 +23,9 @@ class Child:
 
     name: str
     is_folder: bool
+
+
+def check_depth(root: str, depth: int) -> None:
+    """Raise OSError for a folder that lies `depth` levels below `root`, if that is over the limit."""
+    if depth > MAX_DEPTH:
+        raise OSError(errno.ENAMETOOLONG, f"Folders are nested over the limit of {MAX_DEPTH} levels", root)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO, Protocol
 
 from . import local
-from .entries import Child, Entry
+from .entries import Child, Entry, check_depth
 from .paths import absolute, is_remote
 
 
@@ -87,9 +87,12 @@ def walk(root: str, skip: Callable[[str], bool] = lambda name: False) -> Iterato
     """Every file below `root`, or `root` itself if it is a file, in no stated order.
 
     Files and folders whose name satisfies `skip` are left out. Links are followed, but no folder
-    is entered twice.
+    is entered twice. Raises OSError if folders are nested deeper than `entries.MAX_DEPTH`.
     """
-    return _backend(root).walk(root, skip)
+    for entry in _backend(root).walk(root, skip):
+        # A disk stops on its way down. A bucket has no folders to stop at.
+        check_depth(root, entry.path.count("/", len(root) + 1))
+        yield entry
 
 
 def scan(path: str) -> Iterator[Child]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from stat import S_ISDIR, S_ISREG
 from typing import BinaryIO
 
-from .entries import Child, Entry
+from .entries import Child, Entry, check_depth
 
 _ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
 
@@ -146,23 +146,28 @@ def stat(path: str) -> Entry | None:
 def walk(root: str, skip: Callable[[str], bool]) -> Iterator[Entry]:
     inside = os.path.join(os.path.realpath(root), "")
     entered = set()
-    pending = [root]
+    # Each path with its folder's real path, since resolving every folder from the top is slow.
+    pending: list[tuple[str, str | None, int]] = [(root, None, 0)]
     while pending:
-        path = pending.pop()
+        path, parent, depth = pending.pop()
         if (status := _status(path)) is None:
             continue
         if S_ISREG(status.st_mode):
             yield _entry(path, status)
         elif S_ISDIR(status.st_mode):
-            real = os.path.join(os.path.realpath(path), "")
+            if parent is None or os.path.islink(path):
+                real = os.path.join(os.path.realpath(path), "")
+            else:
+                real = os.path.join(parent, os.path.basename(path), "")
             # A link to a folder above the root would bring in all of the root's neighbours.
             if real in entered or (real != inside and inside.startswith(real)):
                 continue
+            check_depth(root, depth)
             entered.add(real)
             folder = os.path.join(path, "")
             with suppress(FileNotFoundError):
                 names = sorted(os.listdir(path), reverse=True)
-                pending.extend(folder + name for name in names if not skip(name))
+                pending.extend((folder + name, real, depth + 1) for name in names if not skip(name))
 
 
 def scan(path: str) -> Iterator[Child]:

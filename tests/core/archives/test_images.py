@@ -6,6 +6,7 @@ import zlib
 
 import cv2
 import numpy as np
+import pillow_heif
 import pytest
 from PIL import Image, ImageOps
 
@@ -22,8 +23,12 @@ JPEG_KINDS = [{}, {"progressive": True}, {"restart_marker_rows": 1}]
 
 
 def saved(kind, mode="RGB", **options):
-    file = io.BytesIO()
-    Image.fromarray(SCENE).convert(mode).save(file, kind, **options)
+    file, image = io.BytesIO(), Image.fromarray(SCENE).convert(mode)
+    if kind == "HEIF":
+        # Not through Pillow: the code under test has to register the format itself.
+        pillow_heif.from_pillow(image).save(file, **options)
+    else:
+        image.save(file, kind, **options)
     return file.getvalue()
 
 
@@ -49,6 +54,8 @@ FORMS = {
     "lzw tiff": ("TIFF", "RGB", {"compression": "tiff_lzw"}),
     "bmp": ("BMP", "RGB", {}),
     "webp": ("WEBP", "RGB", {"lossless": True}),
+    "avif": ("AVIF", "RGB", {"quality": 95}),
+    "heic": ("HEIF", "RGB", {"quality": 95}),
 }
 
 
@@ -59,7 +66,7 @@ def test_every_form_gives_the_picture(kind, mode, options):
     assert pixels.dtype == np.uint8 and pixels.flags.c_contiguous and pixels.flags.writeable
     assert pixels.shape == (*picture_size(data), 3) == SCENE.shape
     expected = np.asarray(Image.fromarray(SCENE).convert(mode).convert("RGB"))
-    assert np.abs(pixels.astype(int) - expected).mean() <= (5 if kind == "JPEG" else 0)
+    assert np.abs(pixels.astype(int) - expected).mean() <= (5 if kind in ("JPEG", "AVIF", "HEIF") else 0)
 
 
 @pytest.mark.parametrize("extension", [".png", ".tif"])

@@ -72,7 +72,7 @@ def test_members_are_read_after_pickling(tmp_path, method):
     contents = {f"é/20130418_12000{n}.jpg": random.Random(n).randbytes(n * 3000) * 2 for n in range(3)}
     frames = frames_of(tmp_path, {"a.zip": b"a self-extractor's code" + zipped(contents, method)})
     assert {frame.member: read_frame(frame) for frame in pickle.loads(pickle.dumps(frames))} == contents
-    assert len(pickle.dumps(frames[0])) < len(str(tmp_path)) + 250
+    assert len(pickle.dumps(frames[1])) < len(str(tmp_path)) + 250
 
 
 def test_a_long_local_header_and_zip64(tmp_path):
@@ -164,7 +164,7 @@ def photo(kind, taken, offset=None):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF"])
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "AVIF"])
 def test_exif_gives_the_time_that_a_name_lacks(tmp_path, kind):
     files = {
         "IMG_1.jpg": photo(kind, "2013:04:18 14:00:01") + bytes(200_000),
@@ -177,13 +177,25 @@ def test_exif_gives_the_time_that_a_name_lacks(tmp_path, kind):
 def test_frames_with_no_time_say_why(tmp_path):
     file = io.BytesIO()
     Image.new("RGB", (8, 8)).save(file, "JPEG")
-    files = {"18-04-2013_1200.jpg": file.getvalue(), "a.jpg": file.getvalue(), "b.jpg": b""}
+    files = {"11-04-2013_1200.jpg": file.getvalue(), "a.jpg": file.getvalue(), "b.jpg": b""}
     assert [frame.problem for frame in frames_of(tmp_path, files)] == [
         "ambiguous_time",
         "no_time",
         "undecodable",
     ]
-    assert frames_of(tmp_path, {}, pattern="%d-%m-%Y_%H%M")[0].time == NOON
+    assert frames_of(tmp_path, {}, pattern="%d-%m-%Y_%H%M")[0].time == NOON - 7 * 86400
+
+
+def test_an_empty_file_is_known_from_the_listing(tmp_path):
+    frames = frames_of(tmp_path, {NAME: b"", "a.zip": zipped({NAME: b""})})
+    assert [(frame.problem, frame.time) for frame in frames] == [("undecodable", NOON)] * 2
+
+
+def test_names_that_are_enough_cost_a_few_requests(strict_bucket):
+    for n in range(60):
+        strict_bucket.put(f"1/2013-04-18/12-{n:02}-00.jpg", photo("JPEG", f"2013:04:18 12:{n:02}:00"))
+    assert [frame.time - NOON for frame in frames_of("gs://bucket/1", {})] == list(range(0, 3600, 60))
+    assert strict_bucket.requests < 20
 
 
 def test_a_member_in_a_bucket_costs_one_small_request(strict_bucket):

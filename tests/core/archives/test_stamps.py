@@ -5,12 +5,28 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from heliomask.core.archives.faults import BadFrame
-from heliomask.core.archives.stamps import check_pattern, frame_time
+from heliomask.core.archives.stamps import check_pattern, resolve
 from heliomask.core.archives.zones import parse_zone, zone_name
 from heliomask.core.errors import UsageError
+from support.listing import PLAIN, Folder, picture
 
 WHEN = int(datetime(2013, 4, 18, 15, 30, 12, tzinfo=UTC).timestamp())
 CHICAGO = ZoneInfo("America/Chicago")
+
+
+@pytest.fixture
+def frame_time(tmp_path_factory):
+    """The time of a camera's only picture."""
+
+    def time(path, zone=UTC, pattern=None, content=PLAIN):
+        [frame] = (
+            Folder(tmp_path_factory.mktemp("c"), str(zone)).read({path: content}, pattern=pattern).frames
+        )
+        if frame.problem:
+            raise BadFrame(frame.problem, frame.detail)
+        return frame.time
+
+    return time
 
 
 @pytest.mark.parametrize(
@@ -35,7 +51,7 @@ CHICAGO = ZoneInfo("America/Chicago")
         "2011-01-01_000000/20130418_153012",
     ],
 )
-def test_names_with_no_zone_are_in_the_cameras(name):
+def test_names_with_no_zone_are_in_the_cameras(frame_time, name):
     assert frame_time(name) == WHEN
     assert frame_time(name, CHICAGO) == WHEN + 5 * 3600
 
@@ -56,17 +72,16 @@ def test_names_with_no_zone_are_in_the_cameras(name):
         "20130418_173012_UTC+2.jpg",
     ],
 )
-def test_a_zone_in_the_name_wins(name):
+def test_a_zone_in_the_name_wins(frame_time, name):
     assert frame_time(name, CHICAGO) == WHEN
 
 
 @pytest.mark.parametrize(
     ("name", "reason", "cause"),
     [
-        ("01-02-2013_153012.jpg", "ambiguous_time", "day or the month"),
-        ("20122013_153012.jpg", "ambiguous_time", "day or the month"),
-        ("200612101530.jpg", "ambiguous_time", "two digits or of four"),
-        ("20130418_153012-0700.jpg", "ambiguous_time", "counter"),
+        ("01-02-2013_153012.jpg", "ambiguous_time", "1 February 2013.* or .*2 January"),
+        ("200612101530.jpg", "ambiguous_time", "December 2006.* or .*June 2020"),
+        ("20130418_153012-0700.jpg", "ambiguous_time", "%S%z' if"),
         ("20130230_153012.jpg", "no_time", "not a real time"),
         ("20130418_256012.jpg", "no_time", "not a real time"),
         ("20130418.jpg", "no_time", "--time-pattern"),
@@ -75,35 +90,36 @@ def test_a_zone_in_the_name_wins(name):
         ("20131103_013000.jpg", "ambiguous_time", "twice in America/Chicago"),
     ],
 )
-def test_nothing_is_guessed(name, reason, cause):
+def test_nothing_is_guessed(frame_time, name, reason, cause):
     with pytest.raises(BadFrame, match=cause) as error:
         frame_time(name, CHICAGO)
     assert error.value.reason == reason
 
 
-def test_only_an_exif_offset_settles_the_repeated_hour():
-    def time(exif):
-        return frame_time("20131103_013000.jpg", CHICAGO, exif_time=lambda: exif)
+def test_only_an_exif_offset_or_gps_settles_the_repeated_hour(frame_time):
+    def time(*exif, **gps):
+        return frame_time("20131103_013000.jpg", CHICAGO, content=picture(*exif, **gps))
 
-    first = datetime(2013, 11, 3, 6, 30, tzinfo=UTC).timestamp()
-    assert time("2013:11:03 01:29:40-05:00") == first
-    assert time("2013:11:03 01:29:40-06:00") == first + 3600
-    for exif in ("2013:11:03 01:30:00", "2000:01:01 00:00:00+00:00"):
+    first = datetime(2013, 11, 3, 6, 30, tzinfo=UTC)
+    clock = first.replace(hour=1, minute=29)
+    assert time(clock, "-05:00") == time(gps=first) == first.timestamp()
+    assert time(clock, "-06:00") == first.timestamp() + 3600
+    for exif in ((clock,), (clock.replace(year=2000), "+00:00")):
         with pytest.raises(BadFrame, match="twice"):
-            time(exif)
+            time(*exif)
 
 
 @pytest.mark.parametrize("zone", ["Europe/Dublin", "Australia/Lord_Howe", "America/Sao_Paulo", "+05:45"])
-def test_local_names_give_back_their_instant(zone):
+def test_local_stamps_give_back_their_instant(zone):
     rng, zone = random.Random(0), parse_zone(zone)
     for instant in range(1_356_998_400, 1_388_534_400, 3000):
         instant += rng.randrange(3000)
         local = datetime.fromtimestamp(instant, zone)
         if local.replace(fold=0).timestamp() == local.replace(fold=1).timestamp():
-            assert frame_time(f"{local:%Y%m%d_%H%M%S}.jpg", zone) == instant
+            assert resolve(f"{local:%Y-%m-%dT%H:%M:%S}", zone) == instant
         else:
             with pytest.raises(BadFrame, match="twice"):
-                frame_time(f"{local:%Y%m%d_%H%M%S}.jpg", zone)
+                resolve(f"{local:%Y-%m-%dT%H:%M:%S}", zone)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +128,7 @@ def test_local_names_give_back_their_instant(zone):
         ("%d-%m-%Y_%H%M%S", "cam7_18-04-2013_153012.jpg"),
         ("%m.%d.%y %I.%M.%S %p.jpg", "4.18.13 3.30.12 pm.JPG"),
         ("%d%B%Y*%H%M%S", "18April2013_north_153012.jpg"),
-        ("%Y/%m/%d/%H%M%S", "/archive/7/2013/04/18/153012.jpg"),
+        ("%Y/%m/%d/%H%M%S", "archive/7/2013/04/18/153012.jpg"),
         ("%Y%j%H%M%S", "2013108153012.jpg"),
         ("%Y%m%d_%H%M%S%z", "20130418_083012-0700.jpg"),
         ("%s", f"cam_{WHEN}.jpg"),
@@ -120,11 +136,11 @@ def test_local_names_give_back_their_instant(zone):
         ("%d-%m-%Y_%H%M%S", "20130418_153012.jpg"),
     ],
 )
-def test_patterns(pattern, path):
+def test_patterns(frame_time, pattern, path):
     assert frame_time(path, pattern=pattern) == WHEN
 
 
-def test_a_pattern_that_gives_no_date_is_not_swapped_round():
+def test_a_pattern_that_gives_no_date_is_not_swapped_round(frame_time):
     with pytest.raises(BadFrame, match="not a real time"):
         frame_time("20130418_153012.jpg", pattern="%Y%d%m_%H%M%S")
 

@@ -68,6 +68,7 @@ FORMS = {
         "table": LOCAL_TABLE,
         "zone": ZoneInfo("Europe/Zurich"),
     },
+    "dates in folders": {"name": "1/%Y/%m/%d/%H-%M-%S.png"},
     "a pattern": {"name": "1/%d-%m-%Y %H.%M.%S.png", "time_pattern": "%d-%m-%Y %H.%M.%S"},
     "exif": {"name": "1/img%j-%S.png", "save": save_turned_with_exif_time},
     "alpha, misnamed": {"name": "1/%Y%m%d_%H%M%S.JPG", "save": save_alpha},

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from heliomask.core import storage
+from heliomask.core.storage.entries import MAX_DEPTH
 
 
 def python(code, *arguments, **options):
@@ -79,6 +80,15 @@ def test_links_are_walked_once_and_never_deleted_through(tmp_path):
         f"{tmp_path}/elsewhere/b",
         f"{tmp_path}/neighbour/c",
     ]
+
+
+def test_folders_may_be_nested_up_to_the_limit(tmp_path):
+    deepest = tmp_path.joinpath(*["d"] * MAX_DEPTH)
+    storage.write(str(deepest / "file"), b"x", durable=False)
+    assert len(list(storage.walk(str(tmp_path)))) == 1
+    (deepest / "d").mkdir()
+    with pytest.raises(OSError, match=f"limit of {MAX_DEPTH} levels.*{tmp_path.name}"):
+        list(storage.walk(str(tmp_path)))
 
 
 def test_reading_a_folder_names_it(tmp_path):

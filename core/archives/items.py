@@ -1,0 +1,145 @@
+"""The files of a camera, loose or in zips, and what can be read from their first bytes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, TypeVar
+
+from .. import storage
+from ..storage import Entry
+from . import exif, names, zips
+from .faults import BadFrame, check_bytes
+from .limits import MAX_FRAME_BYTES
+
+_T = TypeVar("_T")
+# EXIF in a JPEG is at most 64 KiB, and comes first: only a short JFIF segment may precede it.
+_HEAD_BYTES, _GLANCE_BYTES = 128 * 1024, 1024
+
+
+class Clocks(NamedTuple):
+    """The times in a picture's EXIF: by the camera's own clock, and by GPS."""
+
+    clock: datetime | None = None
+    gps: datetime | None = None
+
+
+@dataclass(slots=True)
+class Item:
+    """A file, or a zip's member, with what has been found out about it so far.
+
+    Attributes:
+        path: from the name of the camera's root down; a member's is ``zip/member``.
+        form: the form of its name, if that gives a time, which is `named`.
+        rest: the path without its stamp.
+        moment, source: the best evidence for its time, and where that was found.
+        fault: why it cannot be used.
+    """
+
+    entry: Entry
+    path: str
+    member: str | None = None
+    place: zips.Member | None = None
+    form: str | None = None
+    named: datetime | None = None
+    rest: str = ""
+    moment: datetime | None = None
+    source: str | None = None
+    fault: BadFrame | OSError | None = None
+    exif_times: Clocks | None = None
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def below(self) -> str:
+        """The path below the camera's root."""
+        return self.path.partition("/")[2] or self.path
+
+    @property
+    def whole_path(self) -> str:
+        return self.entry.path + (f"/{self.member}".replace("\\", "/") if self.member else "")
+
+    @property
+    def size(self) -> int:
+        return self.place.size if self.place else self.entry.size
+
+    def check(self) -> None:
+        """Raise BadFrame if the listing alone shows that it cannot be read."""
+        if self.place:
+            zips.check_member(self.place)
+        else:
+            check_bytes(self.entry.size)
+        if not self.size:
+            raise BadFrame("undecodable", "the file is empty")
+
+    def read(self) -> bytes:
+        return read_file(self.entry.path, self.member, self.place)
+
+    def clocks(self) -> Clocks:
+        """Opens the picture, once. Raises BadFrame and OSError."""
+        if self.exif_times is None:
+            from . import images  # Listing by name needs no NumPy.
+
+            block = self._from_header(images.exif_block)
+            self.exif_times = Clocks(exif.clock_time(block), exif.gps_time(block))
+        return self.exif_times
+
+    def may_have_exif(self) -> bool:
+        """A glance at the first bytes, which spares most webcams any more. Raises BadFrame and OSError."""
+        head = self._head(_GLANCE_BYTES)
+        is_other_format = head.startswith((b"\x89PNG", b"II", b"MM", b"RIFF")) or head[4:8] == b"ftyp"
+        return b"Exif\0\0" in head or is_other_format
+
+    def pixels(self) -> int:
+        """The picture's area, or 0 if that cannot be read."""
+        from . import images
+
+        try:
+            height, width = self._from_header(images.picture_size)
+        except (BadFrame, OSError):
+            return 0
+        return height * width
+
+    def _head(self, size: int) -> bytes:
+        self.check()
+        if self.member and self.place:
+            return zips.read_head(self.entry.path, self.member, self.place, size)
+        return storage.read(self.entry.path, 0, size)
+
+    def _from_header(self, parse: Callable[[bytes], _T]) -> _T:
+        from . import jpeg
+
+        self.check()
+        if self.size > _HEAD_BYTES and (head := self._head(_HEAD_BYTES)).startswith(jpeg.SIGNATURE):
+            try:
+                return parse(head)
+            except BadFrame:
+                pass  # The header is longer than that.
+        return parse(self.read())
+
+
+def read_file(path: str, member: str | None, place: zips.Member | None) -> bytes:
+    """The content of a file, or of its member. Raises BadFrame and OSError."""
+    if member is not None and place is not None:
+        return zips.read_member(path, member, place)
+    data = storage.read(path, 0, MAX_FRAME_BYTES + 1)
+    check_bytes(len(data))
+    return data
+
+
+def loose_item(entry: Entry, roots: Sequence[str]) -> Item:
+    """A file of the camera with these roots. Folders above its root are no evidence of anything."""
+    for root in roots:
+        if entry.path.startswith(root) and entry.path[len(root) : len(root) + 1] in ("/", ""):
+            return Item(entry, entry.path[root.rfind("/") + 1 :])
+    return Item(entry, entry.path.rpartition("/")[2])
+
+
+def members(archive: Item) -> Iterator[Item]:
+    """The files in a zip that are not junk. Raises BadFrame and OSError."""
+    for member, place in zips.list_members(archive.entry.path):
+        # Some Windows tools write backslashes.
+        path = member.replace("\\", "/")
+        if not any(map(names.is_junk, path.split("/"))):
+            yield Item(archive.entry, f"{archive.path}/{path}", member, place)
