@@ -47,11 +47,13 @@ def read_summary(out: str) -> list[Outcome]:
     ]
 
 
-def describe_frames(frames: FrameCounts, verb: str = "labelled") -> str:
+def describe_skipped(frames: FrameCounts) -> str:
     skipped = ", ".join(f"{count} {reason.replace('_', ' ')}" for reason, count in frames.skipped.items())
-    return f"{frames.labelled} of {frames.found} frames {verb}" + (
-        f" (skipped: {skipped})" if skipped else ""
-    )
+    return f" (skipped: {skipped})" if skipped else ""
+
+
+def describe_frames(frames: FrameCounts) -> str:
+    return f"{frames.labelled} of {frames.found} frames labelled{describe_skipped(frames)}"
 
 
 def describe_place(place: Place) -> str:

@@ -15,6 +15,7 @@ COMMANDS = {
     "--refit --force --dry-run --workers --quiet",
     "watch": f"archive out {SOURCE} {SOLVING} --interval --subscription --quiet",
     "inspect": f"archive {SOURCE}",
+    "locate": "archive --camera --timezone --time-pattern --include --since --until",
     "check": "out --camera --repair",
     "demo": "folder",
     "stereo": "out --camera --init --archive --force --workers --quiet",

@@ -13,32 +13,41 @@ from ..settings import Run, Settings
 from . import succession
 from .identity import check_same_camera
 from .intake import Job, add_sun, find_work, fresh_job, is_daytime, with_all_frames
+from .planning import lasting_views, why_unfit
 from .survey import survey
 from .work import Outcome, explain
 
 
 def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Outcome, str]:
-    """A camera's counts and warnings, from all its names and a sample of its pictures; and its dates."""
+    """A camera's counts and warnings, from all its names and a sample of its pictures; and how many look usable."""
     if camera.problem:
-        return Outcome(camera.id, "skipped", camera.problem), ""
+        return Outcome(camera.id, "skipped", camera.problem).about(camera), ""
     try:
         job = add_sun(with_all_frames(fresh_job(camera, Run(archive, "", settings), None, None)))
         seen = survey(job)
+        in_views = sum(len(group.shifts) for group, _, _ in lasting_views(job, seen, []))
     except Exception as error:
-        return Outcome(camera.id, "failed", explain(error)), ""
+        return Outcome(camera.id, "failed", explain(error)).about(camera), ""
     records = [seen.rejected.get(index) or job.ticket.record(frame) for index, frame in enumerate(job.frames)]
     records = [
         r if day or r.reason else r.skipped("night") for r, day in zip(records, is_daytime(job), strict=True)
     ]
-    days = [
-        f"{datetime.fromtimestamp(r.time, UTC):%Y-%m-%d}"
-        for r in records
-        if r.time is not None and not r.reason
-    ]
+    counts, reason = FrameCounts.of(records), None if in_views else why_unfit(seen, records)
+    warnings = [*job.draft.listing_warnings, *seen.warnings]
     outcome = Outcome(
-        camera.id, "unchanged", None, FrameCounts.of(records), seen.warnings, name_unreadable(records)
+        camera.id, "skipped" if reason else "unchanged", reason, counts, warnings, name_unreadable(records)
     )
-    return outcome, f", from {days[0]} to {days[-1]}" if days else ""
+    if reason:
+        return outcome.about(camera), ""
+    # The frames that were not opened are taken to fare as those that were.
+    unopened, opened = counts.labelled - len(seen.days), len(seen.days) + len(seen.rejected)
+    usable = in_views + round(unopened * in_views / opened)
+    days = [f"{datetime.fromtimestamp(r.time or 0, UTC):%Y-%m-%d}" for r in records if not r.reason]
+    sample = f", judged by {opened} of {opened + unopened} daytime pictures" if unopened else ""
+    return (
+        outcome.about(camera),
+        f"{'about ' * bool(unopened)}{usable} of {counts.found} frames look usable{sample}, from {days[0]} to {days[-1]}",
+    )
 
 
 def forecast(camera: Camera, run: Run) -> str:

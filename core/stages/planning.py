@@ -1,6 +1,7 @@
 """Deciding, for each camera, whether to fit it, its views, and which frames to label."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -87,18 +88,27 @@ def _plain_plan(job: Job) -> Plan:
     )
 
 
+def lasting_views(
+    job: Job, seen: Survey, earlier: list[views.View]
+) -> Iterator[tuple[views.Group, list[Bytes], Bytes]]:
+    """Each view of the outdoors in a survey, with its frames' thumbnails as they are and aligned."""
+    pictures = list(seen.days.values())
+    for group in views.find_views(pictures, job.recipe["max_size"], earlier):
+        thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.shifts]
+        images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
+        if not _never_changes(images):
+            yield group, thumbnails, images
+
+
 def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
+    if seen.night is None:
+        return []
     store, earlier = job.ticket.store, {}
     for view in reversed(job.draft.views):
         if "view_reference" in (model := store.group(view.model)).arrays:
             earlier[view.model] = read_view(model)
-    indices, pictures, planned = np.array(list(seen.days), int), list(seen.days.values()), []
-    for group in views.find_views(pictures, job.recipe["max_size"], list(earlier.values())):
-        shape = group.view.thumbnail_shape
-        thumbnails = [resized(pictures[i].thumbnail, shape) for i in group.shifts]
-        images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
-        if seen.night is None or _never_changes(images):
-            continue
+    indices, planned = np.array(list(seen.days), int), []
+    for group, thumbnails, images in lasting_views(job, seen, list(earlier.values())):
         continues = None if group.continues is None else list(earlier)[group.continues]
         captions = in_view(find_captions(thumbnails), group.shifts.values())
         planned.append(
@@ -129,18 +139,21 @@ def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:
     return replace(plan, models=succession.models, is_fit=True, fits=succession.fits)
 
 
+def why_unfit(seen: Survey, records: list[Record]) -> str:
+    """Why a camera whose frames have these records cannot be fitted."""
+    if len(seen.days) >= FEWEST_FRAMES:
+        return f"too few daytime frames of one view: no {FEWEST_FRAMES} show the same outdoor scene"
+    causes = Counter(record.reason for record in records if record.reason not in (None, TOO_FEW_FRAMES))
+    detail = f" ({', '.join(f'{count} {cause}' for cause, count in causes.most_common())})" if causes else ""
+    return f"too few usable daytime frames: {len(seen.days)} of {len(records)}, and {FEWEST_FRAMES} are needed{detail}"
+
+
 def _unfit(job: Job, seen: Survey) -> Plan:
     """The plan for a camera that cannot be fitted: to do what the stored models allow, and say why."""
     whole = _plain_plan(replace(job, draft=replace(job.draft, views=[])))
     rejected = {record.key: record for record in seen.rejected.values()}
     records = [rejected.get(record.key, record) for record in whole.settled]
-    reason = (
-        f"too few usable daytime frames: {len(seen.days)} of {len(records)}, and {FEWEST_FRAMES} are needed"
-    )
-    if len(seen.days) >= FEWEST_FRAMES:
-        reason = f"too few daytime frames of one view: no {FEWEST_FRAMES} show the same outdoor scene"
-    elif causes := Counter(record.reason for record in records if record.reason != TOO_FEW_FRAMES):
-        reason += f" ({', '.join(f'{count} {cause}' for cause, count in causes.most_common())})"
+    reason = why_unfit(seen, records)
     if not job.draft.views:
         draft = replace(job.draft, run=job.ticket.run.id, warnings=seen.warnings, reason=reason)
         return replace(whole, draft=draft, settled=records)

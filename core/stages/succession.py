@@ -36,7 +36,7 @@ def succeed(job: Job, planned: list[ViewPlan]) -> Succession:
     for plan in planned:
         old = views.pop(plan.continues) if plan.continues else None
         kept = _richer(job, old, plan) if old else None
-        stereo = old.stereo if old and _stereo_lasts(job, old) else None
+        stereo = old.stereo if old and _must_keep(job, old) else None
         kept_any, dropped_stereo = (
             kept_any or bool(kept),
             dropped_stereo or bool(old and old.stereo and not stereo),
@@ -58,7 +58,7 @@ def succeed(job: Job, planned: list[ViewPlan]) -> Succession:
 
 def forecast(job: Job) -> str:
     """What a refit would replace, as far as names tell."""
-    drops_stereo = any(view.stereo and not _stereo_lasts(job, view) for view in job.draft.views)
+    drops_stereo = any(view.stereo and not _must_keep(job, view) for view in job.draft.views)
     text = f"as {job.refit}. That would replace {_replaced(drops_stereo, model=True)}"
     if job.thinned and not job.ticket.run.settings.force:
         text += ". Masks of frames that have left would stay, and so would the model if the new one is poorer"
@@ -72,14 +72,14 @@ def _replaced(stereo: bool, *, model: bool) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _stereo_lasts(job: Job, view: ViewPieces) -> bool:
-    is_true = view.stereo is not None and not job.draft.fits[view.stereo].outdated
-    return is_true or (view.model in job.thinned and not job.ticket.run.settings.force)
+def _must_keep(job: Job, view: ViewPieces) -> bool:
+    """Whether what was fitted for a view may rest on frames that are no longer to be had."""
+    return view.model in job.thinned and not job.ticket.run.settings.force
 
 
 def _richer(job: Job, view: ViewPieces, plan: ViewPlan) -> str | None:
     """The view's best model, if the archive can no longer give one as good."""
-    if view.model not in job.thinned or job.ticket.run.settings.force:
+    if not _must_keep(job, view):
         return None
     worths = {name: _worth(job.ticket.store.group(name)) for name in (view.kept, view.model) if name}
     best = max(worths, key=worths.__getitem__)

@@ -18,12 +18,15 @@ def execute(args: argparse.Namespace) -> int:
     cameras = source.require()
 
     from ...core.stages.inspection import inspect_camera
-    from ..summary import describe, describe_frames
+    from ..summary import describe, describe_skipped
 
     failed = False
     for camera in cameras:
-        outcome, span = inspect_camera(camera, source.archive, settings)
-        headline = outcome.reason or f"{describe_frames(outcome.frames, 'look usable')}{span}"
+        outcome, usable = inspect_camera(camera, source.archive, settings)
+        verdict = "failed" if outcome.status == "failed" else "would be skipped"
+        headline = (
+            f"{verdict}, {outcome.reason}" if outcome.reason else usable + describe_skipped(outcome.frames)
+        )
         print(*describe(outcome, headline), sep="\n", flush=True)
         failed |= outcome.status == "failed"
     return int(failed)

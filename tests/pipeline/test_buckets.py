@@ -14,10 +14,10 @@ def test_a_run_in_a_bucket_gives_the_local_results(tmp_path):
     local = two_cameras(tmp_path / "archive")
     assert main(["run", str(local), str(tmp_path / "out"), "--stereo"]) == 0
     with gcs.emulator() as bucket:
-        storage.write(f"{bucket}/places.csv", (local / "cameras.csv").read_bytes())
+        storage.write(f"{bucket}/tables/cameras.csv", (local / "cameras.csv").read_bytes())
         (local / "cameras.csv").unlink()
         archive, out = gcs.upload(local, f"{bucket}/archive"), f"{bucket}/out"
-        command = ["run", archive, out, "--cameras", f"{bucket}/places.csv", "--stereo"]
+        command = ["run", archive, out, "--cameras", f"{bucket}/tables/cameras.csv", "--stereo"]
 
         def cameras():
             return json.loads(storage.read(f"{out}/summary.json"))["cameras"]

@@ -94,8 +94,20 @@ def test_a_dry_run_and_inspect_write_nothing(archive, tmp_path, capsys):
     assert not (tmp_path / "out").exists()
     assert run("inspect", archive, "--timezone", "+05:00") == 0
     printed = capsys.readouterr().out
-    assert re.search(r"1: \d+ of 25 frames look usable.*\n  warning \(clock_or_place\).*behind", printed)
-    assert "3: no coordinates" in printed
+    assert re.search(r"1: \d+ of 25 frames look usable.*\n.*\n  warning \(clock_or_place\).*behind", printed)
+    assert "  at 47.37, 8.54 (cameras.csv line 2, column camera_id); time zone +05:00 (--timezone)" in printed
+    assert "2: would be skipped, too few usable daytime frames" in printed
+    assert "3: would be skipped, no coordinates" in printed
+
+
+@pytest.mark.parametrize("junk", [b"", b"<html>not found</html>"])
+def test_inspect_does_not_take_junk_that_it_never_opened_for_pictures(tmp_path, capsys, junk):
+    archive = lapse().write(tmp_path, layout="flat")
+    for moment in lapse().times:
+        for second in range(1, 40):
+            (archive / "1" / f"{(moment + second).item():%Y%m%d_%H%M%S}.jpg").write_bytes(junk)
+    assert run("inspect", archive) == 0
+    assert 25 <= int(re.search(r"(\d+) of 1600 frames look usable", capsys.readouterr().out)[1]) <= 70
 
 
 @pytest.mark.parametrize(
