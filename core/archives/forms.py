@@ -50,22 +50,27 @@ class Doubt:
     count: int
     is_felt: bool = False
 
-    def advice(self) -> str:
-        """The doubt in words, with a flag that can be pasted."""
+    def advice(self, path: str) -> str:
+        """The doubt about a path in words, with a flag that can be pasted."""
+        moments = {pattern: _moment(pattern, path) for pattern in self.patterns}
         options = [
-            f"--time-pattern '{pattern}' if it is {_moment(pattern, self.example):%-d %B %Y, %H:%M%z}"
-            for pattern in self.patterns
+            f"--time-pattern '{pattern}' if it is {moment:%-d %B %Y, %H:%M%z}"
+            for pattern, moment in moments.items()
+            if moment
         ]
-        cause = "can be read in more than one way" if options[1:] else "may hold a counter and not a time"
-        return f"{self.example.split('/', 1)[-1]} {cause}: give {', or '.join(options)}"
+        cause = (
+            "can be read in more than one way" if self.patterns[1:] else "may hold a counter and not a time"
+        )
+        return f"{path.split('/', 1)[-1]} {cause}: give {', or '.join(options)}"
 
 
 @dataclass
 class Forms:
-    """The patterns by which a camera's paths are read, and those that are in doubt."""
+    """The patterns by which a camera's paths are read, those in doubt, and how many names settled each."""
 
     settled: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
 
     def read_learnt(self, path: str) -> Reading | None:
         """The time, by a settled pattern, in a path that starts with the name of the camera's root."""
@@ -80,7 +85,7 @@ class Forms:
     def fault(self, path: str) -> BadFrame:
         """Why a path that no form reads gives no time."""
         if doubt := self.doubt_about(path):
-            return BadFrame("ambiguous_time", doubt.advice())
+            return BadFrame("ambiguous_time", doubt.advice(path))
         try:
             stamps.split_name(path.rpartition("/")[2])
         except ValueError as error:
@@ -121,29 +126,44 @@ def learn_forms(known: Forms, unread: Sequence[str], plain: Sequence[str] = ()) 
     shapes = {_SHAPE.sub(_shape, path): path for path in reversed(spread(unread, 20 * _CHECKED))}
     examples = list(dict.fromkeys([*spread(paths, 5), *spread(list(shapes.values()), _SHAPES)]))
     paths = list(dict.fromkeys(paths + examples))
-    learnt = Forms()
+    counts: dict[str, int] = {}
+    doubts = []
     for example in examples:
-        if example in paths and (verdict := _weigh(example, paths, witnesses)):
-            rivals, is_sure = verdict
-            fitting = {path for path in paths if _moment(rivals[0], path)}
-            paths = [path for path in paths if path not in fitting]
-            # Fewer names than before, as on a night that opens one zip, take nothing back.
-            earlier = next((doubt for doubt in known.doubts if doubt.patterns == rivals), None)
-            if earlier and earlier.count >= len(fitting):
-                learnt.doubts.append(earlier)
-            elif (kept := [p for p in rivals if p in known.settled]) and rivals[1:]:
-                learnt.settled.append(kept[0])
-            elif is_sure:
-                learnt.settled.append(rivals[0])
+        if example in paths and (verdict := _verdict(known, example, paths, witnesses)):
+            pattern = verdict if isinstance(verdict, str) else verdict.patterns[0]
+            fitting, paths = paths, [path for path in paths if not _moment(pattern, path)]
+            if isinstance(verdict, Doubt):
+                doubts.append(verdict)
             else:
-                learnt.doubts.append(Doubt(rivals, example, len(fitting), bool(earlier and earlier.is_felt)))
+                counts[pattern] = max(len(fitting) - len(paths), known.counts.get(pattern, 0))
 
     def is_unseen(pattern: str) -> bool:
         return not any(find_pattern(pattern, path) for path in examples)
 
-    settled = {*learnt.settled, *filter(is_unseen, known.settled)}
-    doubts = [doubt for doubt in known.doubts if is_unseen(doubt.patterns[0])]
-    return Forms(sorted(settled, key=lambda pattern: (-len(pattern), pattern)), learnt.doubts + doubts)
+    counts |= {pattern: known.counts[pattern] for pattern in known.settled if is_unseen(pattern)}
+    doubts += [doubt for doubt in known.doubts if is_unseen(doubt.patterns[0])]
+    return Forms(sorted(counts, key=lambda pattern: (-len(pattern), pattern)), doubts, counts)
+
+
+def _verdict(known: Forms, example: str, paths: list[str], witnesses: list[str]) -> str | Doubt | None:
+    """The pattern for `example` and its like, or the doubt about them.
+
+    Fewer names than before, as on a night that opens one zip, take nothing back unless they contradict it.
+    """
+    if reading := known.read_learnt(example):
+        moments = _try(reading.form, paths)
+        if moments and min(len(moments), _CHECKED) <= known.counts[reading.form]:
+            return reading.form
+    if (found := _weigh(example, paths, witnesses)) is None:
+        return None
+    rivals, is_sure = found
+    count = sum(_moment(rivals[0], path) is not None for path in paths)
+    earlier = next((doubt for doubt in known.doubts if set(doubt.patterns) == set(rivals)), None)
+    if earlier and earlier.count >= count:
+        return earlier
+    if reading and reading.form in rivals and rivals[1:]:
+        return reading.form
+    return rivals[0] if is_sure else Doubt(rivals, example, count, bool(earlier and earlier.is_felt))
 
 
 def _shape(word: re.Match[str]) -> str:
@@ -184,15 +204,18 @@ class _Trial:
 def _weigh(example: str, paths: list[str], witnesses: list[str]) -> tuple[list[str], bool] | None:
     """The patterns that read `example` and its like best, and whether the first is beyond doubt."""
     possible = {s.pattern: s for s in reversed(spellings(example)) if _moment(s.pattern, example)}
-    trials = [trial for spelling in reversed(possible.values()) if (trial := _try(spelling, paths))]
+    trials = [_Trial(s, moments) for s in reversed(possible.values()) if (moments := _try(s.pattern, paths))]
     if not trials:
         return None
+    # A reading that fits few of the paths that another fits has hit on something else in them.
+    most = max((len(t.moments) for t in trials if not t.spelling.fields.endswith("H")), default=0)
+    trials = [trial for trial in trials if 2 * len(trial.moments) >= most]
     best = max(trials, key=_merit)
     for trial in trials:
         # Argus gives Unix time and then the same in words. Only the first is sure of its zone.
         if trial.spelling.fields == "s" and _is_same_time(trial, best):
             return [trial.spelling.pattern], not _may_be_counter(trial)
-    rivals = [trial for trial in trials if trial.spelling.starts == best.spelling.starts]
+    rivals = [trial for trial in trials if trial.spelling.is_rival_of(best.spelling)]
     support = [_support(trial, witnesses) for trial in rivals]
     rivals = [trial for trial, score in zip(rivals, support, strict=True) if score == max(support)]
     rivals = [trial for n, trial in enumerate(rivals) if all(trial.moments != r.moments for r in rivals[:n])]
@@ -203,10 +226,11 @@ def _weigh(example: str, paths: list[str], witnesses: list[str]) -> tuple[list[s
     return _with_offset(rivals[0], witnesses) or (patterns, not _may_be_counter(rivals[0]))
 
 
-def _try(spelling: Spelling, paths: list[str]) -> _Trial | None:
-    fitting = [found for path in paths if (found := find_pattern(spelling.pattern, path))]
+def _try(pattern: str, paths: list[str]) -> dict[str, datetime]:
+    """The time of each path that the pattern reads, or none if it fits too many that give no real time."""
+    fitting = [found for path in paths if (found := find_pattern(pattern, path))]
     moments = {found.string: moment for found in fitting if (moment := _real(found))}
-    return _Trial(spelling, moments) if len(moments) >= _REAL_SHARE * len(fitting) else None
+    return moments if len(moments) >= _REAL_SHARE * len(fitting) else {}
 
 
 def _merit(trial: _Trial) -> tuple[int, ...]:
@@ -224,7 +248,14 @@ def _merit(trial: _Trial) -> tuple[int, ...]:
         str(moment.year) in path or not _DATED_FOLDER.search(path) for path, moment in trial.moments.items()
     )
     worth = fields - 2 * is_false_hour, fits_year, spelling.fields == "s"
-    return *worth, -spelling.splits, -spelling.skips, has_century, min(spelling.starts)
+    return (
+        *worth,
+        -spelling.splits,
+        -spelling.skips,
+        has_century,
+        spelling.fields[0] != "H",
+        min(spelling.starts),
+    )
 
 
 def _is_same_time(unix: _Trial, other: _Trial) -> bool:

@@ -45,7 +45,9 @@ class Habits:
         return cls(
             list(stored["roots"]),
             stored["zone"],
-            Forms(list(forms["settled"]), [Doubt(**doubt) for doubt in forms["doubts"]]),
+            Forms(
+                list(forms["settled"]), [Doubt(**doubt) for doubt in forms["doubts"]], dict(forms["counts"])
+            ),
             {kind: Trust(**trust) for kind, trust in stored["trusts"].items()},
             Calendar(
                 [Span(*span) for span in calendar["spans"]],

@@ -76,12 +76,16 @@ class Item:
     def read(self) -> bytes:
         return read_file(self.entry.path, self.member, self.place)
 
+    def exif_block(self) -> bytes:
+        """Raises BadFrame and OSError."""
+        from . import images  # Listing by name needs no NumPy.
+
+        return self._from_header(images.exif_block)
+
     def clocks(self) -> Clocks:
         """Opens the picture, once. Raises BadFrame and OSError."""
         if self.exif_times is None:
-            from . import images  # Listing by name needs no NumPy.
-
-            block = self._from_header(images.exif_block)
+            block = self.exif_block()
             self.exif_times = Clocks(exif.clock_time(block), exif.gps_time(block))
         return self.exif_times
 

@@ -132,7 +132,8 @@ def read_listing(
     frames = [_frame(item, zone) for item in found.pictures + found.broken]
     frames.sort(key=lambda f: (f.time is None, f.time or 0, f.name, f.path, f.member or "", f.version))
     remark_on(found.pictures, known, is_whole=wanted is None)
-    told = notices(camera, known, tally_passed(found.passed, known.passed.values()), table.complaints)
+    passed = tally_passed(found.passed, [known.passed[path] for path in sorted(known.passed)])
+    told = notices(camera, known, passed, table.complaints)
     return Listing(frames, known.to_json(), told, bool(habits) and known.overturns(Habits.from_json(habits)))
 
 

@@ -43,7 +43,7 @@ def notices(camera: Camera, habits: Habits, passed: Tally, complaints: list[str]
     if moment := remarks.get("one_time"):
         evidence.append(f"every picture has the same time, {moment}: {table}")
     told = {
-        "time_pattern": [doubt.advice() for doubt in habits.forms.doubts if doubt.is_felt]
+        "time_pattern": [doubt.advice(doubt.example) for doubt in habits.forms.doubts if doubt.is_felt]
         + [
             f"the names fit only one order of day, month and year, that of --time-pattern '{p}'"
             for p in ordered

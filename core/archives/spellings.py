@@ -16,6 +16,7 @@ _TIMES = ("HMS", "HM", "H")
 _UNIX = re.compile(r"(1\d|[89])\d{8}(\d{3}){0,3}")
 # Hundredths, thousandths or millionths may follow a time's seconds with no mark between.
 _FRACTION_DIGITS = (2, 3, 6)
+_UNIT = re.compile(r"(h|hr|m|min|[^\W\x00-\x7f]+)[-_ ]?", re.IGNORECASE)
 _ENDING = re.compile(
     r"""(?P<fraction> [.,]\d{1,9} )?
         (?: (?P<before_half>[-_.\ \u202f]?) (?P<half>[ap]m) (?![a-z]) )?
@@ -48,6 +49,10 @@ class Spelling:
     splits: int = 0
     skips: int = 0
 
+    def is_rival_of(self, other: "Spelling") -> bool:
+        """Whether both read the same numbers, and agree on whether the date or the time comes first."""
+        return self.starts == other.starts and (self.fields[0] == "H") == (other.fields[0] == "H")
+
 
 class _Number(NamedTuple):
     """A run of digits or a month's name, and the fields that it is taken to hold."""
@@ -79,7 +84,8 @@ def _layouts(tokens: list[re.Match[str]]) -> Iterator[list[_Number]]:
     # The time may come first, or in the middle as C's ctime has it.
     for order in ("HMSYmd", "HMSdmY", "HMSmdY", "HMYmd", "HMdmY", "HMmdY", "mdHMSY"):
         for numbers in _fill(order, tokens):
-            if order[0] == "H" or numbers[0].fields == "b":
+            is_in_one_part = "/" not in tokens[0].string[numbers[0].start : numbers[-1].end]
+            if is_in_one_part and (order[0] == "H" or numbers[0].fields == "b"):
                 yield numbers
 
 
@@ -113,7 +119,7 @@ def _spelling(path: str, numbers: list[_Number], tokens: list[re.Match[str]]) ->
     if not (_is_clock(clock, marks) and _is_date(path, numbers)):
         return None
     # In 12-05-03 the time does not begin at 05, but in cam1-22-32 it does at 22.
-    is_in_a_row = skipped and marks and path[skipped[-1].end() : clock[0].start] == marks[0]
+    is_in_a_row = skipped and marks and path[skipped[-1].end() : clock[0].start] == marks[0] != "/"
     if is_in_a_row and len(skipped[-1][0]) == 2 and not path[skipped[-1].start() - 1].isalpha():
         return None
     for is_exact in (False, True):
@@ -139,16 +145,22 @@ def _is_clock(clock: list[_Number], marks: list[str]) -> bool:
         return True
     if any(len(number.fields) > 1 for number in clock) or any(len(mark) > 3 for mark in within):
         return False
-    return len(set(within)) == 1 or all(mark[:1].isalpha() for mark in within)
+    return all(map(_UNIT.fullmatch, within)) or (len(set(within)) == 1 and not within[0].isalpha())
 
 
 def _is_date(path: str, numbers: list[_Number]) -> bool:
-    """Whether no word parts the fields of the date. The likes of 3rd and 2013Y do not."""
-    pairs = [
-        (one, other) for one, other in pairwise(numbers) if {one.fields[-1], other.fields[0]} <= set("Yymbdj")
-    ]
-    marks = [path[one.end : other.start] for one, other in pairs]
-    return not any("/" not in mark and re.search("[a-zA-Z]{3}", mark) for mark in marks)
+    """Whether the date is written as people write one, and is not made of unrelated numbers."""
+    day = [number for number in numbers if set(number.fields) & set("Yymbdj")]
+    # C's ctime puts the time before the year.
+    marks = [path[one.end : other.start] for one, other in pairwise(numbers) if one in day and other in day]
+    if any("/" not in mark and re.search("[a-zA-Z]{3}", mark) for mark in marks):
+        return False
+    if len(day) <= 1 or day[0].fields[0] == "Y":
+        return True
+    # Without a leading century, only an even style tells where a date begins and ends.
+    fields = [number.fields for number in day]
+    is_even = len(set(marks)) == 1 or ("b" in fields and "Y" in fields)
+    return is_even and all(len(field) == 1 for field in fields)
 
 
 def _pattern(path: str, numbers: list[_Number], is_exact: bool) -> str:

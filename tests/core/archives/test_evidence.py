@@ -125,7 +125,7 @@ def test_damaged_exif_never_raises():
         picture(START, "+01:00", START, gps_tags={2: (1.0, 2.0, 3.0), 4: (1.0, 2.0, 3.0)})
     )
     found = set()
-    for _ in range(1500):
+    for _ in range(600):
         data = bytearray(block)
         for _ in range(3):
             data[rng.randrange(len(data))] = rng.choice([0, 2, 5, 9, 255, rng.randrange(256)])

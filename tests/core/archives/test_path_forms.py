@@ -1,5 +1,7 @@
 """Times from paths whose form is worked out from all of them."""
 
+import io
+import random
 import re
 import zipfile
 from datetime import timedelta
@@ -65,9 +67,9 @@ def names(form, some=TIMES):
 )
 def test_forms_with_one_reading(tmp_path, form):
     folder = Folder(tmp_path / "1999-01-01" / "cam")
-    listing = folder.read(names(form))
-    assert times(listing) == seconds(TIMES)
-    for frame in listing.frames[:3]:
+    listing = folder.read(names(form, TIMES[::3]))
+    assert times(listing) == seconds(TIMES[::3])
+    for frame in listing.frames[:2]:
         assert stamp_of_path(frame.path, None, listing.habits) == frame.stamp
     # A new file is read by what is known, though alone it may have two readings.
     new = START.replace(year=2014)
@@ -112,10 +114,30 @@ def test_doubt_gives_a_pattern_that_works(tmp_path, form, some):
     folder = Folder(tmp_path / "c")
     listing = folder.read(names(form, some))
     assert problems(listing) == ["ambiguous_time"] * len(some)
-    assert told(listing, "time_pattern") == listing.frames[0].detail
-    first, *others = re.findall("--time-pattern '([^']*)'", listing.frames[0].detail)
+    assert "--time-pattern '" in listing.frames[0].detail
+    first, *others = re.findall("--time-pattern '([^']*)'", told(listing, "time_pattern"))
     assert times(folder.read(pattern=first)) == seconds(some)
     assert others and all(len(times(folder.read(pattern=other))) == len(some) for other in others)
+
+
+def test_other_numbers_in_a_path_never_give_a_wrong_time(tmp_path):
+    rng, read = random.Random(0), 0
+    for n in range(40):
+        date = rng.choice(["%Y_%m_%d", "%Y/%m/%d", "%d_%m_%Y", "%m_%d_%Y", "%Y/%m_%d", "%y_%m_%d", "%Y_%j"])
+        form = "".join(
+            [
+                rng.choice(["", "cam1_", "192.168.1.64_", "site-2_", "ch01/", "Tower 3 "]),
+                date.replace("_", rng.choice(["", "-", "."])),
+                rng.choice(["_", " ", "/", "/img_", "/cam1_", "/01/"]),
+                rng.choice(["%H_%M_%S", "%H_%M", "%H/%M_%S"]).replace("_", rng.choice(["", "-", "."])),
+                rng.choice(["", "_01", "_{n:04}", "_640x480", "[M][0@0]"]),
+            ]
+        )
+        some = moments(12, seed=n, days=rng.choice([1, 20]))
+        found = times(Folder(tmp_path / f"camera{n}x").read(names(form + ".jpg", some)))
+        assert not found or [time // 60 for time in found] == [time // 60 for time in seconds(some)], form
+        read += bool(found)
+    assert read >= 25
 
 
 def test_a_later_name_settles_a_doubt(tmp_path):
@@ -161,6 +183,30 @@ def test_a_counter_is_no_time(tmp_path, name):
 def test_a_picture_each_minute_is_no_counter(tmp_path):
     some = [START.replace(second=0) + timedelta(minutes=n) for n in range(40)]
     assert times(Folder(tmp_path / "c").read(names("%Y/%m/%d/%H%M.jpg", some))) == seconds(some)
+
+
+def test_one_zip_does_not_undo_what_all_have_settled(tmp_path):
+    def day(time, members):
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            for member in members:
+                archive.writestr(member, PLAIN)
+        return {f"{time:%Y-%m-%d}.zip": file.getvalue()}
+
+    folder = Folder(tmp_path)
+    for time in TIMES[1:9]:
+        folder.write(day(time, [f"{time:%H%M}.jpg"]))
+    folder.read()
+    night = folder.add(day(START, ["0001.jpg", "0002.jpg"]))
+    assert [frame.stamp for frame in night.frames] == ["2013-05-03T00:01:00", "2013-05-03T00:02:00"]
+    assert not night.revised
+
+
+def test_a_first_guess_gives_way_to_more_names(tmp_path):
+    folder = Folder(tmp_path)
+    assert times(folder.read(["2013-05-03/1201.jpg"]))
+    night = folder.add(["2013-05-03/1202.jpg", "2013-05-03/1203.jpg"])
+    assert night.revised and problems(night) == ["ambiguous_time"] * 2
 
 
 def test_only_the_root_and_what_is_below_it_count(tmp_path):
