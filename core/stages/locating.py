@@ -27,7 +27,7 @@ FEWEST_PICTURES = 20
 TWILIGHT_DEGREES = 6  # either side of the usual dusk, which holds any camera's own
 # No picture can tell a late name from a place further west, and names are often times of download.
 CLOCK_MINUTES = 15
-WIDEST_RADIUS_KM = 2500
+WIDEST_RADIUS_KM = 2000  # 18° in the sun's direction, which is of no use
 
 
 class CannotLocate(HeliomaskError):
@@ -58,7 +58,7 @@ def locate_camera(camera: Camera, settings: Settings, pool: Executor) -> Place:
     place = replace(place, radius_km=place.radius_km + clock_km)
     if place.radius_km > WIDEST_RADIUS_KM:
         raise CannotLocate(
-            f"places {round(place.radius_km, -2):,.0f} km apart fit its days and nights: "
+            f"its days and nights leave its place open by {place.radius_km:,.0f} km: "
             "it needs more frames of dusk and dawn, over more months"
         )
     return place
@@ -92,7 +92,7 @@ class _Sample:
         times = self.times[list(signs)]
         darkness = find_darkness(times, list(signs.values()))
         if darkness is None:
-            raise CannotLocate("its pictures do not fall into days and nights that follow their times")
+            raise CannotLocate("its pictures do not fall into days and nights: too few of one, or wrong times")
         place = fit_place(times, darkness)
         if place.score < UNEXPLAINED * len(times):
             raise CannotLocate("no place explains its days and nights: check its clock, and give --timezone")

@@ -1,4 +1,6 @@
 import re
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -29,6 +31,47 @@ def test_names_the_offset(hours):
     first, last = offsets(message)
     assert first <= -hours <= last and last - first <= 1
     assert ("ahead" if hours > 0 else "behind") in message
+
+
+def stamped(times, zone, read_as=UTC):
+    """The times that a clock in one zone gives if it is read in another."""
+    return np.array([int(datetime.fromtimestamp(t, zone).replace(tzinfo=read_as).timestamp()) for t in times])
+
+
+@pytest.mark.parametrize("minutes", [-20, 30])
+def test_names_that_are_minutes_off_pass(minutes):
+    assert check_clock(TIMES + 60 * minutes, 1.0 * NIGHT, *PLACE) is None
+
+
+@pytest.mark.parametrize("hours", [-12, -5, 5, 12])
+def test_days_alone_give_a_range_that_holds_the_offset(hours):
+    days = TIMES[directions_at(TIMES, *PLACE)[:, 2] > 0.2]
+    message = check_clock(days - 3600 * hours, np.zeros(len(days)), *PLACE)
+    first, last = offsets(message)
+    assert first < (12 if hours == -12 else hours) < last and 2 < last - first < 6
+    assert ("AM and PM" in message) == (abs(hours) == 12)
+
+
+@pytest.mark.parametrize(
+    ("zone", "place", "hours"),
+    [("America/Chicago", (38.6, -90.2), (5, 6)), ("Australia/Sydney", (-33.9, 151.2), (-11, -10))],
+)
+def test_local_time_with_daylight_saving_gets_its_zone(zone, place, hours):
+    darkness = 1.0 * (directions_at(TIMES, *place)[:, 2] < -0.08)
+    message = check_clock(stamped(TIMES, ZoneInfo(zone)), darkness, *place)
+    assert f"daylight saving: --timezone {zone} fits" in message
+    first, last = offsets(message)
+    assert first <= hours[0] and hours[1] <= last
+
+
+def test_stamps_in_utc_that_were_read_as_local_time_get_utc():
+    place, zone = (38.6, -90.2), ZoneInfo("America/Chicago")
+    darkness = 1.0 * (directions_at(TIMES, *place)[:, 2] < -0.08)
+    assert "zone: --timezone UTC fits" in check_clock(stamped(TIMES, UTC, zone), darkness, *place, zone)
+
+
+def test_the_wrong_hemisphere_gets_no_offset():
+    assert "no clock offset" in check_clock(TIMES, 1.0 * NIGHT, -PLACE[0], PLACE[1])
 
 
 def test_pictures_unrelated_to_the_sun_get_no_offset():

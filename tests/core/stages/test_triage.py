@@ -12,6 +12,7 @@ from heliomask.core import open_result, sun_directions, synthetic
 from heliomask.core.results.stored import StoredView
 from heliomask.core.synthetic.scoring import score
 from support.archives import PLACE, STEADY, lapse, masks, update
+from support.nights import round_the_clock
 
 
 def jpeg(image):
@@ -145,6 +146,18 @@ def test_moved_time_stamps_are_noticed(tmp_path, with_nights, hours):
     archive = town.write(tmp_path / "archive", part=slice(0))
     synthetic.write_camera(archive, "1", times + np.timedelta64(hours, "h"), images)
     assert ("clock_or_place" in warnings(update(archive, tmp_path / "out")["1"])) == (hours != 0)
+
+
+def test_lit_nights_under_a_wrong_clock_are_stale(tmp_path):
+    town = round_the_clock("floodlit")
+    archive = town.write(tmp_path / "archive", part=slice(0))
+    times = town.times + np.timedelta64(4, "h")
+    synthetic.write_camera(archive, "1", times, town.truth.images)
+    assert "clock_or_place" in warnings(update(archive, tmp_path / "out")["1"])
+    reasons = np.array([record.reason or "" for record in StoredView.open(tmp_path / "out", 1).ledger])
+    named_day = sun_directions(times, *PLACE)[:, 2] > 0
+    assert set(reasons[named_day & (town.sun[:, 2] < -0.1)]) == {"stale"}
+    assert "stale" not in reasons[named_day & (town.sun[:, 2] > 0)]
 
 
 @pytest.mark.parametrize("seed", range(3))
