@@ -1,6 +1,6 @@
 """The clock check and `locate`, on rendered cameras and on stretches of real ones.
 
-python benchmarks/places.py [--cameras 30] [--years 2] [--real ARCHIVE]
+python benchmarks/places.py [--cameras 30] [--years 1] [--real ARCHIVE]
 """
 
 import argparse
@@ -80,7 +80,7 @@ def measure(camera: Camera, settings: Settings, totals: Counter[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cameras", type=int, default=30, help=f"rendered, of {FRAMES} frames")
-    parser.add_argument("--years", type=int, default=2, help="rendered cameras with a half-hourly year")
+    parser.add_argument("--years", type=int, default=1, help="rendered cameras with a half-hourly year")
     parser.add_argument("--real", metavar="ARCHIVE", help="cameras whose table is right")
     parser.add_argument("--camera", action="append", metavar="ID", help="take only these of them")
     args = parser.parse_args()

@@ -21,10 +21,10 @@ from . import reading
 from .survey import picture_of
 from .work import digest
 
-FIRST_SAMPLE, TWILIGHT_SAMPLE = 240, 260
+FIRST_SAMPLE, TWILIGHT_SAMPLE = 240, 360
 MOST_ATTEMPTS = 3
 FEWEST_PICTURES = 20
-TWILIGHT_DEGREES = 6  # either side of the usual dusk, which holds any camera's own
+TWILIGHT_DEGREES = 7  # either side of the usual dusk, which holds any camera's own
 # No picture can tell a late name from a place further west, and names are often times of download.
 CLOCK_MINUTES = 15
 WIDEST_RADIUS_KM = 2000  # 18° in the sun's direction, which is of no use
@@ -92,7 +92,9 @@ class _Sample:
         times = self.times[list(signs)]
         darkness = find_darkness(times, list(signs.values()))
         if darkness is None:
-            raise CannotLocate("its pictures do not fall into days and nights: too few of one, or wrong times")
+            raise CannotLocate(
+                "its pictures do not fall into days and nights: too few of one, or wrong times"
+            )
         place = fit_place(times, darkness)
         if place.score < UNEXPLAINED * len(times):
             raise CannotLocate("no place explains its days and nights: check its clock, and give --timezone")
