@@ -6,7 +6,17 @@ import sys
 from collections.abc import Sequence
 
 # Beam imports these, if they are installed, for connectors and data frames that a local run never uses.
-_OPTIONAL = ("apitools", "google.auth", "google.cloud", "pandas", "pyarrow", "pymongo")
+_OPTIONAL = (
+    "apache_beam.io.gcp.bigquery",
+    "apitools",
+    "bson",
+    "google.api_core",
+    "google.auth",
+    "google.cloud",
+    "pandas",
+    "pyarrow",
+    "pymongo",
+)
 
 _owns_process = False
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
-from ..kernels import kernel
+from ..arrays import Bytes, Floats, Integers
+from ..kernels import inlined, kernel
 
 f32, u16 = np.float32, np.uint16
 
@@ -36,34 +36,82 @@ def fine_detail(padded: Bytes, logarithm: Floats, detail: Floats) -> None:
 
 
 @kernel
-def shift_rows(image: Bytes, channels: int, dy: float, dx: float, out: Bytes) -> None:
-    """Fill `out` with `image` at (y + dy, x + dx), bilinearly. Both are (h, w · channels); edges repeat.
+def shifted(image: Bytes, dy: int, dx: int) -> Bytes:
+    """An (h, w, channels) image at (y + dy / 16, x + dx / 16), bilinearly. Edges repeat.
 
-    The shift is rounded to a sixteenth of a pixel, finer than any is known, so that 16 bits hold the sums.
+    A sixteenth of a pixel is finer than any shift is known, and lets 16 bits hold the sums.
     """
-    height, length = image.shape
-    width = length // channels
-    (rows, below), (columns, across) = divmod(round(16 * dy), 16), divmod(round(16 * dx), 16)
-    up, down, left, right = u16(16 - below), u16(below), u16(16 - across), u16(across)
+    (height, width, channels), moved = image.shape, np.empty_like(image)
+    (rows, below), (columns, across) = divmod(dy, 16), divmod(dx, 16)
+    up, left = 16 - below, 16 - across
+    # Only if they come from an array does the compiler keep to 16 bits, and so do four times as many at once.
+    weights = np.array([up * left, up * across, below * left, below * across], u16)
+    # All rows are done as one long run. That is wrong only at the edges, which are then done again.
+    source, line = image.ravel(), width * channels
+    offset = rows * line + columns * channels
+    run = moved.ravel()[max(-offset, 0) : max(len(source) - line - channels - offset, 0)]
+    start = max(offset, 0)
+    here, beside = source[start:], source[start + channels :]
+    under, under_beside = source[start + line :], source[start + line + channels :]
+    for i in range(len(run)):
+        run[i] = _mixed(weights, here[i], beside[i], under[i], under_beside[i])
     first = min(max(-columns, 0), width)
     last = max(min(width - columns - 1, width), first)
-    blend = np.empty(length, u16)
     for y in range(height):
-        upper, lower = image[min(max(y + rows, 0), height - 1)], image[min(max(y + rows + 1, 0), height - 1)]
-        for x in range(length):
-            blend[x] = u16(upper[x]) * up + u16(lower[x]) * down + u16(8)
-        start = max(first + columns, 0) * channels
-        here, beside, inner = (
-            blend[start:],
-            blend[start + channels :],
-            out[y, first * channels : last * channels],
-        )
-        for x in range(len(inner)):
-            inner[x] = u16(here[x] * left + beside[x] * right) >> u16(8)
-        for x in range(first * channels):
-            out[y, x] = blend[x % channels] >> 4
-        for x in range(last * channels, length):
-            out[y, x] = blend[length - channels + x % channels] >> 4
+        upper, lower = min(max(y + rows, 0), height - 1), min(max(y + rows + 1, 0), height - 1)
+        top, bottom = image[upper], image[lower]
+        for edge in range(first if upper < lower else last), range(last, width):
+            for x in edge:
+                near, far = min(max(x + columns, 0), width - 1), min(max(x + columns + 1, 0), width - 1)
+                for c in range(channels):
+                    moved[y, x, c] = _mixed(
+                        weights, top[near, c], top[far, c], bottom[near, c], bottom[far, c]
+                    )
+    return moved
+
+
+@inlined
+def _mixed(weights: Integers, a: np.uint8, b: np.uint8, c: np.uint8, d: np.uint8) -> np.uint16:
+    """The rounded mean of four levels, by weights that add up to 256."""
+    return u16(weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d + u16(128)) >> u16(8)
+
+
+@kernel
+def sampled(image: Bytes, places: Integers) -> Bytes:
+    """(p, 3) the pixels of an RGB picture at p flat indices."""
+    source, pixels = image.reshape(-1, 3), np.empty((len(places), 3), np.uint8)
+    for i, place in enumerate(places):
+        if not 0 <= place < len(source):
+            raise IndexError("the picture is smaller than the view's thumbnail")
+        for c in range(3):
+            pixels[i, c] = source[place, c]
+    return pixels
+
+
+@kernel
+def luma(image: Bytes) -> Bytes:
+    """The (h, w) grey levels of an RGB picture: 0.299 R + 0.587 G + 0.114 B, with weights in 256ths."""
+    grey = np.empty(image.shape[:2], np.uint8)
+    source, out = image.ravel(), grey.ravel()
+    for i in range(len(out)):
+        red, green, blue = source[3 * i], source[3 * i + 1], source[3 * i + 2]
+        out[i] = u16(u16(77) * red + u16(150) * green + u16(29) * blue + u16(128)) >> u16(8)
+    return grey
+
+
+@kernel
+def halved(image: Bytes) -> Bytes:
+    """An RGB picture of even height and width at half the size, by averaging."""
+    height, width, _ = image.shape
+    small, means = np.empty((height // 2, width // 2, 3), np.uint8), np.empty(3 * width - 3, np.uint8)
+    lines, small_lines = image.reshape(height, -1), small.reshape(len(small), -1)
+    for y in range(len(small)):
+        upper, lower, out = lines[2 * y], lines[2 * y + 1], small_lines[y]
+        for i in range(len(means)):  # It is quicker to average at every pixel, and to keep half.
+            means[i] = u16(u16(upper[i]) + upper[i + 3] + lower[i] + lower[i + 3] + u16(2)) >> u16(2)
+        for x in range(len(out) // 3):
+            out[3 * x], out[3 * x + 1], out[3 * x + 2] = means[6 * x], means[6 * x + 1], means[6 * x + 2]
+    return small
 
 
 @kernel

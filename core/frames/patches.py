@@ -11,6 +11,7 @@ _CERTAIN, _MATCHING = 0.6, 0.4  # correlations
 _AGREEING_PIXELS = 1.0
 _AREA = PATCH * PATCH
 _SPAN = 2 * REACH + 1
+_WINDOW = PATCH + 2 * REACH
 
 
 @summing_kernel
@@ -45,56 +46,52 @@ def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
 @summing_kernel
 def consensus(found: Floats) -> tuple[float, float, float]:
     """The (dy, dx) that most of `find_patches`' matches agree on, and their share of all patches."""
-    matches = [k for k in range(len(found)) if found[k, 2] > _MATCHING]
-    group = matches[:0]
-    for k in matches:
-        near = [
-            j
-            for j in matches
-            if (found[j, 0] - found[k, 0]) ** 2 + (found[j, 1] - found[k, 1]) ** 2 < _AGREEING_PIXELS**2
-        ]
-        if len(near) > len(group):
-            group = near
-        if len(group) == len(matches):
-            break
-    if len(group) < max(3, 0.4 * len(matches)):  # Patches that match but scatter mean a zoom or a turn.
+    matching, ys, xs = found[:, 2] > _MATCHING, found[:, 0].copy(), found[:, 1].copy()
+    group, near, most = np.zeros_like(matching), np.zeros_like(matching), 0
+    for k in range(len(found)):
+        count = 0
+        for j in range(len(found) if matching[k] else 0):
+            near[j] = matching[j] & ((ys[j] - ys[k]) ** 2 + (xs[j] - xs[k]) ** 2 < _AGREEING_PIXELS**2)
+            count += near[j]
+        if count > most:
+            group, near, most = near, group, count
+    if most < max(3, 0.4 * matching.sum()):  # Patches that match but scatter mean a zoom or a turn.
         return 0.0, 0.0, 0.0
-    return _midmean(found[:, 0], group), _midmean(found[:, 1], group), len(group) / len(found)
+    return _midmean(ys[group]), _midmean(xs[group]), most / len(found)
 
 
 @summing_kernel
-def _midmean(values: Floats, among: list[int]) -> float:
+def _midmean(values: Floats) -> float:
     """The mean of the middle half of some values."""
-    total, count, quarter = 0.0, 0, len(among) // 4
-    for k in among:
+    total, quarter = 0.0, len(values) // 4
+    for k in range(len(values)):
         rank = 0
-        for j in among:
-            rank += values[j] < values[k] or (values[j] == values[k] and j < k)
-        if quarter <= rank < len(among) - quarter:
-            total, count = total + values[k], count + 1
-    return total / count
+        for j in range(len(values)):
+            rank += (values[j] < values[k]) | ((values[j] == values[k]) & (j < k))
+        total += values[k] * ((rank >= quarter) & (rank < len(values) - quarter))
+    return total / (len(values) - 2 * quarter)
 
 
 @summing_kernel
 def _search(picture: Floats, patch: Floats, top: int, left: int) -> tuple[int, int]:
     """The whole-pixel offset from a corner, each below `_SPAN`, with the greatest correlation."""
-    width = PATCH + _SPAN - 1
-    window = np.empty(width * width, np.float32)
-    for i in range(width):
-        for j in range(width):
-            window[i * width + j] = picture[top + i, left + j]
-    # All offsets lie along one flat run, which the compiler vectorises; the excess is dropped.
-    run = np.zeros((_SPAN - 1) * width + _SPAN, np.float32)
+    # With the patch as wide as the window, and the excess zero, each product is one flat run that vectorises.
+    window, wide = np.zeros(_WINDOW * (_WINDOW + 1), np.float32), np.zeros(PATCH * _WINDOW, np.float32)
+    for i in range(_WINDOW):
+        line = picture[top + i, left:]
+        for j in range(_WINDOW):
+            window[i * _WINDOW + j] = line[j]
     for i in range(PATCH):
         for j in range(PATCH):
-            weight, moved = patch[i * PATCH + j], window[i * width + j :]
-            for step in range(len(run)):
-                run[step] += weight * moved[step]
-    down, right = REACH, REACH
+            wide[i * _WINDOW + j] = patch[i * PATCH + j]
+    best, down, right = np.float32(0), REACH, REACH
     for y in range(_SPAN):
         for x in range(_SPAN):
-            if run[y * width + x] > run[down * width + right]:
-                down, right = y, x
+            product = np.float32(0)
+            for i in range(PATCH * _WINDOW):
+                product += wide[i] * window[y * _WINDOW + x + i]
+            if product > best:
+                best, down, right = product, y, x
     return down, right
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags, Floats, Integers, as_buffer
+from ..arrays import Array, Bytes, Flags, Floats, as_buffer
 
 Shape = tuple[int, int]
 """(height, width)"""
@@ -64,7 +64,9 @@ def limited_shape(shape: Shape, longest: int | None) -> Shape:
 
 def to_grey(image: Bytes) -> Bytes:
     """(h, w) luma of an RGB picture."""
-    return np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), np.uint8)
+    from .filters import luma  # Reading results needs no numba.
+
+    return luma(as_buffer(image))
 
 
 def unshifted(image: Array, shift: Floats) -> Array:
@@ -72,20 +74,13 @@ def unshifted(image: Array, shift: Floats) -> Array:
     if not any(shift.tolist()):
         return image
     if image.dtype == np.uint8:
-        from .filters import shift_rows  # Reading results needs no numba.
+        from .filters import shifted
 
-        rows = as_buffer(image).reshape(len(image), -1)
-        moved = np.empty_like(rows)
-        shift_rows(rows, rows.shape[1] // image.shape[1], float(shift[0]), float(shift[1]), moved)
-        return moved.reshape(image.shape)
+        dy, dx = (round(16 * part) for part in shift.tolist())
+        return shifted(as_buffer(image).reshape(*shape_of(image), -1), dy, dx).reshape(image.shape)
     matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
-
-
-def sampled(image: Bytes, places: Integers) -> Bytes:
-    """(p, 3) the pixels of an RGB picture at p flat indices."""
-    return image.reshape(-1, 3).take(places, 0)
 
 
 def fill_unseen(plane: Array, shift: Iterable[float], value: int) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Bytes, Floats
 from ..kernels import summing_kernel
+from . import quick
 from .model import FrameLight, Surface
 from .surfaces import LEAST_STEP, OUTLIER
 from .votes import CLIPPED, COLOUR_STEPS
@@ -52,6 +53,18 @@ def _ridge(terms: Floats, target: Floats, weight: Floats, hold: Floats, towards:
 
 
 @summing_kernel
+def gain_of(amounts: Floats, modes: Floats) -> Floats:
+    """(p,) exp(amounts·modes), for (k, p) modes."""
+    gain = np.zeros(modes.shape[1], f32)
+    for k in range(len(modes)):
+        for i in range(len(gain)):
+            gain[i] += amounts[k] * modes[k, i]
+    for i in range(len(gain)):
+        gain[i] = quick.exp(gain[i])
+    return gain
+
+
+@summing_kernel
 def fit_light(
     brightness: Floats,
     colour: Bytes,
@@ -66,7 +79,7 @@ def fit_light(
 ) -> FrameLight:
     """One round of reweighted least squares on a frame's light, from the pixels' `odds` of being lit.
 
-    `gain` is exp(amounts·modes), for (k, p) modes. The (k,) `amounts` are updated in place.
+    `gain` is their `gain_of` the (k,) `amounts`, which are updated in place.
     """
     east, north, up = sun
     size, count = len(odds), _MODES + len(modes)

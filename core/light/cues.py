@@ -11,10 +11,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..arrays import Bytes, Flags, Floats, Integers, quick_quantiles
-from ..frames.pixels import sampled
+from ..arrays import Bytes, Flags, Floats, Integers, as_buffer
+from ..frames.filters import sampled
 from ..frames.selection import spread
 from ..kernels import summing_kernel
+from . import quick
 
 f32 = np.float32
 
@@ -85,28 +86,52 @@ class CueReader:
 
     def read(self, thumbnail: Bytes, time: int, sun: Floats) -> Cues:
         """The cues of an aligned frame. If it is among the m, it is not compared with itself."""
-        pixels = sampled(thumbnail, self.spots)
-        departure, edges = np.empty_like(self.usual), slice(len(self.usual) // 3)
-        unexplained = unexplained_part(differences(pixels), self.usual)
-        np.tanh(unexplained / self.scale, departure)
-        expected = _blend(self.patterns, like_suns(self.time, self.sun, self.sunniness, time, sun))
-        middling, largest = quick_quantiles(np.abs(unexplained[edges]), 0.5, 0.97)
-        return Cues(
-            _root_mean_square(departure[edges]),
-            math.log((largest + 3 * ROUNDING) / (middling + ROUNDING)),
-            float(departure @ expected) / len(expected) / (_root_mean_square(expected) + 1e-3),
-            *_against_sky(pixels[: len(pixels) // 3 : 4], sampled(thumbnail, self.sky_spots)),
+        weights = like_suns(self.time, self.sun, self.sunniness, time, sun)
+        looks = self.usual, self.scale, self.patterns, weights
+        return _cues(as_buffer(thumbnail), self.spots, self.sky_spots, *looks)
+
+
+@summing_kernel
+def _cues(
+    thumbnail: Bytes,
+    spots: Integers,
+    sky_spots: Integers,
+    usual: Floats,
+    scale: Floats,
+    patterns: Integers,
+    weights: Floats,
+) -> Cues:
+    pixels, edges = sampled(thumbnail, spots), len(usual) // 3
+    unexplained, expected = unexplained_part(differences(pixels), usual), _blend(patterns, weights)
+    departure, sizes = np.empty_like(usual), np.empty(edges, f32)
+    for i in range(len(usual)):
+        departure[i] = quick.tanh(unexplained[i] / scale[i])
+    for i in range(edges):
+        sizes[i] = abs(unexplained[i])
+    blue_sky = bright_ground = math.nan
+    if len(sky_spots):
+        brightest, warmest = _red_and_warmth(
+            sampled(thumbnail, spots[: len(spots) // 3 : 4].copy()), 0.9, 0.8
         )
+        darkest, bluest = _red_and_warmth(sampled(thumbnail, sky_spots), 0.2, 0.2)
+        blue_sky, bright_ground = warmest - bluest, brightest - darkest
+    return Cues(
+        math.sqrt(_mean_product(departure[:edges], departure[:edges])),
+        math.log((quick.quantile(sizes, 0.97) + 3 * ROUNDING) / (quick.quantile(sizes, 0.5) + ROUNDING)),
+        _mean_product(departure, expected) / (math.sqrt(_mean_product(expected, expected)) + 1e-3),
+        blue_sky,
+        bright_ground,
+    )
 
 
-def _against_sky(ground: Bytes, sky: Bytes) -> tuple[float, float]:
-    """`Cues.blue_sky` and `Cues.bright_ground`, from some pixels of each."""
-    if not len(sky):
-        return math.nan, math.nan
-    (red, _, blue), (sky_red, _, sky_blue) = _LOGARITHM.take(ground.T), _LOGARITHM.take(sky.T)
-    [warmest], [bluest] = quick_quantiles(red - blue, 0.8), quick_quantiles(sky_red - sky_blue, 0.2)
-    [brightest], [darkest] = quick_quantiles(red, 0.9), quick_quantiles(sky_red, 0.2)
-    return warmest - bluest, brightest - darkest
+@summing_kernel
+def _red_and_warmth(pixels: Bytes, red_share: float, warmth_share: float) -> tuple[float, float]:
+    """Quantiles of log(red) and of log(red / blue)."""
+    red, warmth = np.empty(len(pixels), f32), np.empty(len(pixels), f32)
+    for i in range(len(pixels)):
+        red[i] = _LOGARITHM[pixels[i, 0]]
+        warmth[i] = red[i] - _LOGARITHM[pixels[i, 2]]
+    return quick.quantile(red, red_share), quick.quantile(warmth, warmth_share)
 
 
 def learn_cues(
@@ -115,7 +140,7 @@ def learn_cues(
     """From (n, h, w, 3) aligned thumbnails. `contrast` is below 1 if they are washed out."""
     first = _scatter(ground, SPOTS)
     spots = np.minimum(np.concatenate([first, first + STEP * ground.shape[1], first + STEP]), ground.size - 1)
-    values = np.array([differences(sampled(image, spots)) for image in images])
+    values = np.array([differences(sampled(as_buffer(image), spots)) for image in images])
     sky_spots = _scatter(sky, SKY_SPOTS)
     if len(sky_spots) < FEWEST_SKY_SPOTS:
         sky_spots = sky_spots[:0]
@@ -209,8 +234,12 @@ def _scatter(region: Flags, count: int) -> Integers:
     return np.random.default_rng(0).permutation(inside)[:count]
 
 
-def _root_mean_square(values: Floats) -> float:
-    return math.sqrt(float(values @ values) / len(values))
+@summing_kernel
+def _mean_product(first: Floats, second: Floats) -> float:
+    total = f32(0)
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return float(total / len(first))
 
 
 @summing_kernel

@@ -1,19 +1,23 @@
 """A view on a coarse grid, where it is cheap to look far around each place and at other frames."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
+from ..kernels import kernel
+from . import quick
+from .accounts import gain_of
 from .horizon import Horizon
 from .model import FrameLight, Noise, Sensor, Surface
 from .regions import pool
 from .samples import Pixels
-from .votes import SURE, Surroundings, gather_evidence, vote
+from .votes import SURE, Surroundings, gather_evidence, weigh
 
 CELLS = 5000  # On the ground. Each is then about as wide as a person in a street scene.
-POOLED_SHARE = 0.7  # The rest is a cell's own vote, which keeps shadows that are one cell wide.
+POOLED_SHARE = np.float32(0.7)  # The rest is a cell's own vote, which keeps shadows that are one cell wide.
 MODES = 4  # Say snow, rain, haze, and a sky that is brighter on one side. More gain next to nothing.
 LARGEST_CHANGE = 0.4  # In log grey level. More is a van or a wrong label, and must not make a mode.
 
@@ -47,25 +51,34 @@ class Grid:
         """(gh, gw)"""
         return (self.surface.sky > 0).reshape(len(self.rows), -1)
 
-    def surroundings(
-        self,
-        pixels: Pixels,
-        sensor: Sensor,
-        sun: Floats,
-        light: FrameLight,
-        amounts: Floats,
-        noise: Noise,
-        prior: Floats,
-    ) -> Surroundings:
-        """(gh, gw) maps of a sunny frame, given its (k,) `amounts` of the modes and its (p,) `prior` odds."""
-        gain, shape = np.exp(amounts @ self.modes), self.ground.shape
-        scene = *pixels, self.surface, gain, sun, light, sensor
-        own, seen = vote(*scene, noise).reshape(shape), gather_evidence(*scene)
-        pooled = pool(
-            own, seen.brighter.reshape(shape), seen.warmer.reshape(shape), self.ground, sensor.gamma
-        )
-        odds = own + np.float32(POOLED_SHARE) * (pooled - own) + prior.reshape(shape)
-        return Surroundings(np.minimum(np.maximum(odds, -SURE), SURE), gain.reshape(shape))
+    @property
+    def surroundings(self) -> Callable[..., Surroundings]:
+        """`find_surroundings` on this grid."""
+        return partial(find_surroundings, self.surface, self.ground, self.modes)
+
+
+@kernel
+def find_surroundings(
+    surface: Surface,
+    ground: Flags,
+    modes: Floats,
+    pixels: Pixels,
+    sensor: Sensor,
+    sun: Floats,
+    light: FrameLight,
+    amounts: Floats,
+    noise: Noise,
+    prior: Floats,
+) -> Surroundings:
+    """(gh, gw) maps of a sunny frame, given its (k,) `amounts` of the modes and its (p,) `prior` odds."""
+    gain, shape = gain_of(amounts, modes), ground.shape
+    seen = gather_evidence(pixels.brightness, pixels.colour, surface, gain, sun, light, sensor)
+    odds = weigh(seen, pixels.colour, surface, sun, noise)
+    edges = seen.brighter.reshape(shape), seen.warmer.reshape(shape)
+    pooled = pool(odds.reshape(shape), *edges, ground, sensor.gamma).ravel()
+    for i in range(len(odds)):
+        odds[i] = quick.clamp(odds[i] + POOLED_SHARE * (pooled[i] - odds[i]) + prior[i], -SURE, SURE)
+    return Surroundings(odds.reshape(shape), gain.reshape(shape))
 
 
 def grid_lines(ground: Flags) -> tuple[Integers, Integers]:

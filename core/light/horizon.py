@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernels import inlined, summing_kernel
+from . import quick
 
 f32 = np.float32
 
@@ -45,13 +46,12 @@ class Horizon:
 
     def odds(self, time: int, sun: Floats) -> Floats:
         """The (p,) log-odds of sun for one frame. If it is among the n, its own votes are left out."""
-        quotient = _quotient(self.votes, self.sun, self.clearness * (self.time != time), sun)
-        return np.asarray(np.float32(TRUST) * np.log(quotient))
+        return _odds(self.votes, self.sun, self.clearness * (self.time != time), sun)
 
 
 @summing_kernel
-def _quotient(votes: Integers, suns: Floats, trust: Floats, sun: Floats) -> Floats:
-    """The weighed votes for sun over those for shade."""
+def _odds(votes: Integers, suns: Floats, trust: Floats, sun: Floats) -> Floats:
+    """From the weighed votes for sun over those for shade."""
     size, (east, north, up) = votes.shape[1], sun
     lit, shaded = np.full(size, IGNORANCE, f32), np.full(size, IGNORANCE, f32)
     height = np.arcsin(min(up, 1))
@@ -67,7 +67,7 @@ def _quotient(votes: Integers, suns: Floats, trust: Floats, sun: Floats) -> Floa
                 lit[i] += yes * max(f32(row[i]), f32(0))
                 shaded[i] -= no * min(f32(row[i]), f32(0))
     for i in range(size):
-        lit[i] /= shaded[i]
+        lit[i] = f32(TRUST) * quick.log(lit[i] / shaded[i])
     return lit
 
 

@@ -53,6 +53,7 @@ SIGNS = {
 LEANING, DIVIDE = 0.5, 0.35
 LOW_SUN_DEGREES, LOW_SUN_COST = 10, 7.0
 """Below this height the sun is ever more often behind haze or hills, up to these log-odds at the horizon."""
+OF_THE_SKY = ("blue_sky", "bright_ground")
 BLUE_SKY_DEGREES = 20  # From this height of the sun, a clear sky has its full colour.
 OWN_SHARE = 0.5  # The camera's own rule and the general one count alike.
 ROUNDS = 2
@@ -61,25 +62,27 @@ LEAST_SPREAD = 0.5  # No sign is taken to be steadier than this share of its ris
 SHRINKAGE = 0.5  # Of the correlations between signs, which few frames give poorly.
 
 _MIDDLE, _RISE, _WEIGHT = np.array(list(SIGNS.values())).T
-_OF_THE_SKY = np.isin(list(SIGNS), ["blue_sky", "bright_ground"])
 
 
 def signs_of(cues: Cues, shading: Shading, sun: Floats) -> Floats:
     """(k,) each sign in units of its rise, from its middle. One that the view cannot show is 0."""
-    signs = (np.array([*cues, *shading]) - _MIDDLE) / _RISE
-    return np.where(np.isnan(signs), 0, signs * trust_in_signs(sun))
+    values = zip((*cues, *shading), SIGNS.values(), trust_in_signs(sun), strict=True)
+    return np.array(
+        [0.0 if math.isnan(x) else trust * (x - sign.middle) / sign.rise for x, sign, trust in values]
+    )
 
 
-def trust_in_signs(sun: Floats) -> Floats:
+def trust_in_signs(sun: Floats) -> list[float]:
     """(k,) 1, but less for the sky under a low sun, when a clear one is not blue nor the ground bright."""
-    _, _, up = sun
-    return np.where(_OF_THE_SKY, min(up / math.sin(math.radians(BLUE_SKY_DEGREES)), 1), 1)
+    _, _, up = sun.tolist()
+    trust = min(up / math.sin(math.radians(BLUE_SKY_DEGREES)), 1)
+    return [trust if name in OF_THE_SKY else 1 for name in SIGNS]
 
 
 def low_sun_cost(sun: Floats) -> Floats:
     """The log-odds against sun that come of its height alone, for (..., 3) directions."""
     return np.asarray(
-        LOW_SUN_COST * np.maximum(1 - sun[..., 2] / np.sin(np.radians(LOW_SUN_DEGREES)), 0) ** 2
+        LOW_SUN_COST * np.maximum(1 - sun[..., 2] / math.sin(math.radians(LOW_SUN_DEGREES)), 0) ** 2
     )
 
 

@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bytes, Floats, quick_quantiles
-from ..frames.pixels import sampled
-from .accounts import fit_light, sunless_misfit
+from ..arrays import Bytes, Floats, Integers, as_buffer
+from ..frames.filters import sampled
+from ..kernels import kernel
+from . import quick
+from .accounts import fit_light, gain_of, sunless_misfit
 from .adjust import clear_sky_shape
 from .grid import Grid
 from .judge import Judge, Shading, signs_of
 from .model import FrameLight, Noise, Sensor, Surface
-from .samples import Pixels, Samples
+from .samples import Pixels
 from .search import best_light
-from .votes import Surroundings, gather_evidence, vote
+from .votes import Evidence, Surroundings, gather_evidence, read_pixels, vote
 
 STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
 """The ratios of sun to sky to try, as multiples of a clear day's."""
@@ -59,12 +61,14 @@ class Account(NamedTuple):
     Attributes:
         amounts: (k,) of the view's modes.
         misfit: the mean error in log brightness.
+        strength: its sun over a clear day's, as a quotient of log contrasts, in which the response cancels.
     """
 
     light: FrameLight
     amounts: Floats
     noise: Noise
     misfit: float
+    strength: float
 
 
 @dataclass(frozen=True)
@@ -115,8 +119,7 @@ class Meter:
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
         """Read a frame from its aligned thumbnail."""
         sun, grid = np.array(sun, np.float32), self.grid
-        rows, columns = grid.points if grid else self.points.astype(int).T
-        pixels = Samples(sampled(thumbnail, rows * thumbnail.shape[1] + columns)[None], self.response)[0]
+        pixels = Pixels(*_pixels_at(as_buffer(thumbnail), self._places, self.response))
         prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
         among = grid.probe if grid else slice(None)
         probe = Pixels(pixels.brightness[among], pixels.colour[among])
@@ -128,34 +131,16 @@ class Meter:
             odds = float(self.judge.odds(signs, sun))
         if odds <= 0:
             return Reading(self.without_sun(probe), odds, signs)
-        light, amounts, noise, _ = account
+        light, amounts, noise, *_ = account
         around = grid.surroundings(pixels, self.sensor, sun, light, amounts, noise, prior) if grid else None
         return Reading(light, odds, signs, noise, around)
 
     def with_sun(self, pixels: Pixels, sun: Floats, prior: Floats) -> Account:
         """Search for the light, then label and refit in turns. `prior` is the (p,) log-odds of sun."""
-        sensor, ratios = self.sensor, np.float32(self._clear_ratio(sun)) * STRENGTHS
-        ratio, level = best_light(
-            pixels.brightness, sensor.floor, self.surface, prior, sun, ratios, UNUSUAL_COST
-        )
-        light, noise = FrameLight(ratio * math.exp(level), math.exp(level)), Noise.usual(sensor)
-        amounts, gain = np.zeros(len(self._modes), np.float32), self._ones
-        for number in range(ROUNDS):
-            odds = vote(*pixels, self.surface, gain, sun, light, sensor, noise) + prior
-            if number == 0:  # Colour has no say until the tint is known.
-                light = light._replace(warmth=self.clear.warmth)
-            light = fit_light(
-                *pixels, odds, self.surface, self._modes, gain, amounts, sun, light, sensor.floor
-            )
-            gain = np.exp(amounts @ self._modes)
-        light = light._replace(direct=max(light.direct, FAINTEST_SUN * light.ambient))
-        seen, lit = gather_evidence(*pixels, self.surface, gain, sun, light, sensor), odds > 0
-        errors = np.abs(seen.brighter - lit * seen.gap), np.abs(seen.warmer - lit * seen.warming)
-        brightness, colour = (VARIANCE_BY_QUARTILE * quick_quantiles(e, 0.75)[0] ** 2 for e in errors)
-        noise = Noise(brightness + LEAST_NOISE.brightness * sensor.gamma**2, colour + LEAST_NOISE.colour)
-        return Account(
-            light, amounts, noise, float(np.minimum(errors[0], LARGEST_MISFIT * self._unit).sum()) / len(lit)
-        )
+        (_, _, up), sensor = sun, self.sensor
+        ratio = max(self.clear.ratio, math.pow(LEAST_CONTRAST, self._unit) - 1) * float(clear_sky_shape(up))
+        clear, usual = ClearDay(ratio, self.clear.warmth, self.clear.contrast), Noise.usual(sensor)
+        return _with_sun(pixels, self.surface, self._modes, sensor, usual, clear, sun, prior)
 
     def without_sun(self, pixels: Pixels) -> FrameLight:
         """The light of a sunless frame."""
@@ -170,25 +155,17 @@ class Meter:
         """What a frame's account with the sun says for it."""
         light = account.light
         warming = math.log(light.warmth * light.direct / (light.direct + light.ambient) + FAINT_WARMING)
-        return Shading(self._better_fit(pixels, sun, account), warming if self.clear.warmth > 0 else math.nan)
+        return Shading(self._better_fit(pixels, account), warming if self.clear.warmth > 0 else math.nan)
 
-    def _better_fit(self, pixels: Pixels, sun: Floats, account: Account) -> float:
+    def _better_fit(self, pixels: Pixels, account: Account) -> float:
         """The log of how much better the sun explains a frame than cloud does, less if that sun is weak."""
         level, unit = np.log(pixels.brightness + np.float32(self.sensor.floor)), self._unit
         without = sunless_misfit(level, pixels.colour, self.basis[0], self.basis[1:], LARGEST_MISFIT * unit)
         better = (without + LEAST_MISFIT * unit) / (account.misfit + LEAST_MISFIT * unit)
-        score = better * self._strength(account.light, sun)
+        score = better * min(account.strength, STRONGEST)
         if (change := without / unit / LEAST_CHANGE) < 1:
             score = min(score, change)
         return min(max(math.log(score / SUN_MARGIN + 1e-9), -BEST_FIT), BEST_FIT)
-
-    def _strength(self, light: FrameLight, sun: Floats) -> float:
-        """The sun against a clear day's, as a quotient of log contrasts, in which the response cancels."""
-        return min(math.log1p(light.direct / light.ambient) / math.log1p(self._clear_ratio(sun)), STRONGEST)
-
-    def _clear_ratio(self, sun: Floats) -> float:
-        _, _, up = sun
-        return max(self.clear.ratio, math.pow(LEAST_CONTRAST, self._unit) - 1) * float(clear_sky_shape(up))
 
     @cached_property
     def sensor(self) -> Sensor:
@@ -200,6 +177,11 @@ class Meter:
         return self.sensor.gamma * self.clear.contrast
 
     @cached_property
+    def _places(self) -> Integers:
+        """(2, p) the rows and columns of all pixels that are read."""
+        return self.grid.points if self.grid else np.array(self.points.T, int, order="C")
+
+    @cached_property
     def _ones(self) -> Floats:
         return np.ones(len(self.points), np.float32)
 
@@ -207,3 +189,55 @@ class Meter:
     def _modes(self) -> Floats:
         modes = self.grid.modes[:, self.grid.probe] if self.grid else np.empty((0, len(self.points)))
         return np.array(modes, np.float32, order="C")
+
+
+@kernel
+def _pixels_at(thumbnail: Bytes, places: Integers, response: Floats) -> tuple[Floats, Bytes]:
+    return read_pixels(sampled(thumbnail, places[0] * thumbnail.shape[1] + places[1]).ravel(), response)
+
+
+@kernel
+def _with_sun(
+    pixels: Pixels,
+    surface: Surface,
+    modes: Floats,
+    sensor: Sensor,
+    usual: Noise,
+    clear: ClearDay,
+    sun: Floats,
+    prior: Floats,
+) -> Account:
+    """`Meter.with_sun`, given what a `clear` day is like under this sun."""
+    (brightness, colour), ratios = pixels, np.float32(clear.ratio) * STRENGTHS
+    ratio, level = best_light(brightness, sensor.floor, surface, prior, sun, ratios, UNUSUAL_COST)
+    light = FrameLight(ratio * math.exp(level), math.exp(level), 0.0, 0.0, 0.0)
+    amounts = np.zeros(len(modes), np.float32)
+    gain = gain_of(amounts, modes)
+    for number in range(ROUNDS):
+        odds = vote(brightness, colour, surface, gain, sun, light, sensor, usual) + prior
+        if number == 0:  # Colour has no say until the tint is known.
+            light = FrameLight(light.direct, light.ambient, light.tint, clear.warmth, light.haze)
+        light = fit_light(brightness, colour, odds, surface, modes, gain, amounts, sun, light, sensor.floor)
+        gain = gain_of(amounts, modes)
+    direct = max(light.direct, FAINTEST_SUN * light.ambient)
+    light = FrameLight(direct, light.ambient, light.tint, light.warmth, light.haze)
+    seen = gather_evidence(brightness, colour, surface, gain, sun, light, sensor)
+    noise, misfit = leftover(seen, odds, sensor.gamma, LARGEST_MISFIT * sensor.gamma * clear.contrast)
+    return Account(
+        light, amounts, noise, misfit, math.log1p(direct / light.ambient) / math.log1p(clear.ratio)
+    )
+
+
+@kernel
+def leftover(seen: Evidence, odds: Floats, gamma: float, cap: float) -> tuple[Noise, float]:
+    """The noise that the labels leave, and the mean of their errors in log brightness, each at most `cap`."""
+    in_brightness, in_colour, total = np.empty_like(odds), np.empty_like(odds), 0.0
+    for i in range(len(odds)):
+        in_brightness[i] = abs(seen.brighter[i] - (odds[i] > 0) * seen.gap[i])
+        in_colour[i] = abs(seen.warmer[i] - (odds[i] > 0) * seen.warming[i])
+        total += min(in_brightness[i], cap)
+    noise = Noise(
+        VARIANCE_BY_QUARTILE * quick.quantile(in_brightness, 0.75) ** 2 + LEAST_NOISE.brightness * gamma**2,
+        VARIANCE_BY_QUARTILE * quick.quantile(in_colour, 0.75) ** 2 + LEAST_NOISE.colour,
+    )
+    return noise, total / len(odds)

@@ -7,7 +7,7 @@ the ratio is that of sun to sky.
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels import kernel
+from ..kernels import kernel, summing_kernel
 from .model import Surface
 
 f32 = np.float32
@@ -67,7 +67,7 @@ def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> t
     return choice, shade
 
 
-@kernel
+@summing_kernel
 def best_light(
     brightness: Floats,
     floor: float,
@@ -92,17 +92,17 @@ def best_light(
         )
     trials = AMBIENT_TRIALS + f32(level.mean())
     least, ratio, ambient = np.inf, 0.0, 0.0
-    cost = np.empty(len(AMBIENT_TRIALS), f32)
+    lift, as_shade, as_sun = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
     for r in range(len(ratios)):
-        cost[:] = ratio_costs[r] * size
         for i in range(size):
-            value, lift = level[i], np.log(f32(1) + ratios[r] * facing[i])
-            leaning = FRAME_CAST_COST + PRIOR_COST * prior[2 * i] if lift > 0 else f32(0)
-            as_shade, as_sun = max(leaning, f32(0)), max(-leaning, f32(0))
-            for j in range(len(cost)):
-                above = value - trials[j]
-                cost[j] += min(min(abs(above) + as_shade, abs(above - lift) + as_sun), OUTLIER_COST)
-        for j in range(len(cost)):
-            if cost[j] < least:
-                least, ratio, ambient = cost[j], ratios[r], trials[j]
+            lift[i] = np.log(f32(1) + ratios[r] * facing[i])
+            leaning = FRAME_CAST_COST + PRIOR_COST * prior[2 * i] if lift[i] > 0 else f32(0)
+            as_shade[i], as_sun[i] = max(leaning, f32(0)), max(-leaning, f32(0))
+        for trial in trials:
+            cost = f32(ratio_costs[r] * size)
+            for i in range(size):
+                above = level[i] - trial
+                cost += min(min(abs(above) + as_shade[i], abs(above - lift[i]) + as_sun[i]), OUTLIER_COST)
+            if cost < least:
+                least, ratio, ambient = np.float64(cost), ratios[r], trial
     return ratio, ambient

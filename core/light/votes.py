@@ -1,11 +1,12 @@
 """Each pixel's own evidence for sun or shadow, compiled. Pixels are the inner loop, so that it vectorises."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bytes, Floats
-from ..kernels import inlined, kernel
+from ..kernels import kernel
+from . import quick
 from .model import FrameLight, Noise, Sensor, Surface
 
 f32 = np.float32
@@ -38,15 +39,13 @@ GRAZING = f32(1.1)  # A sun within GRAZING / BY_FACING = 4° of a surface is tak
 # borders follow the picture and not the grid.
 OWN, SURROUNDINGS = f32(0.7), f32(0.3)
 
+BLOCK = 2048  # Pixels whose evidence stays in the processor's cache.
+
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
 
 
-Values = Any
-"""One pixel's float32 within a kernel, and an array of them outside."""
-
-
 class Evidence(NamedTuple):
-    """How a pixel departs from its own shade, and how the sun would make it depart.
+    """How each of p pixels departs from its own shade, and how the sun would make it depart.
 
     Attributes:
         brighter, gap: in log brightness.
@@ -54,11 +53,11 @@ class Evidence(NamedTuple):
         cosine: L·N.
     """
 
-    brighter: Values
-    gap: Values
-    warmer: Values
-    warming: Values
-    cosine: Values
+    brighter: Floats
+    gap: Floats
+    warmer: Floats
+    warming: Floats
+    cosine: Floats
 
 
 class Surroundings(NamedTuple):
@@ -73,40 +72,15 @@ class Surroundings(NamedTuple):
     gain: Floats
 
 
-@inlined
-def _log(value: f32) -> f32:
-    """ln within 0.005, from the float's bits. libm's would stop the loop from vectorising."""
-    bits = f32(value).view(np.int32)
-    part = f32(np.int32(bits & np.int32(0x7FFFFF))) * f32(2.0**-23)
-    return f32(f32(bits) * f32(0.69314718 * 2.0**-23) - f32(88.029692) + f32(0.2402) * part * (_ONE - part))
-
-
-@inlined
-def _inverse(value: f32) -> f32:
-    """1 / value within 5%, from the float's bits. That is enough for a weight, and division is slow."""
-    return np.int32(np.int32(0x7EF311C7) - f32(value).view(np.int32)).view(f32)
-
-
-@inlined
-def _inverse_root(value: f32) -> f32:
-    """1 / √value within 4%, from the float's bits, and finite at zero."""
-    return np.int32(np.int32(0x5F3759DF) - (f32(value).view(np.int32) >> np.int32(1))).view(f32)
-
-
-@inlined
-def _clamp(value: f32, low: f32, high: f32) -> f32:
-    return min(max(value, low), high)
-
-
 @kernel
 def split_colours(pixels: Bytes, grey: Bytes, colour: Bytes) -> None:
     """Fill the luma and the colour code of p pixels from their (3p,) RGB values."""
     for i in range(len(grey)):
         red, green, blue = f32(pixels[3 * i]), f32(pixels[3 * i + 1]), f32(pixels[3 * i + 2])
         grey[i] = np.uint8(np.int32(f32(0.299) * red + f32(0.587) * green + f32(0.114) * blue + _HALF))
-        code = f32(128.5) + COLOUR_STEPS * _log((red + COLOUR_FLOOR) / (blue + COLOUR_FLOOR))
+        code = f32(128.5) + COLOUR_STEPS * quick.log((red + COLOUR_FLOOR) / (blue + COLOUR_FLOOR))
         clipped = (red > CLIPPED_LEVEL) | (green > CLIPPED_LEVEL) | (blue > CLIPPED_LEVEL)
-        colour[i] = np.uint8(np.int32(f32(CLIPPED) if clipped else _clamp(code, _ONE, f32(UNSEEN - 1))))
+        colour[i] = np.uint8(np.int32(f32(CLIPPED) if clipped else quick.clamp(code, _ONE, f32(UNSEEN - 1))))
 
 
 @kernel
@@ -116,45 +90,68 @@ def linearise(grey: Bytes, response: Floats, brightness: Floats) -> None:
         brightness[i] = response[grey[i]]
 
 
-@inlined
-def _evidence(
-    brightness: f32, colour: np.uint8, pixel: Values, gain: f32, sun: Values, light: FrameLight, floor: f32
+@kernel
+def read_pixels(pixels: Bytes, response: Floats) -> tuple[Floats, Bytes]:
+    """The (p,) linear brightness and colour codes of (3p,) RGB values."""
+    size = len(pixels) // 3
+    grey, colour, brightness = np.empty(size, np.uint8), np.empty(size, np.uint8), np.empty(size, f32)
+    split_colours(pixels, grey, colour)
+    linearise(grey, response, brightness)
+    return brightness, colour
+
+
+@kernel
+def gather_evidence(
+    brightness: Floats,
+    colour: Bytes,
+    surface: Surface,
+    gain: Floats,
+    sun: Floats,
+    light: FrameLight,
+    sensor: Sensor,
 ) -> Evidence:
-    east, north, up = sun
-    facing = east * pixel.east + north * pixel.north + up * pixel.up
-    direct: f32 = gain * f32(light.direct) * max(facing, _ZERO)
-    shade: f32 = gain * f32(light.ambient) * pixel.sky + f32(light.haze)
-    dark = _log(_clamp(shade, _ZERO, _ONE) + floor)
-    return Evidence(
-        _log(brightness + floor) - dark,
-        _log(_clamp(shade + direct, _ZERO, _ONE) + floor) - dark,
-        (f32(colour) - f32(128)) * (_ONE / COLOUR_STEPS) - pixel.hue - f32(light.tint),
-        f32(light.warmth) * direct * _inverse(direct + shade + floor),
-        facing * _inverse_root(pixel.east * pixel.east + pixel.north * pixel.north + pixel.up * pixel.up),
-    )
+    """The `Evidence` of a frame's p pixels."""
+    (east, north, up), size, floor = sun, len(colour), f32(sensor.floor)
+    brighter, gap, cosine = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
+    warmer, warming = np.empty(size, f32), np.empty(size, f32)
+    for i in range(size):
+        facing = east * surface.east[i] + north * surface.north[i] + up * surface.up[i]
+        direct = gain[i] * f32(light.direct) * max(facing, _ZERO)
+        shade = gain[i] * f32(light.ambient) * surface.sky[i] + f32(light.haze)
+        dark = quick.log(quick.clamp(shade, _ZERO, _ONE) + floor)
+        brighter[i] = quick.log(brightness[i] + floor) - dark
+        gap[i] = quick.log(quick.clamp(shade + direct, _ZERO, _ONE) + floor) - dark
+        warmer[i] = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - surface.hue[i] - f32(light.tint)
+        warming[i] = f32(light.warmth) * direct * quick.inverse(direct + shade + floor)
+        cosine[i] = facing * quick.inverse_root(
+            surface.east[i] ** 2 + surface.north[i] ** 2 + surface.up[i] ** 2
+        )
+    return Evidence(brighter, gap, warmer, warming, cosine)
 
 
-@inlined
-def _odds(seen: Evidence, colour: np.uint8, noise: Noise, grazing: f32) -> f32:
-    """The log-likelihood ratios of sun to shade by brightness and by colour, plus the prior by facing."""
-    spread = f32(noise.brightness) + GAP_SPREAD * seen.gap * seen.gap
-    by_brightness = seen.gap * (seen.brighter - SPLIT * seen.gap) * _inverse(spread)
-    spread = f32(noise.colour) + WARMING_SPREAD * seen.warming * seen.warming
-    by_colour = seen.warming * (seen.warmer - _HALF * seen.warming) * _inverse(spread)
-    by_colour = BY_CLIPPING if colour == CLIPPED else _clamp(by_colour, -MOST_BY_COLOUR, MOST_BY_COLOUR)
-    by_facing = _clamp(BY_FACING * seen.cosine - grazing, TURNED_AWAY, FACING)
-    return _clamp(by_brightness + by_colour + by_facing, -SURE, SURE)
+@kernel
+def weigh(seen: Evidence, colour: Bytes, surface: Surface, sun: Floats, noise: Noise) -> Floats:
+    """The (p,) log-odds that pixels are in direct sun; zero for those that are not seen.
 
-
-@inlined
-def _grazing(up: f32) -> f32:
-    """`GRAZING`, or less under a sun so low that it would rule out all level ground."""
-    return _clamp(_HALF * BY_FACING * up, _ZERO, GRAZING)
-
-
-@inlined
-def _pixel(surface: Surface, i: int) -> Values:
-    return Surface(surface.east[i], surface.north[i], surface.up[i], surface.sky[i], surface.hue[i])
+    They are the log-likelihood ratios of sun to shade by brightness and by colour, plus the prior by facing.
+    """
+    (_, _, up), odds = sun, np.empty(len(colour), f32)
+    grazing = quick.clamp(
+        _HALF * BY_FACING * up, _ZERO, GRAZING
+    )  # A low sun must not rule out all level ground.
+    for i in range(len(odds)):
+        gap, warming = seen.gap[i], seen.warming[i]
+        spread = f32(noise.brightness) + GAP_SPREAD * gap * gap
+        by_brightness = gap * (seen.brighter[i] - SPLIT * gap) * quick.inverse(spread)
+        spread = f32(noise.colour) + WARMING_SPREAD * warming * warming
+        by_colour = warming * (seen.warmer[i] - _HALF * warming) * quick.inverse(spread)
+        by_colour = quick.clamp(by_colour, -MOST_BY_COLOUR, MOST_BY_COLOUR)
+        by_facing = quick.clamp(BY_FACING * seen.cosine[i] - grazing, TURNED_AWAY, FACING)
+        total = by_brightness + (BY_CLIPPING if colour[i] == CLIPPED else by_colour) + by_facing
+        odds[i] = (
+            _ZERO if (colour[i] == UNSEEN) | (surface.sky[i] <= _ZERO) else quick.clamp(total, -SURE, SURE)
+        )
+    return odds
 
 
 @kernel
@@ -168,14 +165,17 @@ def vote(
     sensor: Sensor,
     noise: Noise,
 ) -> Floats:
-    """The (p,) log-odds that a frame's pixels are in direct sun; zero for those that are not seen."""
-    east, north, up = sun
-    odds, grazing, floor = np.empty(len(colour), f32), _grazing(up), f32(sensor.floor)
-    for i in range(len(odds)):
-        pixel = _pixel(surface, i)
-        seen = _evidence(brightness[i], colour[i], pixel, gain[i], (east, north, up), light, floor)
-        own = _odds(seen, colour[i], noise, grazing)
-        odds[i] = _ZERO if (colour[i] == UNSEEN) | (pixel.sky <= _ZERO) else own
+    """Gather the evidence of a frame's pixels and weigh it, a `BLOCK` at a time."""
+    odds = np.empty(len(colour), f32)
+    for start in range(0, len(odds), BLOCK):
+        some = slice(start, start + BLOCK)
+        part = Surface(
+            surface.east[some], surface.north[some], surface.up[some], surface.sky[some], surface.hue[some]
+        )
+        seen = gather_evidence(brightness[some], colour[some], part, gain[some], sun, light, sensor)
+        weighed, out = weigh(seen, colour[some], part, sun, noise), odds[some]
+        for i in range(len(out)):
+            out[i] = weighed[i]
     return odds
 
 
@@ -186,26 +186,3 @@ def with_surroundings(own: Floats, around: Floats) -> Bytes:
     for i in range(len(votes)):
         votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * (OWN * own[i] + SURROUNDINGS * around[i])))
     return votes
-
-
-@kernel
-def gather_evidence(
-    brightness: Floats,
-    colour: Bytes,
-    surface: Surface,
-    gain: Floats,
-    sun: Floats,
-    light: FrameLight,
-    sensor: Sensor,
-) -> Evidence:
-    """The `Evidence` of p pixels, as arrays."""
-    east, north, up = sun
-    size, floor = len(colour), f32(sensor.floor)
-    brighter, gap, cosine = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
-    warmer, warming = np.empty(size, f32), np.empty(size, f32)
-    for i in range(size):
-        seen = _evidence(
-            brightness[i], colour[i], _pixel(surface, i), gain[i], (east, north, up), light, floor
-        )
-        brighter[i], gap[i], warmer[i], warming[i], cosine[i] = seen
-    return Evidence(brighter, gap, warmer, warming, cosine)

@@ -7,10 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from .. import tally
-from ..arrays import UNKNOWN, Bytes, Floats
+from ..arrays import UNKNOWN, Bytes, Floats, as_buffer
 from ..frames.align import Match, texture
+from ..frames.filters import halved
 from ..frames.night import Look, is_card, is_placeholder
-from ..frames.pixels import fill_unseen, resized, to_grey, unshifted
+from ..frames.pixels import Shape, fill_unseen, resized, shape_of, to_grey, unshifted
 from ..results.ledger import Record
 from ..results.model import StoredPlanes, read_setting
 from ..results.zarr_io import Group, compress
@@ -41,7 +42,9 @@ class FrameLabeller:
             StoredPlanes(group), self.setting.meter.response
         )
         self._has_confidence = group.attributes["has_confidence"]
-        self._unknown = (self.setting.sky | self.setting.excluded) * np.uint8(UNKNOWN)
+        unknown = self.setting.sky | self.setting.excluded
+        self._masked = slice(int(np.flatnonzero(unknown.any(1)).max(initial=-1)) + 1)  # Often the top alone.
+        self._unknown = unknown[self._masked] * np.uint8(UNKNOWN)
         self._known = ~self._unknown
         self._sunless = lru_cache(maxsize=32)(self._pack_sunless)
 
@@ -73,15 +76,24 @@ class FrameLabeller:
         """Mark what is unknown, in place, and compress. No label is surer than that the frame is sunny."""
         with tally.timed("compress"):
             lit, confidence = labels.lit, labels.confidence
-            lit |= self._unknown
+            lit[self._masked] |= self._unknown
             fill_unseen(lit, shift, UNKNOWN)
             if confidence is None or not self._has_confidence:
                 return compress(lit), None
-            confidence &= self._known
+            confidence[self._masked] &= self._known
             fill_unseen(confidence, shift, 0)
             if ceiling < SURE:
                 np.minimum(confidence, np.full_like(confidence, ceiling), out=confidence)
             return compress(lit), compress(confidence)
+
+
+def _thumbnail(image: Bytes, shape: Shape) -> Bytes:
+    """The same as `resized`, in half the time if the picture is to be halved a whole number of times."""
+    times = len(image) // shape[0]
+    if times.bit_count() == 1 and shape_of(image) == (times * shape[0], times * shape[1]):
+        while len(image) > shape[0]:
+            image = halved(as_buffer(image))
+    return resized(image, shape)
 
 
 def label_frame(
@@ -92,7 +104,7 @@ def label_frame(
     )
     image = reading.decode(data, largest)
     with tally.timed("align"):
-        thumbnails = {name: resized(image, item.view.thumbnail_shape) for name, item in labellers.items()}
+        thumbnails = {name: _thumbnail(image, item.view.thumbnail_shape) for name, item in labellers.items()}
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
         details = {name: texture(to_grey(small)) for name, small in thumbnails.items()}

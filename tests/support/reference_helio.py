@@ -5,7 +5,7 @@ The steps come in the order in which a frame meets them. `core/light/model.py` h
 
 import numpy as np
 
-from heliomask.core.light import accounts, cues, horizon, regions, search, surfaces, votes
+from heliomask.core.light import accounts, cues, grid, horizon, meter, regions, search, surfaces, votes
 from heliomask.core.light.model import FrameLight, Surface
 from heliomask.core.shadows import refine
 
@@ -16,6 +16,10 @@ def ridge(terms, target, weight, hold, towards):
     return np.linalg.solve(
         terms * weight @ terms.T + np.diag(prior), terms * weight @ target + prior * towards
     )
+
+
+def quantile(values, share):
+    return np.sort(values)[int(share * len(values))]
 
 
 def split_colours(pixels):
@@ -49,6 +53,27 @@ def like_suns(times, suns, sunniness, time, sun):
     anywhere = sunniness * np.where(same_day, cues.SAME_DAY_WEIGHT, 1) * (times != time)
     near = anywhere / (1 + ((suns - sun) ** 2).sum(1) / cues.NEARBY**2) ** 3
     return near / near.sum() - anywhere / anywhere.sum()
+
+
+def read_cues(reader, thumbnail, time, sun):
+    pixels, sky = thumbnail.reshape(-1, 3)[reader.spots], thumbnail.reshape(-1, 3)[reader.sky_spots]
+    unexplained, edges = unexplained_part(differences(pixels), reader.usual), slice(len(reader.usual) // 3)
+    departure, sizes = np.tanh(unexplained / reader.scale), np.abs(unexplained[edges])
+    expected = like_suns(reader.time, reader.sun, reader.sunniness, time, sun) @ reader.patterns
+    expected /= cues.PATTERN_STEPS
+    (red, _, blue), (sky_red, _, sky_blue) = (
+        np.log(pixels[: len(pixels) // 3 : 4].T + 10.0),
+        np.log(sky.T + 10.0),
+    )
+    return cues.Cues(
+        new_edges=np.sqrt(np.mean(departure[edges] ** 2)),
+        crispness=np.log(
+            (quantile(sizes, 0.97) + 3 * cues.ROUNDING) / (quantile(sizes, 0.5) + cues.ROUNDING)
+        ),
+        recurrence=np.mean(departure * expected) / (np.sqrt(np.mean(expected**2)) + 1e-3),
+        blue_sky=quantile(red - blue, 0.8) - quantile(sky_red - sky_blue, 0.2) if len(sky) else np.nan,
+        bright_ground=quantile(red, 0.9) - quantile(sky_red, 0.2) if len(sky) else np.nan,
+    )
 
 
 # What other frames showed
@@ -139,6 +164,14 @@ def fit_light(brightness, colour, odds, surface, modes, amounts, sun, light, flo
     return FrameLight(direct, ambient, tint, max(warmth, 0), max(haze, 0)), amounts + changes
 
 
+def leftover(seen, odds, gamma, cap):
+    """The variances of `Noise`, and the misfit."""
+    errors = np.abs([seen.brighter - (odds > 0) * seen.gap, seen.warmer - (odds > 0) * seen.warming])
+    brightness, colour = (meter.VARIANCE_BY_QUARTILE * quantile(error, 0.75) ** 2 for error in errors)
+    least = meter.LEAST_NOISE
+    return brightness + least.brightness * gamma**2, colour + least.colour, errors[0].clip(0, cap).mean()
+
+
 def sunless_misfit(level, colour, template, ways, cap):
     hold = [*accounts.SUNLESS_STIFFNESS, *[accounts.MODE_STIFFNESS] * len(ways)][: len(ways)]
     error = np.zeros(len(level))
@@ -190,6 +223,14 @@ def pool(odds, brighter, warmer, ground, gamma):
         for i in reversed(range(len(lines) - 1)):
             lines[i] += carry[i] * (lines[i + 1] - lines[i])
     return pooled
+
+
+def surroundings(own, seen, prior, cells, sensor):
+    own, brighter, warmer, prior = np.reshape(
+        [own, seen.brighter, seen.warmer, prior], (4, *cells.ground.shape)
+    )
+    pooled = pool(own, brighter, warmer, cells.ground, sensor.gamma)
+    return (own + grid.POOLED_SHARE * (pooled - own) + prior).clip(-votes.SURE, votes.SURE)
 
 
 def with_surroundings(own, around):

@@ -9,10 +9,12 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core.frames.filters import doubled
-from heliomask.core.light import accounts, cues, regions, search, surfaces, votes
+from heliomask.core.frames.filters import doubled, halved, luma, sampled
+from heliomask.core.light import accounts, cues, meter, quick, regions, search, surfaces, votes
+from heliomask.core.light.grid import Grid
 from heliomask.core.light.horizon import Horizon
 from heliomask.core.light.model import Light, Noise, Sensor, Surface
+from heliomask.core.light.samples import Pixels
 from heliomask.core.shadows import refine
 from support import reference_helio as reference
 
@@ -50,6 +52,14 @@ def case(request):
     return SimpleNamespace(**locals())
 
 
+def test_stand_ins_for_numpy(case):
+    values = case.rng.uniform(-3, 3, case.p).astype(f32)
+    assert [quick.exp(x) for x in values] == pytest.approx(np.exp(values), rel=1e-3)
+    assert [quick.tanh(x) for x in values * values**2] == pytest.approx(np.tanh(values**3), abs=2e-4)
+    for share in 0, 0.5, 0.97:
+        assert quick.quantile(values, share) == pytest.approx(reference.quantile(values, share), abs=4e-5)
+
+
 def test_colour_codes(case):
     pixels = case.rng.integers(0, 256, (3000, 3), np.uint8)
     grey, codes = np.empty((2, len(pixels)), np.uint8)
@@ -73,12 +83,26 @@ def test_signs_of_sun(case):
     assert cues.like_suns(*frames) == pytest.approx(reference.like_suns(*frames), abs=1e-6)
 
 
+@pytest.mark.parametrize("with_sky", [False, True])
+def test_reading_cues(case, with_sky):
+    images = case.rng.integers(0, 256, (case.n, 40, 50, 3), np.uint8)
+    ground, times = np.indices((40, 50))[0] > 15, 50_000 * np.arange(case.n)
+    reader = cues.learn_cues(images, times, case.sun, ground, ~ground & with_sky, 1.0)
+    frame = images[3], times[3], case.sun[3]
+    assert reader.read(*frame) == pytest.approx(reference.read_cues(reader, *frame), abs=1e-3, nan_ok=True)
+
+
+def test_sampling_stays_within_the_picture():
+    with pytest.raises(IndexError, match="smaller"):
+        sampled(np.zeros((2, 2, 3), np.uint8), np.array([4]))
+
+
 def test_horizon(case):
     known = Horizon.of(
         np.arange(case.n), case.sun, case.rng.random(case.n), case.rng.uniform(-1, 1, (case.n, 50))
     )
     for time, sun in (3, case.sun[3]), (-1, case.sun[3]):
-        assert known.odds(time, sun) == pytest.approx(reference.horizon_odds(known, time, sun), abs=1e-3)
+        assert known.odds(time, sun) == pytest.approx(reference.horizon_odds(known, time, sun), abs=4e-3)
 
 
 def test_search_for_light(case):
@@ -106,9 +130,9 @@ def test_fitting_a_frames_light(case):
     odds, amounts = case.lit[0] - f32(0.5), case.rng.normal(0, 0.05, len(case.modes)).astype(f32)
     scene, frame = (*case.pixels, odds, case.surface, case.modes), (case.sun[0], start, case.sensor.floor)
     light, changed = reference.fit_light(*scene, amounts, *frame)
-    assert accounts.fit_light(*scene, np.exp(amounts @ case.modes), amounts, *frame) == pytest.approx(
-        light, abs=1e-3
-    )
+    assert accounts.fit_light(
+        *scene, accounts.gain_of(amounts, case.modes), amounts, *frame
+    ) == pytest.approx(light, abs=1e-3)
     assert amounts == pytest.approx(changed, abs=1e-3)
 
 
@@ -129,6 +153,46 @@ def test_votes(case):
     assert (error <= 0.055 * np.abs(parts[:2]).sum(0) + 1e-4).all()
 
 
+def test_votes_do_not_depend_on_their_block(case):
+    order = case.rng.integers(0, case.p, 2 * votes.BLOCK + case.p)
+    frame = case.sun[0], case.light.frames[0], case.sensor, Noise.usual(case.sensor)
+    few, many = (
+        votes.vote(
+            case.brightness[0, some],
+            case.codes[0, some],
+            case.surface.at(some),
+            np.ones(len(some), f32),
+            *frame,
+        )
+        for some in (np.arange(case.p), order)
+    )
+    assert (many == few[order]).all()
+
+
+def test_what_labels_leave_unexplained(case):
+    seen, odds = votes.Evidence(*case.rng.normal(0, 0.3, (5, case.p)).astype(f32)), case.lit[0] - f32(0.5)
+    (noise, misfit), expected = meter.leftover(seen, odds, 2.0, 0.5), reference.leftover(seen, odds, 2.0, 0.5)
+    assert (*noise, misfit) == pytest.approx(expected, abs=1e-4)
+
+
+def test_surroundings(case):
+    lines, amounts = (np.arange(10), np.arange(20)), case.rng.normal(0, 0.1, len(case.modes)).astype(f32)
+    surface, modes = Surface.of(case.surface.at(slice(200))), case.modes[:, :200].copy()
+    grid, pixels = Grid(*lines, None, surface, modes, None), Pixels(*(part[:200] for part in case.pixels))
+    light, noise, prior = (
+        case.light.frames[0],
+        Noise.usual(case.sensor),
+        case.rng.normal(0, 2, 200).astype(f32),
+    )
+    found = grid.surroundings(pixels, case.sensor, case.sun[0], light, amounts, noise, prior)
+    assert found.gain.ravel() == pytest.approx(np.exp(amounts @ modes), rel=1e-4)
+    scene = *pixels, surface, found.gain.ravel(), case.sun[0], light, case.sensor
+    expected = reference.surroundings(
+        votes.vote(*scene, noise), votes.gather_evidence(*scene), prior, grid, case.sensor
+    )
+    assert found.odds == pytest.approx(expected, abs=1e-4)
+
+
 def test_pooling(case):
     shape = case.rng.integers(1, 30, 2)
     given = (
@@ -146,11 +210,25 @@ def test_labels_at_full_size(case):
     assert odds == pytest.approx(reference.with_surroundings(own, around), abs=0.51 / float(votes.VOTE_STEPS))
     detail = case.rng.integers([[110], [110], [0]], [[150], [150], [9]], (3, case.p)).astype(np.uint8)
     lit, confidence = np.empty((2, case.p), np.uint8)
-    refine.count(ballot, *detail, 20.0, lit, confidence)
-    odds = reference.refined_odds(odds, *detail, 20.0)
-    clear = np.abs(np.abs(odds)[:, None] - [0, *refine.CONFIDENT_ODDS]).min(1) > 1e-4
+    gap = case.rng.uniform(refine.STEPS * refine.FAINT_GAP, 18)
+    refine.count(ballot, *detail, gap, lit, confidence)
+    odds = reference.refined_odds(odds, *detail, gap)
+    clear = np.abs(np.abs(odds)[:, None] - [0, *refine.CONFIDENT_ODDS]).min(1) > 0.005
     assert (lit == (odds > 0))[clear].all()
     assert (confidence == np.digitize(np.abs(odds), refine.CONFIDENT_ODDS))[clear].all()
+
+
+def test_brightness_over_shade(case):
+    grey, codes = case.rng.integers(0, 256, (2, 3000), np.uint8)
+    levels, shades = case.rng.integers(0, 256, (2, 256), np.uint8)
+    expected = np.where(codes == refine.OFF_GROUND, votes.TIE, levels[grey] - shades[codes])
+    assert (refine.over_shade(grey, levels, codes, shades) == expected).all()
+
+
+def test_halving_and_grey_are_as_in_opencv(case):
+    image = case.rng.integers(0, 256, (*2 * case.rng.integers(1, 60, 2), 3), np.uint8)
+    assert (halved(image) == cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)).all()
+    assert np.abs(luma(image) - cv2.cvtColor(image.astype(f32), cv2.COLOR_RGB2GRAY)).max() < 1
 
 
 def test_doubling_is_bilinear(case):
