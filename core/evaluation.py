@@ -13,10 +13,10 @@ from .archives.faults import BadFrame
 from .archives.ids import camera_id
 from .arrays import LIT, SHADOW, UNKNOWN, Bytes
 from .errors import HeliomaskError, UsageError
-from .exports.places import file_stems, stem
-from .exports.placing import frame_mask, usual_size
 from .frames.pixels import shape_of
 from .results.ledger import Record
+from .results.naming import file_stems, stem
+from .results.placing import frame_mask, usual_size
 from .results.store import CameraStore
 from .results.stored import StoredView, open_manifest
 from .stages.work import explain

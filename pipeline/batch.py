@@ -3,6 +3,7 @@
 import gc
 import pickle
 import secrets
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,7 +18,7 @@ from ..core.errors import HeliomaskError
 from ..core.stages.work import Outcome
 from ..transforms.base import NAMESPACE
 from .options import Engine, cluster_errors
-from .output import PAGE, check_output
+from .output import PAGE, SUMMARY, check_output
 from .progress import CAMERAS_FINISHED, show_progress
 from .report import write_index
 from .report.transform import UpdatePages
@@ -41,11 +42,12 @@ def run_batch(
     quiet: bool,
     source: Any = None,
     is_heavy: Callable[[Any], bool] = lambda _: True,
+    headline: Callable[[Outcome], str | None] = lambda _: None,
 ) -> int:
     """Run a graph, write the report and the summary, print the summary, and return the exit status.
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
-    Locally, `is_heavy` says which inputs need scratch space.
+    Locally, `is_heavy` says which inputs need scratch space. `headline` may give a camera's first line.
     """
     pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
     check_output(out)
@@ -67,10 +69,18 @@ def run_batch(
         outcomes = read_summary(out)
         write_summary(out, outcomes, _counters(result))
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
-    lines = [line for outcome in failed for line in describe(outcome)] if quiet else closing_lines(outcomes)
+    lines = (
+        [line for outcome in failed for line in describe(outcome)]
+        if quiet
+        else closing_lines(outcomes, headline)
+    )
     for line in lines:
         print(line)
-    if not quiet:
+    if not any(outcome.frames.labelled for outcome in outcomes):
+        sys.stdout.flush()
+        where = storage.join(out, SUMMARY)
+        print(f"\nheliomask: NO CAMERA GOT A RESULT in this run. The reasons are in {where}", file=sys.stderr)
+    elif not quiet:
         print(f"Results are in {out}")
         print(f"To look at them, open {storage.join(out, PAGE)}")
     return int(bool(failed))

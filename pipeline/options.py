@@ -3,6 +3,8 @@
 import argparse
 import logging
 import os
+import shutil
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -63,13 +65,16 @@ class Engine:
         """
         # Beam warns of every option that it leaves at its default on the root logger.
         logging.getLogger("apache_beam").setLevel(logging.ERROR if self.workers else logging.WARNING)
+        runner, flags = None, [*defaults, *self.flags]
         if self.workers:
-            flags = [*defaults, *self.flags, f"--direct_num_workers={self.workers}"]
-            return beam.Pipeline(FnApiRunner(), PipelineOptions(flags))
+            runner, flags = FnApiRunner(), [*flags, f"--direct_num_workers={self.workers}"]
         try:
-            return beam.Pipeline(options=PipelineOptions([*defaults, *self.flags]))
+            pipeline = beam.Pipeline(runner, PipelineOptions(flags))
         except ValueError as error:
             raise UsageError(" ".join(str(error).split())) from None
+        # Beam removes this only once a run has ended, and some pipelines never run, or never end.
+        weakref.finalize(pipeline, shutil.rmtree, pipeline.local_tempdir, ignore_errors=True)
+        return pipeline
 
 
 @contextmanager

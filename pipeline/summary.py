@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
@@ -74,7 +74,9 @@ def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
     return map(escaped, lines)
 
 
-def closing_lines(outcomes: list[Outcome]) -> Iterator[str]:
+def closing_lines(
+    outcomes: list[Outcome], headline: Callable[[Outcome], str | None] = lambda _: None
+) -> Iterator[str]:
     """Every camera of a small run; of a large one, those that failed, were skipped or have notes."""
     outcomes = sorted(
         outcomes, key=lambda outcome: (outcome.status == "failed", bool(outcome.reason), outcome.camera_id)
@@ -82,7 +84,7 @@ def closing_lines(outcomes: list[Outcome]) -> Iterator[str]:
     many = len(outcomes) > MOST_LISTED
     listed = [outcome for outcome in outcomes if not many or outcome.reason or outcome.notes]
     for outcome in listed[-2 * MOST_LISTED :]:
-        yield from describe(outcome)
+        yield from describe(outcome, headline(outcome))
     counts = ", ".join(
         f"{count} {status}" for status, count in Counter(o.status for o in outcomes).most_common()
     )

@@ -9,6 +9,7 @@ from ..results.ledger import Record
 from ..results.manifest import Manifest
 from ..results.store import CameraStore
 from ..results.stored import StoredView
+from ..results.tables import frames_table
 from ..settings import Settings
 from ..stages.work import explain
 from . import NEED_PICTURES, frames
@@ -16,7 +17,6 @@ from .job import ViewJob, Written
 from .places import camera_folder
 from .single_zarr import write_zarr
 from .stereo_init import write_init
-from .tables import frames_table
 
 FRAMES_TABLE = "frames-table"
 _WRITERS: dict[str, Callable[[ViewJob, Written], None]] = {

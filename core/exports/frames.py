@@ -10,10 +10,10 @@ from ..archives import images
 from ..arrays import SHADOW, Bytes
 from ..frames.pixels import limited_shape, resized, shape_of
 from ..frames.selection import evenly
+from ..results.naming import file_stems
 from ..results.pictures import encode, mask_picture
+from ..results.placing import frame_mask, usual_size
 from .job import ViewJob, Written
-from .places import file_stems
-from .placing import frame_mask, usual_size
 from .shadow_free import ShadowRemover
 
 TINT = np.array([40, 90, 255], np.uint8)

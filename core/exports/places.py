@@ -1,18 +1,12 @@
-"""Where exports come from and go to, and what their files are called."""
+"""Where exports go."""
 
 import os
-import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import PurePosixPath
 
 from .. import storage
 from ..errors import UsageError
-from ..results.ledger import Record
-
-_EXTENSION = re.compile(r"(?<=.)\.[A-Za-z]{3,4}$")
 
 
 def destination(out: str, dest: str | None) -> str:
@@ -42,24 +36,6 @@ def keep_out_of(archives: Iterable[str], folders: Iterable[str]) -> None:
         path = _real(folder)
         if path in above or not protected.isdisjoint([path, *path.parents]):
             raise UsageError(f"{folder} overlaps the archive, which is never written to: choose another DEST")
-
-
-def stem(name: str) -> str:
-    """A file's name without its extension. A bare time stamp with dots in it stays whole."""
-    return _EXTENSION.sub("", name)
-
-
-def file_stems(ledger: Sequence[Record]) -> dict[int | None, str]:
-    """A different file stem for each labelled frame, by its time, which no two of them share.
-
-    Frames with the same stem get their time appended, in a form that `safe_name` never gives.
-    """
-    stems = {record.time: storage.safe_name(stem(record.name)) for record in ledger if record.reason is None}
-    uses = Counter(stems.values())
-    return {
-        time: name if uses[name] == 1 else f"{name}~{datetime.fromtimestamp(time or 0, UTC):%Y%m%d_%H%M%S}"
-        for time, name in stems.items()
-    }
 
 
 def _real(path: str) -> PurePosixPath:

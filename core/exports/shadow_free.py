@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import LIT, SHADOW, UNKNOWN, Array, Bytes, Flags, Floats
 from ..frames.pixels import reduced_shape, resized, shape_of, unshifted
 from ..results.ledger import Record
+from ..results.placing import frame_mask
 from ..results.stored import StoredView
-from .placing import frame_mask
 
 DARK_LEVEL = 14
 """This grey level's brightness is added before logarithms are taken, to keep noise from ruling them."""

@@ -11,6 +11,7 @@ from matplotlib.image import AxesImage
 
 from ..arrays import Floats
 from ..frames.pixels import Shape
+from .hours import LEAST_COVERAGE, LEAST_SHOWN
 from .sampling import local_days
 from .spots import History
 
@@ -36,14 +37,32 @@ def share_map(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
 
 
 def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
-    """`sun_hours` for the twelve months, on one scale."""
-    figure = _figure(15, 1.4 + 10.2 * _tallness(size), f"{title}: direct sun on a clear day")
-    grid, most = figure.subplots(3, 4), float(np.ceil(exposure["daylight_hours"].max()))
-    for month, axes in enumerate(grid.flat):
-        image = _draw_map(axes, exposure["sun_hours"].values[month], size, most)
-        covered = int(100 * float(exposure["coverage"][month]) + 1e-6)
-        axes.set(title=f"{MONTHS[month]}: {covered}% of the sun's path covered", xticks=[], yticks=[])
-    figure.colorbar(image, ax=grid, aspect=40, label="Hours a day; grey is unknown")
+    """The hours of each month that frames tell of, on one scale: the whole day's, or else those seen."""
+    coverage, daylight = exposure["coverage"].values, exposure["daylight_hours"].values
+    shown = np.flatnonzero(coverage >= LEAST_SHOWN).tolist()
+    title = f"{title}: direct sun on a clear day"
+    if missing := [name for month, name in enumerate(MONTHS) if month not in shown]:
+        title += f"\nNo map for {', '.join(missing)}: too few sunny frames have the sun where it stands then"
+    columns = min(4, max(len(shown), 1))
+    rows = -(-len(shown) // columns)
+    figure = _figure(
+        max(3.75 * columns, 11), 1.4 + rows * (0.3 + max(3.4, 9 / columns) * _tallness(size)), title
+    )
+    for place, month in enumerate(shown, 1):
+        axes, is_whole = figure.add_subplot(rows, columns, place), coverage[month] >= LEAST_COVERAGE
+        hours = exposure["sun_hours" if is_whole else "seen_sun_hours"].values[month]
+        image = _draw_map(
+            axes,
+            hours,
+            size,
+            float(np.ceil((daylight * np.where(coverage >= LEAST_COVERAGE, 1, coverage))[shown].max())),
+        )
+        part = "all" if is_whole else f"only {coverage[month] * daylight[month]:.1f}"
+        axes.set(
+            title=f"{MONTHS[month]}: in {part} of {daylight[month]:.1f} h of daylight", xticks=[], yticks=[]
+        )
+    if shown:
+        figure.colorbar(image, ax=figure.axes, aspect=30, label="Hours a day; grey is unknown")
     return _png(figure)
 
 

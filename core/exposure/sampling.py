@@ -33,9 +33,11 @@ class SunPath:
     hours: Floats
 
     @classmethod
-    def of(cls, year: np.datetime64, latitude: float, longitude: float) -> "SunPath":
+    def of(
+        cls, year: np.datetime64, latitude: float, longitude: float, step: int = STEP_SECONDS
+    ) -> "SunPath":
         starts = (year.astype("datetime64[M]") + np.arange(13)).astype("datetime64[s]").astype(np.int64)
-        seconds = np.arange(starts[0], starts[-1], STEP_SECONDS)
+        seconds = np.arange(starts[0], starts[-1], step)
         sun, month = (
             directions_at(seconds, latitude, longitude),
             np.searchsorted(starts, seconds, "right") - 1,
@@ -55,11 +57,13 @@ class Weights:
     Attributes:
         hours: (n, 12) the time in each month that a frame answers for. A month's sum is its daylight.
         sunlit: (n, 12) the part of that in which a pixel that the frame shows lit is taken to be lit.
+        seen: (n, 12) the part of `sunlit` that is within reach of some frame.
         covered: (12,) the time within reach of some frame.
     """
 
     hours: Floats
     sunlit: Floats
+    seen: Floats
     covered: Floats
 
 
@@ -77,12 +81,12 @@ def weigh(path: SunPath, sun: Floats, sure: Flags) -> Weights:
     lowest = elevation(sun)[nearest].min(1)
     staying = np.minimum(_lit_part(elevation(path.sun)) / _lit_part(lowest), 1)
     cells = (12 * nearest + path.month[:, None]).ravel()
-    total, sunlit = (
-        np.bincount(cells, part.ravel(), 12 * len(sun)).reshape(-1, 12).astype(float)
-        for part in (hours, hours * staying[:, None])
-    )
     covered = (distance[:, 0] < _chord(REACH_DEGREES)) & sure[nearest[:, 0]]
-    return Weights(total, sunlit, path.by_month(covered))
+    total, sunlit, seen = (
+        np.bincount(cells, part.ravel(), 12 * len(sun)).reshape(-1, 12).astype(float)
+        for part in (hours, hours * staying[:, None], hours * (staying * covered)[:, None])
+    )
+    return Weights(total, sunlit, seen, path.by_month(covered))
 
 
 def wholly_shaded(sun: Floats, sunny: Flags, day: Integers, lit_share: Floats) -> tuple[Flags, Flags]:

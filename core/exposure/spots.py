@@ -8,11 +8,11 @@ import numpy as np
 from .. import storage
 from ..arrays import LIT, UNKNOWN, Flags, Floats, Integers
 from ..errors import UsageError
-from ..exports.places import stem
-from ..exports.placing import usual_size
-from ..exports.tables import Cell, encode_table, iso_time
 from ..results.ledger import Record
+from ..results.naming import stem
+from ..results.placing import usual_size
 from ..results.stored import StoredView
+from ..results.tables import Cell, encode_table, iso_time
 from ..stages.reading import load_mask
 from ..sun import elevation
 

@@ -41,6 +41,7 @@ class Record:
         stamp, clock: its time as it was written, and where: as `Frame.stamp` and `Frame.source`.
         method: the one that made its masks.
         made_sun: the sun that its masks were made for, if the time or place has been corrected since.
+        sure: how sure the call of sunny or sunless is, from 0 to 3.
         gone: whether it has left the archive.
     """
 
@@ -63,6 +64,7 @@ class Record:
     clock: str | None = None
     method: str | None = None
     made_sun: Sequence[float] | None = None
+    sure: int | None = None
     gone: bool = False
 
     @property
@@ -78,6 +80,10 @@ class Record:
     @property
     def sunny(self) -> bool:
         return self.light is not None and self.light[0] > 0
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.sure is not None and self.sure < 2
 
     @property
     def sun_has_moved(self) -> bool:

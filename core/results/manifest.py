@@ -241,7 +241,7 @@ class Manifest:
 
 def name_unreadable(records: Iterable[Record]) -> list[str]:
     """The first few files in the archive that could not be read, each with its cause."""
-    readable = ("repeated", "broken", "other_series", "lost")
+    readable = ("repeated", "broken", "other_series", "unset_clock", "lost")
     faults = [
         record for record in records if record.detail and record.reason not in readable and not record.gone
     ]

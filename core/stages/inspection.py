@@ -19,7 +19,7 @@ from .work import Outcome, explain
 
 
 def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Outcome, str]:
-    """A camera's counts and warnings, from all its names and a sample of its pictures; and how many look usable."""
+    """A camera's counts and warnings, from its names and a sample of its pictures; and a line on them."""
     if camera.problem:
         return Outcome(camera.id, "skipped", camera.problem).about(camera), ""
     try:
@@ -44,10 +44,8 @@ def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Ou
     usable = in_views + round(unopened * in_views / opened)
     days = [f"{datetime.fromtimestamp(r.time or 0, UTC):%Y-%m-%d}" for r in records if not r.reason]
     sample = f", judged by {opened} of {opened + unopened} daytime pictures" if unopened else ""
-    return (
-        outcome.about(camera),
-        f"{'about ' * bool(unopened)}{usable} of {counts.found} frames look usable{sample}, from {days[0]} to {days[-1]}",
-    )
+    how_many = f"{'about ' * bool(unopened)}{usable} of {counts.found} frames look usable{sample}"
+    return outcome.about(camera), f"{how_many}, from {days[0]} to {days[-1]}"
 
 
 def forecast(camera: Camera, run: Run) -> str:

@@ -145,7 +145,8 @@ def why_unfit(seen: Survey, records: list[Record]) -> str:
         return f"too few daytime frames of one view: no {FEWEST_FRAMES} show the same outdoor scene"
     causes = Counter(record.reason for record in records if record.reason not in (None, TOO_FEW_FRAMES))
     detail = f" ({', '.join(f'{count} {cause}' for cause, count in causes.most_common())})" if causes else ""
-    return f"too few usable daytime frames: {len(seen.days)} of {len(records)}, and {FEWEST_FRAMES} are needed{detail}"
+    count = f"{len(seen.days)} of {len(records)}"
+    return f"too few usable daytime frames: {count}, and {FEWEST_FRAMES} are needed{detail}"
 
 
 def _unfit(job: Job, seen: Survey) -> Plan:

@@ -74,7 +74,7 @@ class Outcome:
         warnings = list(dict.fromkeys([*(Notice(*notice) for notice in camera.notices), *self.warnings]))
         if camera.latitude is None or camera.longitude is None:
             return replace(self, warnings=warnings)
-        zone = camera.timezone or "UTC", camera.zone_source or ("given" if camera.timezone else "assumed")
+        zone = camera.timezone or "UTC", camera.zone_source or ("given" if camera.timezone else "assumed; see --timezone")
         return replace(
             self,
             warnings=warnings,

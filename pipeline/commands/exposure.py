@@ -33,10 +33,11 @@ def execute(args: argparse.Namespace) -> int:
 
     from ...core.exports import places
     from ...core.exports.job import Written
-    from ...core.exports.placing import usual_size
     from ...core.exposure import plots, spots, sun_exposure
+    from ...core.exposure.hours import LEAST_COVERAGE
     from ...core.results.dataset import open_result
     from ...core.results.ledger import escaped
+    from ...core.results.placing import usual_size
     from ...core.results.stored import StoredView
 
     out = storage.absolute(args.out)
@@ -69,13 +70,17 @@ def execute(args: argparse.Namespace) -> int:
             f"{spot.name}.png", plots.history_plot(history, hours, exposure, f"{title}, {spot.name}")
         )
         table[f"{spot.name} (h)"] = hours
+        if np.isnan(hours).any():
+            table[f"{spot.name}, at least"] = spot.mean(exposure["seen_sun_hours"].values)
 
     width = max(map(len, table))
     print(" " * width + "".join(f"{month:>6}" for month in plots.MONTHS))
     for name, values in table.items():
         print(name.ljust(width) + "".join("     -" if np.isnan(x) else f"{x:6.1f}" for x in values))
-    if np.isnan(exposure["sun_hours"].values).all():
-        print("No month has hours of sun: the sunny frames cover too little of the sun's path")
+    if (exposure["coverage"] < LEAST_COVERAGE).any():
+        print(
+            f"Where less than {LEAST_COVERAGE:.0%} of the daylight is covered, only that part is known"
+        )
     print(escaped(f"{written.files} files in {written.folder}"))
     return 0
 

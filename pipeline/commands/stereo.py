@@ -1,12 +1,16 @@
 """Run heliometric stereo on a finished result."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 from ...core import storage
 from ...core.errors import NoResultError, UsageError
 from ...core.settings import Run
 from .. import arguments
 from ..startup import import_beam
+
+if TYPE_CHECKING:
+    from ...core.stages.work import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,4 +51,12 @@ def execute(args: argparse.Namespace) -> int:
         outcomes,
         lambda before: before | RunStereo(run.archive, out, run.settings),
         quiet=args.quiet,
+        headline=_headline,
     )
+
+
+def _headline(outcome: "Outcome") -> str | None:
+    if outcome.status == "unchanged":
+        is_refused = any(warning.code == "no_stereo" for warning in outcome.warnings)
+        return "no stereo was made" if is_refused else "stereo is already up to date"
+    return "stereo done" if outcome.status == "done" else None

@@ -9,6 +9,7 @@ from ...core.settings import Run
 from ...core.watching.watch import INTERVAL, Watch
 from .. import arguments
 from ..arguments import Source
+from ..startup import import_beam
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +41,7 @@ def execute(args: argparse.Namespace) -> int:
     # An archive may start empty, but a camera that is asked for and missing is likely a slip.
     count = len(source.require() if source.only else source.find())
 
+    import_beam(args.beam)
     from ...core.watching import notifications
     from ..options import Engine
     from ..output import check_output

@@ -1,4 +1,4 @@
-const { views } = JSON.parse(document.getElementById("data").textContent);
+const { views, sunshine, trust } = JSON.parse(document.getElementById("data").textContent);
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 function setUp(section) {
@@ -8,7 +8,8 @@ function setUp(section) {
 
   function showFrame() {
     const sample = samples[time.value];
-    const weather = sample.sunny ? "sunny" : "sunless";
+    const weather = (sample.sunny ? "sunny" : "sunless") + (sample.doubtful ? "?" : "");
+    part("unsure").hidden = !sample.doubtful;
     const [dy, dx] = sample.shift;
     frame.hidden = !sample.picture;
     part("gone").hidden = Boolean(sample.picture);
@@ -34,6 +35,12 @@ function setUp(section) {
     time.stepUp(by);
     showFrame();
   }
+
+  // These pictures are in the data, so that the next update finds them there.
+  const shine = sunshine[section.dataset.model];
+  if (shine) part("share img").src = shine.share;
+  section.querySelectorAll(".months img").forEach((image, index) => (image.src = shine.months[index].picture));
+  section.querySelectorAll(".veil").forEach((image) => (image.src = trust[image.dataset.piece].veil));
 
   time.addEventListener("input", showFrame);
   part("earlier").addEventListener("click", () => step(-1));

@@ -3,7 +3,10 @@
 import logging
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...core import storage, tally
+from ...core.arrays import Floats
 from ...core.results.ledger import escaped
 from ...core.results.manifest import Manifest, Notice
 from ...core.results.store import MANIFEST, CameraStore
@@ -12,10 +15,13 @@ from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
 from ...core.stages.work import Outcome, digest, explain
 from ..output import PAGE
 from . import pictures
+from .advice import ADVICE, DOUBTS
+from .calendar import KINDS, Calendar
 from .pages import NOT_UPDATED, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
 from .reasons import left_out
-from .samples import Gallery, Sample, moment, sample_view
+from .samples import Gallery, Sample, Trust, moment, sample_view
+from .sunshine import Sunshine, sunshine_of
 
 # The stamp is in the page's first lines.
 _HEAD_BYTES = 256
@@ -29,7 +35,8 @@ class _View:
 
     Attributes:
         opening: the index of the sample that the slider starts at.
-        planes: the file of each plane's picture.
+        planes: the file of each plane's picture, for those that show something.
+        trust: for each of them that is of normals, its piece and how far that can be trusted.
         response: its SVG path, after stereo.
     """
 
@@ -38,12 +45,14 @@ class _View:
     shape: tuple[int, int]
     frames: int
     sunny: int
+    doubtful: int
     first: str
     last: str
     samples: list[Sample]
     opening: int
     planes: dict[str, str]
-    has_normals: bool
+    trust: dict[str, tuple[str, Trust]]
+    sunshine: Sunshine | None
     sun: SunPlot
     response: str | None
 
@@ -93,13 +102,23 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
     ]
     page = render(
         "camera.html",
-        Gallery(manifest.generation, {view.model: view.samples for view in views}),
+        Gallery(
+            manifest.generation,
+            {view.model: view.samples for view in views},
+            {view.model: view.sunshine for view in views if view.sunshine},
+            dict(pair for view in views for pair in view.trust.values()),
+        ),
         stamp=stamp,
         manifest=manifest,
         outcome=outcome,
         warnings=list(dict.fromkeys([*manifest.all_warnings, *outcome.warnings])),
         views=views,
         left_out=left_out(ledger),
+        calendar=Calendar.of(ledger, manifest.recipe["latitude"], manifest.recipe["longitude"]),
+        kinds=KINDS,
+        advice=ADVICE,
+        doubts=DOUBTS,
+        heat=pictures.heat_scale(),
         compass=pictures.compass_url(),
         colours=pictures.OVERLAY_COLOURS,
     )
@@ -114,22 +133,46 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
 def _describe(stored: StoredView, earlier: Gallery, archive: str) -> _View:
     records, manifest, stereo = stored.records, stored.manifest, stored.stereo
     samples = sample_view(stored, earlier, archive)
-    planes = PICTURED + (PICTURED_STEREO if stereo else ())
+    view, has_normals = manifest.views[stored.number], stored.model.attributes["has_normals"]
+    planes = [*PICTURED, *(PICTURED_STEREO if stereo else ())]
+    is_lost = manifest.fits[view.shown or view.model].damaged and not has_normals
+    empty = {
+        "normal": not has_normals,
+        "albedo": is_lost,
+        "skylight": is_lost,
+        "sky": not stored.model["sky"].any(),
+    }
+    pieces = {"normal": has_normals and (view.shown or view.model), "stereo_normal": view.stereo}
+    trust = {
+        plane: (piece, earlier.trust.get(piece) or _trust(stored.store.group(piece)[f"{plane}_confidence"]))
+        for plane, piece in pieces.items()
+        if piece
+    }
     return _View(
         number=stored.number,
-        model=manifest.views[stored.number].model,
+        model=view.model,
         shape=stored.shape,
         frames=len(records),
         sunny=sum(record.sunny for record in records),
+        doubtful=sum(record.is_doubtful for record in records),
         first=moment(records[0]),
         last=moment(records[-1]),
         samples=samples,
         # A sun halfway up the sky gives the plainest shadows.
         opening=min(
-            range(len(samples)), key=lambda i: (not samples[i].sunny, abs(samples[i].elevation - 45))
+            range(len(samples)),
+            key=lambda i: (not samples[i].sunny, samples[i].doubtful, abs(samples[i].elevation - 45)),
         ),
-        planes={plane: picture_name(manifest, stored.number, plane) for plane in planes},
-        has_normals=stored.model.attributes["has_normals"],
+        planes={
+            plane: picture_name(manifest, stored.number, plane) for plane in planes if not empty.get(plane)
+        },
+        trust=trust,
+        sunshine=sunshine_of(stored, earlier.sunshine.get(view.model)),
         sun=SunPlot.of(records, manifest.recipe["latitude"]),
         response=response_path(stereo["stereo_response"]) if stereo else None,
     )
+
+
+def _trust(confidence: Floats) -> Trust:
+    known = confidence[np.isfinite(confidence)]
+    return Trust(round(float(known.mean()), 2) if len(known) else 0, pictures.doubt_url(confidence))

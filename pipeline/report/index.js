@@ -1,6 +1,6 @@
 // Only one page of rows is ever in the document, so the list is as quick for 30,000 cameras as for 30.
 const PAGE_ROWS = 100;
-const STATUSES = ["failed", "skipped", "done", "unchanged"];
+const STATUSES = ["failed", "skipped", "doubtful", "done", "unchanged"];
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -10,6 +10,7 @@ const words = (code) => code.replaceAll("_", " ");
 const collator = new Intl.Collator("en", { numeric: true });
 const cameras = data.cameras.sort((a, b) => collator.compare(a.camera, b.camera));
 cameras.forEach((row, rank) => {
+  if (!row.reason && row.warnings.some(([code]) => data.doubts.includes(code))) row.status = "doubtful";
   const codes = [...Object.keys(row.skipped), ...row.warnings.map(([code]) => code)];
   const texts = [row.camera, row.status, row.reason, ...codes.map(words), ...row.warnings.flat()];
   Object.assign(row, { rank, text: texts.join("\n").toLowerCase() });
@@ -50,7 +51,7 @@ function notes(row) {
   return [
     row.reason && element("p", { className: "reason" }, row.reason),
     ...row.warnings.map(([code, message]) =>
-      element("p", { className: "warning" }, element("strong", {}, `${words(code)}: `), message),
+      element("p", { className: "warning" }, element("strong", {}, `${words(code)}: `), `${message}. `, data.advice[code]),
     ),
     skipped.length && element("p", { className: "quiet" }, ...listed),
   ];

@@ -12,6 +12,7 @@ from ...core.results.manifest import Manifest
 from ...core.results.store import CameraStore, is_abandoned, read_manifests
 from ...core.stages.work import Outcome, explain
 from ..output import PAGE, check_is_ours
+from .advice import ADVICE, DOUBTS, public
 from .pages import NOT_UPDATED, THUMBNAIL, embedded_data, render
 from .reasons import EXPLANATIONS
 
@@ -69,6 +70,8 @@ def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
     data = {
         "cameras": [rows[camera] for camera in sorted(rows)],
         "explanations": EXPLANATIONS,
+        "advice": ADVICE,
+        "doubts": DOUBTS,
         "page": PAGE,
         "thumbnail": THUMBNAIL,
     }
@@ -77,14 +80,14 @@ def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
 
 def _rows_on(page: bytes) -> list[Row]:
     try:
-        return [Row(**row) for row in embedded_data(page)["cameras"]]
+        return [Row(**row | {"reason": public(row["reason"])}) for row in embedded_data(page)["cameras"]]
     except (ValueError, KeyError, TypeError):
         return []
 
 
 def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, checked: str) -> Row:
     name, frames = storage.safe_name(outcome.camera_id), outcome.frames
-    warnings = [(warning.code, warning.message) for warning in outcome.warnings]
+    warnings = [(warning.code, public(warning.message) or "") for warning in outcome.warnings]
     # Frame counts come from a manifest, and a run makes a page of every manifest or warns that it could not.
     went_well = outcome.status != "failed" and all(code != NOT_UPDATED for code, _ in warnings)
     has_page = name in folders and (
@@ -97,7 +100,7 @@ def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, che
         folder=name if name in folders else None,
         has_page=has_page,
         status=outcome.status,
-        reason=outcome.reason,
+        reason=public(outcome.reason),
         found=frames.found,
         labelled=frames.labelled,
         skipped=frames.skipped,

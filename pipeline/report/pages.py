@@ -6,7 +6,8 @@ from functools import cache
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from ...core.stages.work import digest
+from ...core.results.ledger import digest
+from .advice import public
 
 if TYPE_CHECKING:
     import jinja2
@@ -67,4 +68,5 @@ def _environment() -> "jinja2.Environment":
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": vars}
     environment.globals["asset"] = lambda name: Markup(_sources()[name])
     environment.filters["number"] = "{:,}".format
+    environment.filters["public"] = public
     return environment

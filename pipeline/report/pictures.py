@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import tally
 from ...core.archives import images
-from ...core.arrays import Bytes
+from ...core.arrays import Bytes, Floats
 from ...core.frames.pixels import Shape, limited_shape, resized, shape_of
 from ...core.results.pictures import encode, normal_picture
 from .pages import data_url, url_content
@@ -40,6 +40,34 @@ def overlay_url(lit: Bytes) -> str:
     picture.putpalette(bytes.fromhex("".join(OVERLAY_COLOURS).replace("#", "")))
     picture.save(file, "PNG", bits=2, compress_level=1, transparency=_OVERLAY_ALPHA)
     return data_url(file.getvalue(), "png")
+
+
+def doubt_url(confidence: Floats) -> str:
+    """A grey veil where an (h, w) confidence is under a half, as a small PNG to lay over a picture."""
+    from PIL import Image
+
+    small = cv2.resize(confidence, limited_shape(shape_of(confidence), LONGEST_SIDE)[::-1])
+    picture, file = Image.fromarray((small < 0.5).view(np.uint8)), io.BytesIO()
+    picture.putpalette(bytes([0, 0, 0, 128, 128, 128]))
+    picture.save(file, "PNG", bits=1, compress_level=1, transparency=bytes([0, 170]))
+    return data_url(file.getvalue(), "png")
+
+
+def heat_url(plane: Floats) -> str:
+    """Values from 0 to 1 as a small JPEG in the colours of `heat_scale`. Unknown ones are grey."""
+    colours = _heat()[(np.nan_to_num(plane).clip(0, 1) * 255).astype(np.uint8)]
+    colours[np.isnan(plane)] = 200
+    return data_url(encode(colours, ".jpg"), "jpeg")
+
+
+def heat_scale() -> str:
+    """The colours from 0 to 1, for a CSS gradient."""
+    return ", ".join(f"#{colour.tobytes().hex()}" for colour in _heat()[::17])
+
+
+@cache
+def _heat() -> Bytes:
+    return np.asarray(cv2.applyColorMap(np.arange(256, dtype=np.uint8), cv2.COLORMAP_INFERNO)[:, 0, ::-1])
 
 
 def thumbnail(url: str) -> bytes:

@@ -17,6 +17,7 @@ EXPLANATIONS = {
     "other_view": "The picture matches no lasting view: the camera looked elsewhere, or was blinded.",
     "too_few_frames": "The camera has too few usable daytime frames of one view to be fitted.",
     "outside_dates": "Outside --since and --until. A run without them takes it in.",
+    "lost": "Its mask was damaged, and the archive has not given the picture again.",
     "other_series": "A thumbnail, a twin or another camera's picture beside the series used. See --include.",
     "unset_clock": "The camera's clock was never set, or had restarted. A times.csv can give the true time.",
     "undecodable": "The file is empty, is not a picture, or is damaged.",

@@ -15,6 +15,7 @@ from ...core.stages.reading import read_all
 from ...core.sun import elevation
 from . import pictures, plots
 from .pages import embedded_data
+from .sunshine import Month, Sunshine
 
 FRAMES_A_VIEW = 16
 FRAMES_A_PAGE = 24
@@ -39,6 +40,7 @@ class Sample:
     name: str
     time: str
     sunny: bool
+    doubtful: bool
     azimuth: int
     elevation: int
     shift: Sequence[float]
@@ -48,19 +50,37 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Trust:
+    """The share of a piece's normals that is likely right, and a veil to lay over the doubtful ones."""
+
+    likely: float
+    veil: str
+
+
+@dataclass(frozen=True)
 class Gallery:
-    """A page's samples by the name of their view's model, as of a generation of the camera's result."""
+    """What a page holds that is costly to make, by the piece it is of, as of a generation of the result."""
 
     generation: int = 0
     views: dict[str, list[Sample]] = field(default_factory=dict)
+    sunshine: dict[str, Sunshine] = field(default_factory=dict)
+    trust: dict[str, Trust] = field(default_factory=dict)
 
     @classmethod
     def on_page(cls, path: str) -> "Gallery":
         """What an existing page shows: nothing, if it is absent or damaged."""
         try:
             data = embedded_data(storage.read(path))
-            views = {model: [Sample(**item) for item in items] for model, items in data["views"].items()}
-            return cls(int(data["generation"]), views)
+            views = {
+                model: [Sample(**{"doubtful": False} | item) for item in items]
+                for model, items in data["views"].items()
+            }
+            sunshine = {
+                model: Sunshine(**item | {"months": [Month(**month) for month in item["months"]]})
+                for model, item in data.get("sunshine", {}).items()
+            }
+            trust = {piece: Trust(**item) for piece, item in data.get("trust", {}).items()}
+            return cls(int(data["generation"]), views, sunshine, trust)
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return cls()
 
@@ -139,6 +159,7 @@ def _sample(stored: StoredView, record: Record, picture: str | None, overlays: d
         name=printable(record.name),
         time=moment(record),
         sunny=record.sunny,
+        doubtful=record.is_doubtful,
         azimuth=round(np.degrees(np.arctan2(sun[0], sun[1]))) % 360,
         elevation=round(float(elevation(sun))),
         shift=(np.array(record.shift) / stored.shape).round(5).tolist(),

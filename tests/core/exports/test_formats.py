@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from heliomask.core.exports.places import file_stems, stem
-from heliomask.core.exports.tables import encode_table
 from heliomask.core.results.ledger import Record
+from heliomask.core.results.tables import encode_table
 
 
 def test_file_stems_are_safe_and_differ_whatever_the_names():

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..arrays import UNKNOWN, Bytes
 from ..frames.pixels import Shape
-from ..results.ledger import Record
-from ..results.stored import StoredView
+from .ledger import Record
+from .stored import StoredView
 
 
 def usual_size(stored: StoredView) -> Shape:

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
-from ..results.ledger import Record, escaped
-from ..results.manifest import Manifest
+from .ledger import Record, escaped
+from .manifest import Manifest
 
 Cell = str | int | float | None
 
