@@ -82,7 +82,7 @@ def find_cameras(
         def camera(own: list[Root]) -> Camera:
             return _camera(own, with_zone(given or find_place(own, rows, need_place=need_places), timezone))
 
-        cameras = layouts.map_requests(archive, camera, by_camera.values())
+        cameras = list(storage.ahead(archive, camera, by_camera.values()))
     except PermissionError as error:
         raise UsageError(f"{error.filename}: {error.strerror}") from None
     has_source = rows or any(root.info for root in roots) or any(found.place_source for found in cameras)

@@ -3,14 +3,14 @@
 import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from .. import storage
 from ..storage import Entry
 from . import exif, names, zips
-from .faults import BadFrame, check_bytes
+from .faults import BadFrame
+from .items import Item
 from .rows import Row
 from .zip_samples import sample_members
 
@@ -25,8 +25,6 @@ _DECIMALS = 3
 # Beyond a poor fix's error, and about 0.1° of the sun's direction.
 _FAR_KM = 10
 _EARTH_RADIUS_KM = 6371
-# EXIF in a JPEG is at most 64 KiB, and comes first.
-_HEAD_BYTES = 128 * 1024
 # A stream looks for cameras every round, so looks are remembered by the file's version.
 _REMEMBERED = 2**15
 
@@ -179,20 +177,5 @@ def _fix(picture: _Picture) -> _Fix | None:
 
 @functools.lru_cache(maxsize=_REMEMBERED)
 def _read_fix(picture: _Picture) -> _Fix | None:
-    found = exif.place(_exif_block(picture))
+    found = exif.place(Item(picture.file, picture.file.path, picture.member, picture.place).exif_block())
     return _Fix(*found) if found else None
-
-
-def _exif_block(picture: _Picture) -> bytes:
-    from . import images, jpeg  # Cameras that have a place need no NumPy.
-
-    path = picture.file.path
-    if picture.member and picture.place:
-        return images.exif_block(zips.read_member(path, picture.member, picture.place))
-    if picture.file.size > _HEAD_BYTES and (head := storage.read(path, 0, _HEAD_BYTES)).startswith(
-        jpeg.SIGNATURE
-    ):
-        with suppress(BadFrame):  # The header may be longer than that.
-            return images.exif_block(head)
-    check_bytes(picture.file.size)
-    return images.exif_block(storage.read(path, 0, picture.file.size))

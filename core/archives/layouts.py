@@ -1,11 +1,9 @@
 """Which folders of an archive are cameras, found without listing their frames."""
 
 import re
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
-from typing import TypeVar
 
 from .. import storage
 from ..storage import Child
@@ -14,7 +12,6 @@ from .ids import camera_id
 
 # Enough to see the whole of a folder of months, or of one level of the AMOS distribution.
 _PEEK = 256
-_THREADS = 32
 _YEAR = re.compile(r"(19|20)\d\d")
 # Years, and the folders of a memory card.
 _OWN_FOLDER = re.compile(r"(19|20)\d\d|DCIM|MISC|[1-9]\d\d[A-Z_][A-Z\d_]{4}")
@@ -22,9 +19,6 @@ _OWN_FOLDER = re.compile(r"(19|20)\d\d|DCIM|MISC|[1-9]\d\d[A-Z_][A-Z\d_]{4}")
 _MANY_PICTURES = 20
 # year/last two digits/last four/id, where the archive may be the year's own folder.
 _DISTRIBUTION = re.compile(r"(?:(?:19|20)\d\d/)?(\d\d)/(\d\d\1)/(\d{4}\2)/")
-
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,14 +30,6 @@ class Root:
     info: str | None = None
     sky_mask: str | None = None
     exclude_mask: str | None = None
-
-
-def map_requests(archive: str, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """`map`, in threads if each call waits for a bucket."""
-    if not storage.is_remote(archive):
-        return list(map(function, items))
-    with ThreadPoolExecutor(_THREADS) as pool:
-        return list(pool.map(function, items))
 
 
 def own_id(archive: str) -> str:
@@ -96,7 +82,7 @@ def find_roots(archive: str, found: list[Child]) -> list[Root]:
         seen = _peek(path) if child.is_folder else []
         return _root(id_of(child.name), path, seen, is_whole=len(seen) < _PEEK)
 
-    return map_requests(archive, look_into, found)
+    return list(storage.ahead(archive, look_into, found))
 
 
 def camera_below(archive: str, relative: str) -> str | None:
@@ -139,7 +125,7 @@ def _distribution(archive: str, level: list[str]) -> list[str]:
 
     cameras = []
     while level:
-        found = [path for paths in map_requests(archive, below, level) for path in paths]
+        found = [path for paths in storage.ahead(archive, below, level) for path in paths]
         cameras += [path for path in found if _DISTRIBUTION.fullmatch(path + "/")]
         level = [path for path in found if not _DISTRIBUTION.fullmatch(path + "/")]
     return cameras

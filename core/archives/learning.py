@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
 
+from .. import storage
 from . import evidence, resets, series, stamps
 from .evidence import Trust
 from .faults import BadFrame
@@ -60,18 +61,30 @@ def find_times(
 ) -> None:
     """Fill in each item's best time, or else its fault."""
     by_name, by_exif = Trust("name"), Trust("exif")
-    for item in items:
+
+    def trust_in(item: Item) -> Trust:
+        return habits.trusts.get(_kind(item)) or (by_name if item.named else by_exif)
+
+    def find_time(item: Item) -> None:
         try:
             if table.rows and (moment := table.time_of(item.path)):
                 item.moment, item.source, item.fault = moment, "table", None
             elif item.fault is None:
-                trust = habits.trusts.get(_kind(item)) or (by_name if item.named else by_exif)
-                found = evidence.choose(item, trust, zone)
+                found = evidence.choose(item, trust_in(item), zone)
                 if found is None:
                     raise _no_time(item, habits, pattern)
                 item.moment, item.source = found
         except (BadFrame, OSError) as fault:
             item.fault = fault
+
+    # Threads are worth their cost only for pictures that must be opened.
+    to_open = []
+    for item in items:
+        if trust_in(item).source == "name":
+            find_time(item)
+        else:
+            to_open.append(item)
+    storage.each(to_open[0].entry.path if to_open else "", find_time, to_open)
 
 
 def included(items: Sequence[Item], include: Sequence[str]) -> Sequence[Item]:

@@ -44,7 +44,7 @@ class Frame:
     lasts as long as the file's version and the settings do, except "read_error", an I/O fault.
 
     `stamp` is the evidence for `time` as ISO text, with no offset exactly if the camera's zone was
-    applied to it. `source` says where it was found: "name", "exif", "gps" or "table".
+    applied to it. `source` says where it was found: "name", "exif", "gps" or "table". `size` is in bytes.
     """
 
     path: str
@@ -57,11 +57,12 @@ class Frame:
     place: zips.Member | None = field(default=None, compare=False, repr=False)
     stamp: str | None = None
     source: str | None = None
+    size: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Several times quicker than the default for dataclasses with slots.
         values = (self.path, self.member, self.name, self.time, self.version, self.problem, self.detail)
-        return Frame, (*values, self.place, self.stamp, self.source)
+        return Frame, (*values, self.place, self.stamp, self.source, self.size)
 
 
 @dataclass(frozen=True)
@@ -179,11 +180,17 @@ def _sort_out(camera: Camera, files: Sequence[Entry], wanted: Sequence[Entry], h
     found, passed_before = _Contents(), habits.passed
     habits.passed = {}
     paths = {entry.path for entry in wanted}
+    zipped = [loose_item(entry, camera.roots) for entry in wanted if names.is_zip(entry.path)]
+    opened = storage.ahead(zipped[0].entry.path if zipped else "", _members, zipped)
     for entry in [*wanted, *(entry for entry in files if entry.path not in paths)]:
         name, is_wanted = entry.path.rpartition("/")[2], entry.path in paths
         if names.is_zip(name):
             archive = loose_item(entry, camera.roots)
-            passed = tally_passed(_unpack(archive, found)) if is_wanted else passed_before.get(archive.path)
+            passed = (
+                tally_passed(_unpack(archive, next(opened), found))
+                if is_wanted
+                else passed_before.get(archive.path)
+            )
             habits.passed |= {archive.path: passed} if passed else {}
         elif passed_kind(name):
             found.passed.append(loose_item(entry, camera.roots).below)
@@ -198,25 +205,29 @@ def _sort_out(camera: Camera, files: Sequence[Entry], wanted: Sequence[Entry], h
     return found
 
 
-def _unpack(archive: Item, found: _Contents) -> Iterator[str]:
-    """Add a zip's members to `found`, and yield the paths of those that have no place there."""
+def _members(archive: Item) -> list[Item] | BadFrame | OSError:
     try:
-        for item in members(archive):
-            name = item.name
-            if names.is_zip(name):
-                item.fault = BadFrame(
-                    "unreadable_zip", "a zip inside a zip is not read: unpack the outer one"
-                )
-                found.broken.append(item)
-            elif is_times_table(name):
-                found.tables.append(item)
-            elif names.is_picture(name):
-                found.pictures.append(item)
-            else:
-                yield item.below
+        return list(members(archive))
     except (BadFrame, OSError) as error:
-        archive.fault = error
+        return error
+
+
+def _unpack(archive: Item, items: list[Item] | BadFrame | OSError, found: _Contents) -> Iterator[str]:
+    """Add a zip's members to `found`, and yield the paths of those that have no place there."""
+    if not isinstance(items, list):
+        archive.fault, items = items, []
         found.broken.append(archive)
+    for item in items:
+        name = item.name
+        if names.is_zip(name):
+            item.fault = BadFrame("unreadable_zip", "a zip inside a zip is not read: unpack the outer one")
+            found.broken.append(item)
+        elif is_times_table(name):
+            found.tables.append(item)
+        elif names.is_picture(name):
+            found.pictures.append(item)
+        else:
+            yield item.below
 
 
 def _frame(item: Item, zone: tzinfo) -> Frame:
@@ -227,5 +238,15 @@ def _frame(item: Item, zone: tzinfo) -> Frame:
     detail = None if fault is None else str(fault)
     stamp = item.moment.isoformat() if item.moment else None
     return Frame(
-        item.entry.path, item.member, item.name, time, version, problem, detail, place, stamp, item.source
+        item.entry.path,
+        item.member,
+        item.name,
+        time,
+        version,
+        problem,
+        detail,
+        place,
+        stamp,
+        item.source,
+        item.size,
     )

@@ -133,7 +133,15 @@ class StoredView:
                 path, place = storage.join(root, record.file), places[record.file][record.member]
                 yield (
                     record,
-                    Frame(path, record.member, record.name, record.time, record.version, place=place),
+                    Frame(
+                        path,
+                        record.member,
+                        record.name,
+                        record.time,
+                        record.version,
+                        place=place,
+                        size=record.size,
+                    ),
                 )
 
     def files_in(self, archive: str, files: Collection[str]) -> set[str]:

@@ -10,7 +10,7 @@ from ..arrays import Bytes, Flags
 from ..errors import UsageError
 from ..frames.pixels import Shape, resized, resized_mask, to_grey
 from ..results.ledger import READ_ERROR, Record, digest
-from .work import explain, size_of
+from .work import explain
 
 FRAME_FAULTS = (BadFrame, OSError)
 
@@ -24,7 +24,7 @@ def read(frame: Frame) -> bytes:
 def read_all(frames: Sequence[Frame]) -> Iterator[bytes | BadFrame | OSError]:
     """Each frame's bytes, or why they cannot be had. From a bucket, the next are already on their way."""
     place = frames[0].path if frames else ""
-    for data in storage.ahead(place, _bytes_or_fault, frames, lambda frame: size_of(frame) or 0):
+    for data in storage.ahead(place, _bytes_or_fault, frames, lambda frame: frame.size or 0):
         tally.add("bytes_read", len(data) if isinstance(data, bytes) else 0)
         yield data
 

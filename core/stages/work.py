@@ -74,7 +74,10 @@ class Outcome:
         warnings = list(dict.fromkeys([*(Notice(*notice) for notice in camera.notices), *self.warnings]))
         if camera.latitude is None or camera.longitude is None:
             return replace(self, warnings=warnings)
-        zone = camera.timezone or "UTC", camera.zone_source or ("given" if camera.timezone else "assumed; see --timezone")
+        zone = (
+            camera.timezone or "UTC",
+            camera.zone_source or ("given" if camera.timezone else "assumed; see --timezone"),
+        )
         return replace(
             self,
             warnings=warnings,
@@ -115,7 +118,7 @@ class Ticket:
         """A frame's record, with any problem that its listing found."""
         file = self.file_name(frame.path)
         found = (file, frame.member, frame.name, frame.version, frame.time, frame.problem, frame.detail)
-        return Record(*found, size=size_of(frame), stamp=frame.stamp, clock=frame.source)
+        return Record(*found, size=frame.size, stamp=frame.stamp, clock=frame.source)
 
 
 @dataclass(frozen=True)
@@ -168,12 +171,6 @@ def explain(error: Exception) -> str:
         return printable(str(error))
     _log.error("unexpected error", exc_info=error)
     return printable(f"{type(error).__name__}: {error}".splitlines()[0])
-
-
-def size_of(frame: Frame) -> int | None:
-    """The bytes in a frame's file, where its listing tells."""
-    size, dash, _ = frame.version.partition("-")
-    return frame.place.size if frame.place else int(size) if dash else None
 
 
 def write_scratch(path: str, data: bytes | memoryview) -> None:

@@ -1,12 +1,12 @@
-"""Storage on a POSIX file system. `files` documents each operation."""
+"""Storage on a local file system. `files` documents each operation."""
 
 import errno
-import fcntl
 import hashlib
 import os
 import shutil
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from stat import S_ISDIR, S_ISREG
 from typing import BinaryIO
 
@@ -105,24 +105,17 @@ def replace_if(path: str, data: bytes | memoryview, version: str | None) -> bool
         return True
 
 
-@contextmanager
-def _locked(path: str) -> Iterator[None]:
-    """Hold a lock that the kernel releases if this process dies."""
+def _locked(path: str) -> AbstractContextManager[object]:
+    """A lock that the system releases if this process dies."""
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore"
+        )  # It falls back on a plain file where the system has no locks, and says so.
+        from filelock import FileLock
+
     folder, name = os.path.split(os.path.abspath(path))
     _make_folder(folder, durable=True)
-    lock = os.path.join(folder, f".lock-{name}")
-    while True:
-        with open(lock, "ab") as file:
-            fcntl.flock(file, fcntl.LOCK_EX)
-            # Each holder removes the file, so the one we waited for may no longer be the lock.
-            status = _status(lock)
-            if status and os.path.samestat(status, os.fstat(file.fileno())):
-                try:
-                    yield
-                finally:
-                    with suppress(FileNotFoundError):
-                        os.unlink(lock)
-                return
+    return FileLock(os.path.join(folder, f".lock-{name}"))
 
 
 def _status(path: str) -> os.stat_result | None:

@@ -78,9 +78,7 @@ def execute(args: argparse.Namespace) -> int:
     for name, values in table.items():
         print(name.ljust(width) + "".join("     -" if np.isnan(x) else f"{x:6.1f}" for x in values))
     if (exposure["coverage"] < LEAST_COVERAGE).any():
-        print(
-            f"Where less than {LEAST_COVERAGE:.0%} of the daylight is covered, only that part is known"
-        )
+        print(f"Where less than {LEAST_COVERAGE:.0%} of the daylight is covered, only that part is known")
     print(escaped(f"{written.files} files in {written.folder}"))
     return 0
 

@@ -77,5 +77,7 @@ def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None
         )
         for month in np.flatnonzero(shown).tolist()
     ]
-    missing = [calendar.month_name[month + 1] for month in np.flatnonzero(found.coverage < LEAST_SHOWN).tolist()]
+    missing = [
+        calendar.month_name[month + 1] for month in np.flatnonzero(found.coverage < LEAST_SHOWN).tolist()
+    ]
     return Sunshine(len(sunny), len(chosen), pictures.heat_url(found.share), most, months, missing)
