@@ -67,7 +67,9 @@ def heat_scale() -> str:
 
 @cache
 def _heat() -> Bytes:
-    return np.asarray(cv2.applyColorMap(np.arange(256, dtype=np.uint8), cv2.COLORMAP_INFERNO)[:, 0, ::-1])
+    return np.asarray(
+        cv2.applyColorMap(np.arange(256, dtype=np.uint8), cv2.COLORMAP_INFERNO).reshape(256, 3)[:, ::-1]
+    )
 
 
 def thumbnail(url: str) -> bytes:
