@@ -47,7 +47,7 @@ def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
 def consensus(found: Floats) -> tuple[float, float, float]:
     """The (dy, dx) that most of `find_patches`' matches agree on, and their share of all patches."""
     matching, ys, xs = found[:, 2] > _MATCHING, found[:, 0].copy(), found[:, 1].copy()
-    group, near, most = np.zeros_like(matching), np.zeros_like(matching), 0
+    group, near, most, matches = np.zeros_like(matching), np.zeros_like(matching), 0, matching.sum()
     for k in range(len(found)):
         count = 0
         for j in range(len(found) if matching[k] else 0):
@@ -55,7 +55,9 @@ def consensus(found: Floats) -> tuple[float, float, float]:
             count += near[j]
         if count > most:
             group, near, most = near, group, count
-    if most < max(3, 0.4 * matching.sum()):  # Patches that match but scatter mean a zoom or a turn.
+            if most == matches:
+                break
+    if most < max(3, 0.4 * matches):  # Patches that match but scatter mean a zoom or a turn.
         return 0.0, 0.0, 0.0
     return _midmean(ys[group]), _midmean(xs[group]), most / len(found)
 

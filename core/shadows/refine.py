@@ -43,7 +43,7 @@ class Refiner:
 
     def __init__(self, sky: Floats, response: Floats, small: Shape) -> None:
         self._sensor, self._small = Sensor.of(response), small
-        self._levels = self._in_steps(response) + TIE
+        self._levels = _in_steps(np.array(response, float), 1.0, 0.0, self._sensor) + TIE
         brightest = max(float(sky.max()), 1e-9)
         level = np.log(np.where(sky > 0, sky, brightest) / f32(brightest)) / f32(self._sensor.gamma)
         codes = (255.5 + STEPS * level).clip(OFF_GROUND + 1, 255)
@@ -58,17 +58,22 @@ class Refiner:
         shape, size = shape_of(grey), 3
         if shape == self._small:  # Averaging takes out the speckle of JPEG, as shrinking otherwise has.
             votes, size = np.asarray(cv2.blur(votes, (3, 3)), np.uint8), 5
-        shades = self._in_steps(np.minimum(light.ambient * self._sky_of_code + light.haze, 1))
+        shades = _in_steps(self._sky_of_code, float(light.ambient), float(light.haze), self._sensor)
         own = over_shade(as_buffer(grey).ravel(), self._levels, self._codes, shades)
         nearby = cv2.blur(resized(own.reshape(shape), self._small), (size, size))
         gap = math.log1p(LINE_COSINE * light.direct / light.ambient) / self._sensor.gamma + FAINT_GAP
         planes = _enlarged(votes, shape), own, _enlarged(np.asarray(nearby, np.uint8), shape), self._slack
         count(*planes, STEPS * gap, lit.ravel(), confidence.ravel())
 
-    def _in_steps(self, brightness: Floats) -> Bytes:
-        """From 0 to 127, so that the difference of two fits into a byte."""
-        level = np.log(brightness + self._sensor.floor) / self._sensor.gamma
-        return np.asarray((127.5 + STEPS * level).clip(0, 127), np.uint8)
+
+@kernel
+def _in_steps(brightness: Floats, gain: float, offset: float, sensor: Sensor) -> Bytes:
+    """The level of gain·brightness + offset. It runs from 0 to 127, so that a difference fits into a byte."""
+    steps = np.empty(len(brightness), np.uint8)
+    for i in range(len(steps)):
+        level = math.log(min(gain * brightness[i] + offset, 1) + sensor.floor) / sensor.gamma
+        steps[i] = int(min(max(127.5 + STEPS * level, 0), 127))
+    return steps
 
 
 def _enlarged(plane: Bytes, shape: Shape) -> Bytes:
