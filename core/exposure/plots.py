@@ -40,6 +40,7 @@ def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
     """The hours of each month that frames tell of, on one scale: the whole day's, or else those seen."""
     coverage, daylight = exposure["coverage"].values, exposure["daylight_hours"].values
     shown = np.flatnonzero(coverage >= LEAST_SHOWN).tolist()
+    counted = daylight * np.where(coverage >= LEAST_COVERAGE, 1, coverage)
     title = f"{title}: direct sun on a clear day"
     if missing := [name for month, name in enumerate(MONTHS) if month not in shown]:
         title += f"\nNo map for {', '.join(missing)}: too few sunny frames have the sun where it stands then"
@@ -51,16 +52,9 @@ def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
     for place, month in enumerate(shown, 1):
         axes, is_whole = figure.add_subplot(rows, columns, place), coverage[month] >= LEAST_COVERAGE
         hours = exposure["sun_hours" if is_whole else "seen_sun_hours"].values[month]
-        image = _draw_map(
-            axes,
-            hours,
-            size,
-            float(np.ceil((daylight * np.where(coverage >= LEAST_COVERAGE, 1, coverage))[shown].max())),
-        )
-        part = "all" if is_whole else f"only {coverage[month] * daylight[month]:.1f}"
-        axes.set(
-            title=f"{MONTHS[month]}: in {part} of {daylight[month]:.1f} h of daylight", xticks=[], yticks=[]
-        )
+        image = _draw_map(axes, hours, size, float(np.ceil(counted[shown].max())))
+        part = "" if is_whole else f": only {counted[month]:.1f} of {daylight[month]:.1f} h of daylight seen"
+        axes.set(title=MONTHS[month] + part, xticks=[], yticks=[])
     if shown:
         figure.colorbar(image, ax=figure.axes, aspect=30, label="Hours a day; grey is unknown")
     return _png(figure)

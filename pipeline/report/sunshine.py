@@ -22,12 +22,11 @@ GROWTH = 1.1
 
 @dataclass(frozen=True)
 class Month:
-    """A month's map, as a data URL, of the hours of sun in the `seen` part of its `daylight` hours."""
+    """A month's map, as a data URL, of the hours of sun in its whole daylight or in the `seen` percent."""
 
     name: str
     picture: str
-    daylight: float
-    seen: float
+    seen: int
     is_whole: bool
 
 
@@ -66,13 +65,13 @@ def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None
         masks.__getitem__, times[chosen], sun[chosen], np.ones(len(chosen), bool), place, STEP_SECONDS
     )
     shown = (found.coverage >= LEAST_SHOWN) & (found.daylight > 0)
-    most = math.ceil(max(found.daylight[shown] * found.coverage[shown], default=0))
+    counted = found.daylight * np.where(found.coverage >= LEAST_COVERAGE, 1, found.coverage)
+    most = math.ceil(max(counted[shown], default=0))
     months = [
         Month(
             calendar.month_name[month + 1],
             pictures.heat_url(found.best_hours(month)[::2, ::2] / most),
-            round(float(found.daylight[month]), 1),
-            round(float(found.daylight[month] * found.coverage[month]), 1),
+            round(100 * float(found.coverage[month])),
             bool(found.coverage[month] >= LEAST_COVERAGE),
         )
         for month in np.flatnonzero(shown).tolist()

@@ -9,7 +9,7 @@ import pytest
 from heliomask.core import open_result
 from heliomask.pipeline.cli import main
 from support.archives import lapse, snapshot, summary
-from support.flink import wait_for
+from support.flink import python_path, wait_for
 
 pytestmark = pytest.mark.cluster
 
@@ -36,7 +36,12 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
         lapse(16).write(archive, camera)
     (tmp_path / "sitecustomize.py").write_text(TROUBLE.format(folder=tmp_path))
     (tmp_path / "hold").touch()
-    command = ["run", str(archive), str(out), *flink.beam_flags(environment={"PYTHONPATH": str(tmp_path)})]
+    command = [
+        "run",
+        str(archive),
+        str(out),
+        *flink.beam_flags(environment={"PYTHONPATH": python_path(tmp_path)}),
+    ]
     with ThreadPoolExecutor() as pool:
         status = pool.submit(main, command)
         try:

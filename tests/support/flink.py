@@ -88,6 +88,11 @@ def wait_for(condition, what, timeout=120):
     return value
 
 
+def python_path(folder):
+    """PYTHONPATH with one folder more."""
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+
+
 def _free_ports(count):
     with contextlib.ExitStack() as held:
         return [held.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(count)]
@@ -221,7 +226,7 @@ class FlinkCluster:
     def _launch(self, name, main_class, *arguments):
         environment = os.environ | {
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
-            "PYTHONPATH": str(CHECKOUT / "tests"),
+            "PYTHONPATH": python_path(CHECKOUT / "tests"),
             # Google's libraries, in Java as in Python, would otherwise probe the metadata server.
             "NO_GCE_CHECK": "true",
         }

@@ -1,11 +1,12 @@
 import io
+import re
 import shutil
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import open_result
+from heliomask.core import open_result, sun_exposure
 from heliomask.core.results.manifest import FrameCounts, Notice
 from heliomask.core.results.store import CameraStore
 from heliomask.core.stages.work import Outcome
@@ -54,7 +55,7 @@ def test_the_slider_walks_through_time_by_keyboard(site, visit):
         frame = shown_frame(page, result)
         times.append(frame["time"].values)
         pictures.add(page.get_attribute(".frame", "src"))
-        weathers.add(weather := page.text_content(".weather"))
+        weathers.add(weather := page.text_content(".weather").rstrip("?"))
         assert weather == ("sunny" if frame["sunny"] else "sunless")
         assert page.text_content(".when") == str(times[-1])[:16].replace("T", " ") + " UTC"
         page.keyboard.press("ArrowRight")
@@ -96,7 +97,7 @@ def test_a_shaken_frame_is_moved_under_its_mask(site, visit):
 
 def test_the_page_has_the_planes_the_plots_and_the_frames_left_out(site, visit):
     page = visit(site, CAMERA)
-    titles = page.locator(".planes img").evaluate_all("images => images.map(image => image.alt)")
+    titles = page.locator(".planes img:not(.veil)").evaluate_all("images => images.map(image => image.alt)")
     assert titles == ["Normals", "Albedo", "Skylight", "Sky", "Stereo normals", "Stereo albedo"]
     assert page.locator(".compass").count() == 2
     assert page.locator(".curve").bounding_box()["height"] > 100
@@ -112,6 +113,49 @@ def test_the_page_has_the_planes_the_plots_and_the_frames_left_out(site, visit):
     assert night.locator("code").count() == 8
     assert "and 12 more" in night.inner_text()
     assert "20130601_120000.jpg: the file is an HTML" in broken.inner_text()
+
+
+def test_the_page_maps_the_sunshine_and_says_how_far_to_trust_the_normals(site, visit):
+    page, result = visit(site, CAMERA), open_result(site, 1)
+    shot = Image.open(io.BytesIO(page.locator(".share img").screenshot())).convert("L").resize((128, 96))
+    share = sun_exposure(result)["sunlit_share"].values
+    assert np.corrcoef(np.asarray(shot)[np.isfinite(share)], share[np.isfinite(share)])[0, 1] > 0.9
+    assert page.locator(".months img").count() == 12 and "% seen" in page.inner_text(".months")
+    assert (
+        f"{float(result['normal_confidence'].mean()):.0%}"
+        in page.locator(".planes .trust").first.inner_text()
+    )
+
+
+def test_the_calendar_has_nights_outside_the_daylight_and_sunny_frames_inside(site, visit):
+    page = visit(site, CAMERA)
+    for kind, is_day in ("night", False), ("sunny", True):
+        dots = re.findall(r"M(\S+) (\S+?)h0", page.get_attribute(f"#calendar path.{kind}", "d"))
+        inside = page.locator(".daylight").evaluate(
+            "(path, dots) => dots.map(([x, y]) => path.isPointInFill({x: +x, y: +y}))", dots
+        )
+        assert len(dots) > 10 and np.mean(np.equal(inside, is_day)) > 0.9
+
+
+def test_a_doubtful_camera_is_not_shown_as_done_and_empty_panels_and_local_paths_are_left_out(
+    tmp_path, visit
+):
+    out = tmp_path / "out"
+    outcome = update(lapse(days=2, sky=False).write(tmp_path / "my archive"), out)["1"]
+    outcome.warnings.append(
+        Notice("clock_or_place", f"see {tmp_path}/my archive/1.zip and gs://private/b/c.csv")
+    )
+    write_index(str(out), [update_camera_page(str(out), outcome)])
+    for path in "index.html", CAMERA:
+        text = (page := visit(out, path)).inner_text("main")
+        assert "see …/1.zip and …/c.csv" in text and "heliomask locate" in text
+        assert str(tmp_path) not in (out / path).read_text()
+    assert page.locator(".planes img").evaluate_all("all => all.map(image => image.alt)") == [
+        "Albedo",
+        "Skylight",
+    ]
+    assert "Nothing is known of" in text and page.locator("#left-out").count() == 0
+    assert visit(out).inner_text("#rows .status") == "doubtful"
 
 
 @pytest.mark.parametrize("path", ["index.html", CAMERA])
