@@ -21,7 +21,12 @@ USUAL_ERROR = 0.25  # hours; names are often times of download, and places those
 # How much better another clock or place must fit: by more than two stray pictures, and than one in 45.
 PROOF, PROOF_PER_PICTURE = 9.5, 0.1
 NEARBY_ZONES = 6
-STEP = 0.25
+# Names may be in the zone of a server far from the camera. These are the usual ones with daylight saving.
+SERVER_ZONES = (
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("Europe/London", "Europe/Berlin", "Europe/Helsinki", "Australia/Sydney"),
+)
+STEP = 0.25  # hours
 _OFFSETS = np.arange(-12, 12, STEP)
 
 
@@ -38,11 +43,13 @@ def check_clock(
     proof = max(PROOF, PROOF_PER_PICTURE * len(times))
     if stated > -proof:  # Nothing scores above 0.
         return None
-    shifts = {other: _shifts(times, zone, other) for other in _zones_near(latitude, longitude)}
-    by_zone = {
-        other: scores(elevations_at(times + shift, [latitude], [longitude]), darkness)[0]
-        for other, shift in shifts.items()
-    }
+    nearby = _zones_near(latitude, longitude)
+    shifts = {other: _shifts(times, zone, other) for other in (*nearby, *map(ZoneInfo, SERVER_ZONES))}
+    by_zone = {}
+    for other, shift in shifts.items():
+        score = scores(elevations_at(times + shift, [latitude], [longitude]), darkness)[0]
+        if other in nearby or score > by_offset.max() + PLAUSIBLE:  # Any offset is some far zone's.
+            by_zone[other] = score
     by_clock = max(by_offset.max(), *by_zone.values())
     best, hopeless = max(by_clock, fit_place(times, darkness).score), UNEXPLAINED * len(times)
     if stated > max(best - proof, hopeless):

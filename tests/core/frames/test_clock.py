@@ -54,7 +54,11 @@ def test_days_alone_give_a_range_that_holds_the_offset(hours):
 
 @pytest.mark.parametrize(
     ("zone", "place", "hours"),
-    [("America/Chicago", (38.6, -90.2), (5, 6)), ("Australia/Sydney", (-33.9, 151.2), (-11, -10))],
+    [
+        ("America/Denver", PLACE, (6, 7)),
+        ("America/Chicago", (38.6, -90.2), (5, 6)),
+        ("Australia/Sydney", (-33.9, 151.2), (-11, -10)),
+    ],
 )
 def test_local_time_with_daylight_saving_gets_its_zone(zone, place, hours):
     darkness = 1.0 * (directions_at(TIMES, *place)[:, 2] < -0.08)
