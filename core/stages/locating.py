@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..archives.cameras import Camera
-from ..archives.listing import Frame, list_files, list_frames
+from ..archives.listing import Frame, list_files, read_listing
 from ..arrays import Integers
 from ..errors import HeliomaskError
 from ..frames.daylight import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
@@ -36,10 +36,11 @@ class CannotLocate(HeliomaskError):
 
 def locate_camera(camera: Camera, settings: Settings, pool: Executor) -> Place:
     """The camera's place, from frames that `pool` decodes. Raises CannotLocate and OSError."""
-    listed = list_frames(camera, list_files(camera), settings.time_pattern)
+    files = list_files(camera)
+    listed = read_listing(camera, files, pattern=settings.time_pattern, include=settings.include).frames
     frames = [f for f in listed if f.problem is None and f.time is not None and settings.covers(f.time)]
     if not frames:
-        raise CannotLocate(f"none of its {len(listed)} files is a picture with a time in the dates asked for")
+        raise CannotLocate(f"none of its {len(listed)} files is a picture that has a time and was asked for")
     sample = _Sample(frames, pool)
     times = sample.times
     for attempt in range(MOST_ATTEMPTS):  # An archive that is mostly junk needs a larger sample.

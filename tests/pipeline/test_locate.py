@@ -59,9 +59,16 @@ def test_the_zone_moves_the_place_and_the_sample_is_bounded(archive, capsys, mon
     assert 60 < counts["frames_decoded"] <= 70
 
 
-@pytest.mark.parametrize(("until", "reason"), [("2013-02-10", "more months"), ("2012-01-01", "none of its")])
-def test_too_short_a_span_is_not_placed(archive, capsys, until, reason):
-    [row], printed = locate(capsys, archive, "--camera", FORMULA, "--until", until)
+@pytest.mark.parametrize(
+    ("flag", "reason"),
+    [
+        ("--until=2013-02-10", "more months"),
+        ("--until=2012-01-01", "none of its"),
+        ("--include=*.png", "none of its"),
+    ],
+)
+def test_too_small_a_choice_of_frames_is_not_placed(archive, capsys, flag, reason):
+    [row], printed = locate(capsys, archive, "--camera", FORMULA, flag)
     assert row["latitude"] == "" and reason in printed.err
 
 
