@@ -26,7 +26,7 @@ from .summary import closing_lines, describe, read_summary, write_summary
 
 # The local runner finishes each stage for all cameras before the next, so this bounds scratch space.
 CAMERAS_PER_WORKER = 4
-# Starting a pipeline costs more than a camera that needs no fit, so a wave takes many more of those.
+# Starting a pipeline costs more than a camera with nothing new, so a wave takes many more of those.
 LONGEST_WAVE = 250
 
 Graph = Callable[[Any], Any]

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from .. import storage
 from ..archives.ids import camera_id
@@ -69,7 +70,10 @@ class CameraStore:
 
     def filed_ledger(self, manifest: Manifest) -> list[Record]:
         """The records of the ledger's file, which lack the manifest's recent changes."""
-        return read_ledger(self.path(manifest.ledger), manifest.recipe["method"]) if manifest.ledger else []
+        if not manifest.ledger:
+            return []
+        path = self.path(manifest.ledger)
+        return list(_parsed_ledger(path, storage.stat(path), manifest.recipe["method"]))
 
     def ledger(self, manifest: Manifest) -> list[Record]:
         """Every frame's record, in time order."""
@@ -120,6 +124,12 @@ class CameraStore:
         for last in False, True:
             some = (self.path(name) for name in chosen if (piece_kind(name) == "scratch") == last)
             storage.each(self.out, storage.delete, some)
+
+
+@lru_cache(maxsize=2)
+def _parsed_ledger(path: str, _version: storage.Entry | None, method: str) -> list[Record]:
+    """Kept, since an update needs it to compare, to commit, and for the report."""
+    return read_ledger(path, method)
 
 
 def piece_prefix(generation: int, run: str) -> str:

@@ -117,7 +117,7 @@ class StoredView:
         """
         root, files = (
             archive or self.manifest.archive,
-            {r.file: r.member is not None for r in records if not r.gone},
+            {r.file: r.member is not None for r in records},
         )
 
         def members(file: str) -> dict[str | None, zips.Member | None]:
@@ -129,7 +129,7 @@ class StoredView:
 
         places = dict(zip(files, storage.ahead(root, members, files), strict=True))
         for record in records:
-            if not record.gone and record.member in places[record.file]:
+            if record.member in places[record.file]:
                 path, place = storage.join(root, record.file), places[record.file][record.member]
                 yield (
                     record,

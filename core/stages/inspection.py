@@ -8,7 +8,7 @@ from ..archives.cameras import Camera
 from ..errors import DamageError
 from ..frames.views import FEWEST_FRAMES
 from ..results.manifest import FrameCounts, name_unreadable
-from ..results.store import MANIFEST, CameraStore, Stored
+from ..results.store import MANIFEST, CameraStore
 from ..settings import Run, Settings
 from . import succession
 from .identity import check_same_camera
@@ -81,17 +81,16 @@ def forecast(camera: Camera, run: Run) -> str:
 
 
 def needs_scratch(camera: Camera, run: Run, *, stereo: bool) -> bool:
-    """Whether a run will fit the camera, or run stereo on it. In doubt, it will."""
+    """Whether a run may fit the camera, or run stereo on it. It opens no zip and no ledger."""
     if camera.problem:
         return False
     try:
         manifest, version = CameraStore(run.out, camera.id).head()
         if manifest is None or run.settings.refit or (stereo and not all(v.stereo for v in manifest.views)):
             return True
-        job = find_work(camera, run, Stored(manifest, version, {}))
+        return not fresh_job(camera, run, manifest, version).is_as_stored
     except Exception:  # The run itself will say what is wrong.
         return True
-    return isinstance(job, Job) and job.refit is not None
 
 
 def _job(camera: Camera, run: Run) -> Job | Outcome:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -61,17 +62,19 @@ class Job(Task):
     def recipe(self) -> dict[str, Any]:
         return self.draft.recipe
 
+    @property
+    def is_as_stored(self) -> bool:
+        """Whether the files, their place and the settings are just those of the stored result."""
+        parts = attrgetter("listing", "recipe", "archive")
+        return self.base is not None and parts(self.draft) == parts(self.base)
+
 
 def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
     """Compare the archive with the stored result. No picture is decoded and no known zip is opened."""
     base = stored.manifest
     job = fresh_job(camera, run, base, stored.version)
     asked = run.cause or (refit.ASKED if run.settings.refit and (not base or base.run != run.id) else None)
-    if (
-        base
-        and not asked
-        and (job.draft.listing, job.recipe, run.archive) == (base.listing, base.recipe, base.archive)
-    ):
+    if base and job.is_as_stored and not asked:
         return Outcome.of(base, "done" if base.run == run.id else "unchanged")
     with guarded(job.ticket.store, run, "list", ""):
         if base is None:

@@ -71,8 +71,10 @@ def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
     fitted = stored.store.group(model)
     if not fitted.attributes["has_normals"]:
         return "the sun's path is too short for stereo"
+    # Another copy of the archive may still have what has left this one.
+    is_same_archive = ticket.run.archive == stored.manifest.archive
     sunny = [
-        record for record in stored.records if record.sunny and not record.gone and not record.sun_has_moved
+        r for r in stored.records if r.sunny and not r.sun_has_moved and not (r.gone and is_same_archive)
     ]
     files = {record.file for record in sunny}
     present = stored.files_in(ticket.run.archive, files)

@@ -28,6 +28,8 @@ data:
     taskmanager.load-balance.mode: SLOTS
     state.checkpoints.dir: file:///checkpoints
     restart-strategy.type: exponential-delay
+    # Longer than --environment_cache_millis, for which Beam keeps even a dead worker.
+    restart-strategy.exponential-delay.initial-backoff: 8 s
     restart-strategy.exponential-delay.attempts-before-reset-backoff: 20
     env.java.opts.all: --add-opens=java.base/java.lang=ALL-UNNAMED --add-opens=java.base/java.io=ALL-UNNAMED --add-opens=java.base/java.net=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED --add-opens=java.base/java.util=ALL-UNNAMED --add-opens=java.base/sun.nio.ch=ALL-UNNAMED
   log4j-console.properties: |

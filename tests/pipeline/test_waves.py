@@ -20,13 +20,11 @@ def test_waves_hold_every_input_once_and_are_bounded(seed):
     assert len(waves) <= len(heavy) // most + len(inputs) // LONGEST_WAVE + 1
 
 
-def test_only_a_fit_or_stereo_needs_scratch_space(tmp_path):
+def test_only_a_change_or_stereo_may_need_scratch_space(tmp_path):
     archive = lapse().write(tmp_path / "archive", part=slice(20))
     run, [camera] = Run.start(archive, tmp_path / "out", None), find_cameras(archive)
     assert needs_scratch(camera, run, stereo=False)
     update(archive, run.out)
     assert not needs_scratch(camera, run, stereo=False) and needs_scratch(camera, run, stereo=True)
     lapse().write(archive, part=[20])
-    assert not needs_scratch(camera, run, stereo=False)
-    lapse().write(archive, part=slice(21, None))
     assert needs_scratch(camera, run, stereo=False)

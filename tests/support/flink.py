@@ -71,7 +71,8 @@ SETTINGS = {
     "heartbeat.timeout": 20_000,
     "restart-strategy.type": "fixed-delay",
     "restart-strategy.fixed-delay.attempts": 3,
-    "restart-strategy.fixed-delay.delay": "2s",
+    # Longer than --environment_cache_millis, for which Beam keeps even a dead worker.
+    "restart-strategy.fixed-delay.delay": "7s",
     "slot.request.timeout": 60_000,
     # Otherwise the REST API answers from a cache that is up to three seconds old.
     "web.refresh-interval": 100,
