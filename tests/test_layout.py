@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -39,13 +40,21 @@ def test_imports_run_one_way(layer):
     assert not {(file, name) for file, name in found if name.startswith(FORBIDDEN[layer])}
 
 
-def test_shadows_build_on_light_and_not_the_other_way():
-    used = {
-        part: {name for path in (ROOT / "core" / part).glob("*.py") for name in imports(path)}
-        for part in ("light", "shadows")
+def test_the_parts_of_core_import_each_other_one_way():
+    parts = {path.stem: list(path.rglob("*.py")) or [path] for path in (ROOT / "core").glob("[a-z]*")}
+    uses = {
+        part: {
+            name.split(".")[2]
+            for path in paths
+            if path.suffix == ".py"
+            for name in imports(path)
+            if name.startswith("heliomask.core.")
+        }
+        - {part}
+        for part, paths in parts.items()
     }
-    assert any(name.startswith("heliomask.core.light") for name in used["shadows"])
-    assert not any(name.startswith("heliomask.core.shadows") for name in used["light"])
+    assert "light" in uses["shadows"] and "exports" not in uses["exposure"] | uses["evaluation"]
+    TopologicalSorter(uses).prepare()  # It raises an error that names any cycle.
 
 
 def test_one_module_touches_pysolar():

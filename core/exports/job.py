@@ -9,10 +9,10 @@ from ..archives import images
 from ..archives.listing import read_frame
 from ..arrays import Bytes
 from ..frames.pixels import Shape
-from ..results.ledger import Record
+from ..results.ledger import Record, digest
 from ..results.stored import StoredView
 from ..stages.reading import FRAME_FAULTS
-from ..stages.work import digest, explain
+from ..stages.work import explain
 
 
 @dataclass

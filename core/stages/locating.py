@@ -15,11 +15,11 @@ from ..frames.kinds import find_darkness
 from ..frames.night import is_card
 from ..frames.selection import spread
 from ..frames.signs import Signs
+from ..results.ledger import digest
 from ..settings import Settings
 from ..sun import directions_at, elevation
 from . import reading
 from .survey import picture_of
-from .work import digest
 
 FIRST_SAMPLE, TWILIGHT_SAMPLE = 240, 360
 MOST_ATTEMPTS = 3

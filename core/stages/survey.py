@@ -14,12 +14,11 @@ from ..frames.pixels import limited_shape, resized, thumbnail_shape
 from ..frames.selection import evenly, spread
 from ..frames.signs import Signs
 from ..frames.views import FEWEST_FRAMES, Picture
-from ..results.ledger import Record
-from ..results.store import Notice
+from ..results.ledger import Record, digest
+from ..results.manifest import Notice
 from ..sun import elevation
 from . import reading
 from .intake import Job, is_daytime
-from .work import digest
 
 DAY_SAMPLE = 150
 NIGHT_SAMPLE = 36
@@ -97,16 +96,17 @@ class _Sample:
         self._by_digest: dict[str, Picture] = {}
 
     def take(self, indices: Integers) -> None:
-        for index in indices.tolist():
-            if index not in self.records:
-                record = self.job.ticket.record(self.job.frames[index])
-                try:
-                    self.records[index] = self._look_at(index, record)
-                except reading.FRAME_FAULTS as error:
-                    self.records[index] = reading.faulted(record, error)
+        new = [index for index in dict.fromkeys(indices.tolist()) if index not in self.records]
+        for index, data in zip(new, reading.read_all([self.job.frames[index] for index in new]), strict=True):
+            record = self.job.ticket.record(self.job.frames[index])
+            try:
+                self.records[index] = self._look_at(index, record, data)
+            except reading.FRAME_FAULTS as error:
+                self.records[index] = reading.faulted(record, error)
 
-    def _look_at(self, index: int, record: Record) -> Record:
-        data = reading.read(self.job.frames[index])
+    def _look_at(self, index: int, record: Record, data: bytes | Exception) -> Record:
+        if not isinstance(data, bytes):
+            raise data
         key = digest(data)
         if key not in self._by_digest:
             self._by_digest[key] = picture_of(data, self.job.recipe["max_size"])

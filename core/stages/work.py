@@ -16,8 +16,6 @@ from ..results.store import CameraStore, piece_prefix
 from ..settings import Run
 from .deaths import guarded
 
-__all__ = ["digest"]
-
 Status = Literal["done", "unchanged", "skipped", "failed"]
 Result = TypeVar("Result")
 

@@ -8,7 +8,7 @@ import argparse
 from ...core import storage
 from ...core.errors import HeliomaskError, NoResultError
 from ...core.settings import Run, Settings
-from .. import arguments
+from . import arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

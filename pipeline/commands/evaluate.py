@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ...core import storage
 from ...core.archives.ids import camera_id
 from ...core.errors import HeliomaskError, UsageError
-from .. import arguments
+from . import arguments
 
 if TYPE_CHECKING:
     from ...core.evaluation import Counts, Evaluation

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ...core import storage
 from ...core.errors import HeliomaskError, NoResultError, UsageError
 from ...core.exports import KINDS
-from .. import arguments
+from . import arguments
 
 if TYPE_CHECKING:
     from ...core.exports.camera import Request

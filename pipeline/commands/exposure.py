@@ -8,7 +8,7 @@ import io
 
 from ...core import storage
 from ...core.errors import UsageError
-from .. import arguments
+from . import arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

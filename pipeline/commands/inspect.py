@@ -5,8 +5,8 @@ Counts come from the names of all frames, and the checks from a sample of the pi
 
 import argparse
 
-from .. import arguments
-from ..arguments import Source
+from . import arguments
+from .arguments import Source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def execute(args: argparse.Namespace) -> int:
     cameras = source.require()
 
     from ...core.stages.inspection import inspect_camera
-    from ..summary import describe, describe_skipped
+    from ..report.summary import describe, describe_skipped
 
     failed = False
     for camera in cameras:

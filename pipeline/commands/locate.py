@@ -12,7 +12,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from .. import arguments
+from . import arguments
 
 MOST_THREADS = 16
 

@@ -8,9 +8,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core.settings import Run
-from .. import arguments
-from ..arguments import Source
 from ..startup import import_beam
+from . import arguments
+from .arguments import Source
 
 if TYPE_CHECKING:
     from ...core.archives.cameras import Camera
@@ -38,8 +38,8 @@ def execute(args: argparse.Namespace) -> int:
     import_beam(args.beam)
     from ...core.stages.inspection import needs_scratch
     from ...transforms import EstimateShadows, FindCameras, RunStereo
-    from ..batch import run_batch
-    from ..options import Engine
+    from ..graphs.batch import run_batch
+    from ..graphs.engine import Engine
 
     engine = Engine.of(args.beam, args.workers)
     if args.dry_run:

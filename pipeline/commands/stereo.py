@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from ...core import storage
 from ...core.errors import NoResultError, UsageError
 from ...core.settings import Run
-from .. import arguments
 from ..startup import import_beam
+from . import arguments
 
 if TYPE_CHECKING:
     from ...core.stages.work import Outcome
@@ -28,8 +28,8 @@ def execute(args: argparse.Namespace) -> int:
     from ...core.results.stored import open_manifest
     from ...core.stages.work import Outcome
     from ...transforms import RunStereo
-    from ..batch import run_batch
-    from ..options import Engine
+    from ..graphs.batch import run_batch
+    from ..graphs.engine import Engine
 
     engine, out = Engine.of(args.beam, args.workers), storage.absolute(args.out)
     storage.check(out)

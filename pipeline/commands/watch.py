@@ -7,9 +7,9 @@ import argparse
 
 from ...core.settings import Run
 from ...core.watching.watch import INTERVAL, Watch
-from .. import arguments
-from ..arguments import Source
 from ..startup import import_beam
+from . import arguments
+from .arguments import Source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,9 +43,9 @@ def execute(args: argparse.Namespace) -> int:
 
     import_beam(args.beam)
     from ...core.watching import notifications
-    from ..options import Engine
-    from ..output import check_output
-    from ..streaming import run_stream
+    from ..graphs.engine import Engine
+    from ..graphs.stream import run_stream
+    from ..report.output import check_output
 
     engine = Engine.of(args.beam)
     if watch.subscription and engine.waits:

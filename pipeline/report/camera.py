@@ -7,16 +7,16 @@ import numpy as np
 
 from ...core import storage, tally
 from ...core.arrays import Floats
-from ...core.results.ledger import escaped
+from ...core.results.ledger import digest, escaped
 from ...core.results.manifest import Manifest, Notice
 from ...core.results.store import MANIFEST, CameraStore
 from ...core.results.stored import StoredView
 from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
-from ...core.stages.work import Outcome, digest, explain
-from ..output import PAGE
+from ...core.stages.work import Outcome, explain
 from . import pictures
 from .advice import ADVICE, DOUBTS
 from .calendar import KINDS, Calendar
+from .output import PAGE
 from .pages import NOT_UPDATED, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
 from .reasons import left_out

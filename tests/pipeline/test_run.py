@@ -14,8 +14,8 @@ import pytest
 from PIL import Image
 
 from heliomask.core import open_result
-from heliomask.pipeline import batch
 from heliomask.pipeline.cli import main
+from heliomask.pipeline.graphs import batch
 from support.archives import PLACE, lapse, leftovers, masks, snapshot, summary, update
 from support.shared import ROOT
 
@@ -81,10 +81,13 @@ def test_since_and_until_include_their_days(archive, tmp_path):
     ).all()
 
 
-def test_one_folder_needs_no_table_and_stereo_can_follow_later(archive, tmp_path):
+def test_one_folder_needs_no_table_and_stereo_can_follow_later(archive, tmp_path, capsys):
     assert run("run", archive / "00000003", tmp_path, "--lat", PLACE[0], "--lon", PLACE[1]) == 0
     assert "stereo_normal" not in open_result(tmp_path, 3)
-    assert run("stereo", tmp_path) == 0
+    assert run("stereo", tmp_path) == run("stereo", tmp_path) == 0
+    assert re.search(
+        r"stereo solved view 0 from \d+ sunny frames(.|\n)*already up to date", capsys.readouterr().out
+    )
     assert np.isfinite(open_result(tmp_path, 3)["stereo_normal"]).any()
 
 
@@ -170,6 +173,24 @@ def test_a_local_run_opens_no_connection_and_is_silent_on_standard_error(archive
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
+@pytest.mark.parametrize(
+    ("command", "status", "lines"), [("run {} {} --camera 1", 0, 0), ("watch {} {} --intervl=1", 2, 1)]
+)
+def test_a_command_needs_no_fcntl_and_leaves_no_warning_or_temporary_folder(
+    archive, tmp_path, command, status, lines
+):
+    script = "import sys; sys.modules['fcntl'] = None; from heliomask.pipeline.cli import run_and_exit; run_and_exit()"
+    (temporary := tmp_path / "tmp").mkdir()
+    call = [sys.executable, "-c", script, *command.format(archive, tmp_path / "out").split(), "--quiet"]
+    done = subprocess.run(call, capture_output=True, text=True, env=os.environ | {"TMPDIR": str(temporary)})
+    assert (done.returncode, len(done.stderr.splitlines()), list(temporary.iterdir())) == (status, lines, [])
+
+
+def test_a_run_in_which_no_camera_got_a_result_says_so_even_if_quiet(archive, tmp_path, capsys):
+    assert run("run", archive, tmp_path, "--camera", 2, "--camera", 3, "--quiet") == 0
+    assert "NO CAMERA GOT A RESULT" in capsys.readouterr().err
+
+
 def test_kernels_compile_once_even_where_nothing_of_the_installation_can_be_written(tmp_path):
     # Root may write anywhere, so files stand where the cache folders would go.
     package = shutil.copytree(
@@ -192,7 +213,7 @@ def test_kernels_compile_once_even_where_nothing_of_the_installation_can_be_writ
 KILLER = """
 import itertools, os, signal, sys
 from heliomask.pipeline.cli import main
-import heliomask.pipeline.batch, heliomask.transforms
+import heliomask.pipeline.graphs.batch, heliomask.transforms
 
 def counted(function, operations):
     def call(*arguments, **options):

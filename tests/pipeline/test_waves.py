@@ -5,7 +5,7 @@ import pytest
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.settings import Run
 from heliomask.core.stages.inspection import needs_scratch
-from heliomask.pipeline.batch import LONGEST_WAVE, in_waves
+from heliomask.pipeline.graphs.batch import LONGEST_WAVE, in_waves
 from support.archives import lapse, update
 
 

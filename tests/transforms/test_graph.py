@@ -8,7 +8,7 @@ from apache_beam.testing.util import assert_that, equal_to
 
 from heliomask.core import Settings, open_result
 from heliomask.core.stages import fitting, labelling, tiles
-from heliomask.pipeline.options import Engine
+from heliomask.pipeline.graphs.engine import Engine
 from heliomask.transforms import EstimateShadows, FindCameras, RunStereo
 from support.archives import lapse, leftovers, update
 

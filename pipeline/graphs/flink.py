@@ -6,7 +6,7 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import FlinkRunnerOptions, GoogleCloudOptions
 
-from ..core.errors import HeliomaskError
+from ...core.errors import HeliomaskError
 
 DEFAULTS = (
     "--checkpointing_interval=30000",

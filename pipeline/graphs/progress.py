@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..core import tally
+from ...core import tally
 
 CAMERAS_FINISHED = "cameras_finished"
 LOG_SECONDS = 15
@@ -47,9 +47,7 @@ class _Progress:
 def announce_compiling(name: str, _amount: int) -> None:
     """A tally listener that explains the first run's pause."""
     if name == "compiling":
-        tqdm.write(
-            "Compiling kernels. This takes about half a minute, once for each installation.", sys.stderr
-        )
+        tqdm.write("Compiling kernels. This takes a minute or two, once for each installation.", sys.stderr)
 
 
 @contextmanager

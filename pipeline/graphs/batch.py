@@ -13,16 +13,16 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.metrics.metric import MetricsFilter
 
-from ..core import storage, tally
-from ..core.errors import HeliomaskError
-from ..core.stages.work import Outcome
-from ..transforms.base import NAMESPACE
-from .options import Engine, cluster_errors
-from .output import PAGE, SUMMARY, check_output
+from ...core import storage, tally
+from ...core.errors import HeliomaskError
+from ...core.stages.work import Outcome
+from ...transforms.base import NAMESPACE
+from ..report import write_index
+from ..report.output import PAGE, SUMMARY, check_output
+from ..report.summary import closing_lines, describe, read_summary, write_summary
+from ..report.transform import UpdatePages
+from .engine import Engine, cluster_errors
 from .progress import CAMERAS_FINISHED, show_progress
-from .report import write_index
-from .report.transform import UpdatePages
-from .summary import closing_lines, describe, read_summary, write_summary
 
 # The local runner finishes each stage for all cameras before the next, so this bounds scratch space.
 CAMERAS_PER_WORKER = 4

@@ -5,8 +5,8 @@ import re
 import secrets
 from contextlib import suppress
 
-from ..core import storage
-from ..core.errors import UsageError
+from ...core import storage
+from ...core.errors import UsageError
 
 PAGE, SUMMARY = "index.html", "summary.json"
 _HEAD_BYTES = 512

@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ..core import tally
-from ..core.background import in_background
-from ..core.watching.watch import Watch
-from ..transforms.watch import CallCameras, UpdateCameras
-from ..transforms.watch_clock import stopping
-from . import streaming_flink
-from .options import Engine, cluster_errors
+from ...core import tally
+from ...core.background import in_background
+from ...core.watching.watch import Watch
+from ...transforms.watch import CallCameras, UpdateCameras
+from ...transforms.watch_clock import stopping
+from ..report.live import Report, Voice
+from . import flink
+from .engine import Engine, cluster_errors
 from .progress import announce_compiling
-from .streaming_report import Report, Voice
 
 
 def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
@@ -26,7 +26,7 @@ def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
         engine = replace(engine, flags=(*engine.flags, "--direct_running_mode=in_memory"), workers=1)
         pipeline = engine.pipeline()
     else:
-        defaults = () if engine.is_dataflow else streaming_flink.DEFAULTS
+        defaults = () if engine.is_dataflow else flink.DEFAULTS
         pipeline = engine.pipeline("--streaming", f"--job_name=heliomask-watch-{watch.run.id}", *defaults)
     voice = Voice(bool(engine.workers), quiet)
     pipeline | CallCameras(watch) | UpdateCameras(watch) | Report(watch.run.out, voice)
@@ -66,7 +66,7 @@ def _run_on_cluster(pipeline: Any, engine: Engine) -> None:
         except KeyboardInterrupt:
             job.cancel()
     if not engine.is_dataflow:
-        streaming_flink.cancel(pipeline.options)
+        flink.cancel(pipeline.options)
 
 
 @contextmanager

@@ -12,12 +12,12 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 
-from ..core.errors import HeliomaskError
-from ..core.results.ledger import escaped
-from ..core.stages.work import Outcome, explain
-from ..transforms.base import CountingFn
-from ..transforms.watch import RoundEnd, with_one_key
-from .report import update_camera_page, write_index
+from ...core.errors import HeliomaskError
+from ...core.results.ledger import escaped
+from ...core.stages.work import Outcome, explain
+from ...transforms.base import CountingFn
+from ...transforms.watch import RoundEnd, with_one_key
+from . import update_camera_page, write_index
 from .summary import describe, read_summary, write_summary
 
 PAGE_SECONDS = 600.0

@@ -16,7 +16,7 @@ from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
-from ..core.errors import HeliomaskError, UsageError
+from ...core.errors import HeliomaskError, UsageError
 
 _LOCAL_RUNNERS = ("", "direct", "switchingdirect", "fnapi")
 

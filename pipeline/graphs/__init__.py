@@ -1,0 +1,1 @@
+"""Running the batch and streaming graphs, on this machine or on a cluster."""
