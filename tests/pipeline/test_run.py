@@ -179,7 +179,7 @@ def test_a_local_run_opens_no_connection_and_is_silent_on_standard_error(archive
 def test_a_command_needs_no_fcntl_and_leaves_no_warning_or_temporary_folder(
     archive, tmp_path, command, status, lines
 ):
-    script = "import sys; sys.modules['fcntl'] = None; from heliomask.pipeline.cli import run_and_exit; run_and_exit()"
+    script = "import sys; sys.modules['fcntl'] = None; import heliomask.pipeline.cli as c; c.run_and_exit()"
     (temporary := tmp_path / "tmp").mkdir()
     call = [sys.executable, "-c", script, *command.format(archive, tmp_path / "out").split(), "--quiet"]
     done = subprocess.run(call, capture_output=True, text=True, env=os.environ | {"TMPDIR": str(temporary)})
