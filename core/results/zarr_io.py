@@ -152,6 +152,7 @@ class Group:
     def __init__(self, path: str) -> None:
         self.path = path
         self._fetched: dict[str, bytes] = {}
+        self._indices: dict[str, Array] = {}
 
     @cached_property
     def _metadata(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
@@ -208,10 +209,13 @@ class Group:
         return self.unpacked(name, self.packed_frames(name, [row])[0])
 
     def packed_frames(self, name: str, rows: Sequence[int]) -> list[bytes]:
-        """Some frames of such an array, still compressed, in two reads. A damaged one shows in `unpacked`."""
-        key, first, count = f"{name}/{_chunk_key(0, 3)}", min(rows), max(rows) - min(rows) + 1
-        index = np.frombuffer(self._read(key, 16 * first, 16 * count).ljust(16 * count, b"\0"), "<u8")
-        spans = np.minimum(index.reshape(-1, 2)[np.subtract(rows, first)], 1 << 40).tolist()
+        """Some frames of such an array, still compressed, in one read. A damaged one shows in `unpacked`."""
+        key, size = f"{name}/{_chunk_key(0, 3)}", 16 * self.arrays[name]["shape"][0]
+        if name not in self._indices:
+            self._indices[name] = np.frombuffer(self._read(key, 0, size).ljust(size, b"\0"), "<u8").reshape(
+                -1, 2
+            )
+        spans = np.minimum(self._indices[name][list(rows)], 1 << 40).tolist()
         start, stop = min(at for at, _ in spans), max(at + length for at, length in spans)
         data = self._read(key, start, stop - start)
         return [data[at - start : at - start + length] for at, length in spans]

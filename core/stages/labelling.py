@@ -124,10 +124,8 @@ class _Models:
 
 
 def _fetched(model: Group) -> Group:
-    """A model with its many small arrays at hand."""
-    return model.fetch(
-        name for name, about in model.arrays.items() if about["dimension_names"][:2] != ["y", "x"]
-    )
+    """A model with the arrays that any method labels by at hand: all but the large ones that are for users."""
+    return model.fetch(name for name in model.arrays if not name.startswith(("normal", "albedo", "skylight")))
 
 
 _models = _Models()
