@@ -124,7 +124,7 @@ class _Models:
 
 
 def _fetched(model: Group) -> Group:
-    """A model with the arrays that any method labels by at hand: all but the large ones that are for users."""
+    """A model with the arrays that labelling needs at hand, but for the large ones that are for users."""
     return model.fetch(name for name in model.arrays if not name.startswith(("normal", "albedo", "skylight")))
 
 

@@ -4,8 +4,8 @@ import io
 import numpy as np
 import pytest
 
-from heliomask.core.exports.places import file_stems, stem
 from heliomask.core.results.ledger import Record
+from heliomask.core.results.naming import file_stems, stem
 from heliomask.core.results.tables import encode_table
 
 
