@@ -1,11 +1,16 @@
 """Choosing a bounded number of frames that cover the sun's path."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..sun import DAY
 
 CELL = 0.1
 SHORTEST_PATH_DEGREES = 1.5
+SHORTEST_ARC_DEGREES = 15  # The spread of suns over about four hours.
+FEWEST_DAYS = 5  # Over fewer, one day's puddles and parked cars become a part of the surface.
 
 
 def spread(sun: Floats, times: Integers, count: int, merit: Floats | None = None) -> Integers:
@@ -41,6 +46,15 @@ def path_breadth(sun: Floats) -> float:
 
     One day's suns lie in a plane, and leave a normal's component across that plane to guesswork.
     """
-    if len(sun) < 4:
-        return 0.0
-    return float(np.degrees(np.sqrt(max(np.linalg.eigvalsh(np.cov(sun.T))[0], 0))))
+    return _spreads(sun)[0]
+
+
+def leaves_one_direction_open(sun: Floats, times: Integers) -> bool:
+    """Whether frames on too narrow a path still settle so much of a normal that priors can close the rest."""
+    return _spreads(sun)[2] >= SHORTEST_ARC_DEGREES and len(np.unique(times // DAY)) >= FEWEST_DAYS
+
+
+def _spreads(sun: Floats) -> list[float]:
+    """In degrees along the three principal axes, the least first."""
+    variances = np.linalg.eigvalsh(np.cov(sun.T)) if len(sun) >= 4 else np.zeros(3)
+    return [math.degrees(math.sqrt(max(variance, 0))) for variance in variances]

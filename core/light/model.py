@@ -97,6 +97,12 @@ class Surface(NamedTuple):
     def albedo(self) -> Floats:
         return np.asarray(np.sqrt(self.east**2 + self.north**2 + self.up**2))
 
+    @property
+    def normal(self) -> Floats:
+        """(3, p), and NaN where there is no albedo."""
+        albedo = self.albedo
+        return np.asarray(self.b / np.where(albedo > 0, albedo, np.float32(np.nan)))
+
     def at(self, pixels: Array) -> "Surface":
         return Surface(*(part[pixels] for part in self))
 

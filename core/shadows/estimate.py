@@ -9,6 +9,7 @@ from ..arrays import Bytes, Floats
 from ..errors import UsageError
 from ..frames.pixels import resized, shape_of
 from ..light.calibrate import calibrate
+from ..shape.calibrated import lighting_of
 from .method import Fit, Method, Stack
 from .registry import get_method
 
@@ -72,4 +73,6 @@ def fit_stack(stack: Stack, method: Method) -> Fit:
 def _with_light(stack: Stack) -> Stack:
     calibration = calibrate(stack.images, stack.sun, stack.seen[0])
     hint = np.array([resized(votes, shape_of(stack.seen[0])) for votes in calibration.hint])
-    return Stack(stack.images, stack.sun, stack.seen, calibration.light, hint)
+    every = np.arange(len(stack.sun))
+    lighting = lighting_of(calibration, stack.images, stack.sun, every, every)
+    return Stack(stack.images, stack.sun, stack.seen, calibration.light, hint, lighting)

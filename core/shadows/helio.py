@@ -2,7 +2,7 @@
 
 It also weighs colour, discounts outliers, and heeds each pixel's surroundings. `core.light` has the
 equations, and finds the light first, which leaves the tiles independent. The `surface` plane holds what
-labelling needs.
+labelling needs, and `core.shape` makes the other planes from the labels.
 """
 
 import math
@@ -11,28 +11,30 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
+from ..arrays import UNKNOWN, Array, Flags, Floats
 from ..errors import UsageError
 from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
 from ..light import votes
-from ..light.model import Light, Noise, Sensor, Surface
+from ..light.model import Noise, Sensor, Surface
 from ..light.samples import Samples
 from ..light.votes import TIE, VOTE_STEPS, Surroundings
+from ..shape.model import at_edges
+from ..shape.pixels import Observed
+from ..shape.planes import Effort, solve_planes
 from .method import Fit, Labeller, Labels, Shot, Stack
-from .normals import confidence_from_variance
 from .refine import Refiner
 
 ROUNDS = 1  # The hint is nearly right, and a second round changes next to nothing.
-HALO = ROUNDS  # Each round looks one pixel further.
+EFFORT = Effort(steps=2, strides=(1, 2))
+HALO = ROUNDS + EFFORT.halo  # Each round looks one pixel further.
 MODELS_LIGHT = True
-FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
 
 _NO_SURROUNDINGS = Surroundings(odds=np.zeros((1, 1), np.float32), gain=np.ones((1, 1), np.float32))
 
 
 def fit(stack: Stack) -> Fit:
     """Start from the hint, then alternate between fitting each pixel and relabelling each frame."""
-    if stack.light is None or stack.hint is None:
+    if stack.light is None or stack.hint is None or stack.lighting is None:
         raise UsageError("the helio method needs each frame's light and a hint")
     frames, height, width = stack.seen.shape
     light, sun = stack.light, np.array(stack.sun, np.float32, order="C")
@@ -41,6 +43,7 @@ def fit(stack: Stack) -> Fit:
     lit = ((stack.hint > TIE) & (light.direct > 0)[:, None, None]).reshape(frames, -1).view(np.uint8)
     surface = samples.level_surface(sun, light)
     samples.refit(surface, lit, sun, light, robust=False)
+    doubt = np.zeros_like(lit)
     for _ in range(ROUNDS):
         samples.refit(surface, lit, sun, light)
         for t in np.flatnonzero(light.direct > 0).tolist():
@@ -48,9 +51,15 @@ def fit(stack: Stack) -> Fit:
             around = (stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS
             own = votes.with_surroundings(odds, around).reshape(height, width)
             lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > TIE
-    variance = samples.refit(surface, lit, sun, light)
+            doubt[t] = at_edges((own > TIE).view(np.uint8)).ravel()
+    samples.refit(surface, lit, sun, light)
     labels = np.where(stack.seen, lit.reshape(stack.seen.shape), np.uint8(UNKNOWN))
-    return Fit(labels, _planes(stack.images, labels, light, surface, variance))
+    ever_seen = stack.seen.any(0).ravel()
+    surface = Surface(*(np.where(ever_seen, part, np.float32(0)) for part in surface))
+    samples.respond(stack.lighting.response)
+    seen = Observed(stack.images, samples, lit | doubt, sun, stack.places)
+    planes = solve_planes(seen, (height, width), stack.lighting, surface.normal, EFFORT)
+    return Fit(labels, planes | {"surface": np.stack(surface, 1).reshape(height, width, -1)})
 
 
 def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
@@ -95,28 +104,3 @@ def _shrunk(surface: Surface, shape: Shape, sensor: Sensor) -> Surface:
     is_ground = resized((surface.sky > 0).astype(np.float32), shape) > 0.99
     scale = is_ground * level ** np.float32(sensor.gamma) / (mean.sky + np.float32(1e-20))
     return Surface(mean.east * scale, mean.north * scale, mean.up * scale, mean.sky * scale, mean.hue)
-
-
-def _planes(images: Bytes, lit: Bytes, light: Light, fitted: Surface, variance: Floats) -> dict[str, Array]:
-    """The contract's planes. Albedo and skylight are those under a typical sunny frame's light."""
-    seen = (lit != UNKNOWN).any(0)
-    surface = Surface(*(np.where(seen, part.reshape(seen.shape), np.float32(0)) for part in fitted))
-    determined = ((lit == 1).sum(0, dtype=np.uint16) >= FEWEST_LIT_FRAMES) & (surface.albedo > 0)
-    # Where the sun never came, skylight is taken as the scene's usual one, which gives the albedo.
-    albedo = np.where(determined, surface.albedo, np.where(seen, surface.sky, np.float32(np.nan)))
-    sunny = light.direct > 0
-    direct, ambient = (
-        (float(np.median(x[sunny])) for x in (light.direct, light.ambient)) if sunny.any() else (1, 1)
-    )
-    colour = light.response[images.sum(0, dtype=np.uint32) // len(images)]
-    red, green, blue = np.moveaxis(colour, 2, 0)
-    luma = 0.299 * red + 0.587 * green + 0.114 * blue
-    confidence = confidence_from_variance(variance.reshape(seen.shape), len(images))
-    planes = {
-        "normal": np.moveaxis(np.where(determined, surface.b / albedo, np.nan), 0, 2),
-        "albedo": colour * (255 * direct * albedo / luma)[..., None],
-        "skylight": np.where(determined, ambient * surface.sky / (direct * albedo), np.nan),
-        "normal_confidence": np.where(determined, confidence, np.nan),
-        "surface": np.stack(surface, 2),
-    }
-    return {name: plane.astype(np.float32, order="C") for name, plane in planes.items()}

@@ -10,6 +10,7 @@ from ..arrays import Array, Bytes, Flags, Floats
 from ..frames.pixels import unshifted
 from ..light.meter import Reading
 from ..light.model import Light
+from ..shape.model import Lighting, places_of
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Stack:
         seen: (n, h, w) false where a pixel is sky, masked or out of view, and must be ignored.
         light: each frame's light, for methods that model it.
         hint: (n, h, w) labels from a smaller copy of the frames, 0 (shadow) to 255 (lit).
+        lighting: what normals and albedo are fitted under, for the same methods.
+        top, height: the tile's first row in the view, and the view's rows; by default the tile is all of it.
     """
 
     images: Bytes
@@ -29,6 +32,15 @@ class Stack:
     seen: Flags
     light: Light | None = None
     hint: Bytes | None = None
+    lighting: Lighting | None = None
+    top: int = 0
+    height: int | None = None
+
+    @property
+    def places(self) -> Floats:
+        """Those of its pixels in the view, as `places_of` gives them."""
+        _, rows, width = self.seen.shape
+        return places_of(np.arange(rows * width) + self.top * width, (self.height or rows, width))
 
 
 @dataclass(frozen=True)
@@ -91,7 +103,7 @@ class Method(Protocol):
 
     HALO: int
     MODELS_LIGHT: bool
-    """Whether it needs `light` and `hint`, and can learn from sunless frames."""
+    """Whether it needs `light`, `hint` and `lighting`, and can learn from sunless frames."""
 
     def fit(self, stack: Stack) -> Fit:
         """Solve one tile."""

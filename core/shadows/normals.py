@@ -1,12 +1,10 @@
 """What all methods share about normals: the planes of a Lambertian fit, and how far to trust them."""
 
-import math
-
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..shape.model import TOLERANCE
 
-TOLERANCE = math.radians(10)
 # Residuals mostly come from light that the model lacks, which does not average out over frames as
 # noise would. So the frames count as no more than the four unknowns that such light can bias.
 INDEPENDENT_FRAMES = 4
@@ -38,14 +36,6 @@ def normal_confidence(scaled_normal: Floats, covariance: Floats, frames: Array |
         # The angle is taken to follow Rayleigh's distribution.
         chance = -np.expm1(-(TOLERANCE**2) * length / across)
     return np.where((square > 0) & ((length == 0) | np.isinf(total)), 0, chance).astype(np.float32)
-
-
-def confidence_from_variance(variance: Floats, frames: int) -> Floats:
-    """`normal_confidence` from the variance of the direction, in radians², if residuals were independent."""
-    with np.errstate(divide="ignore"):
-        return np.asarray(
-            -np.expm1(-(TOLERANCE**2) / (max(frames / INDEPENDENT_FRAMES, 1) * variance)), np.float32
-        )
 
 
 def surface_planes(model: Floats, albedo: Floats, covariance: Floats, frames: Array) -> dict[str, Array]:

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-import cv2
 import numpy as np
 
-from ..arrays import LIT, UNKNOWN, Bytes, Floats, Integers
-from ..light.model import Light
+from ..arrays import LIT, Bytes, Floats, Integers
+from ..frames.pixels import shape_of
+from ..light.response import power_law, response_table
+from ..light.samples import Samples
 from ..results.ledger import Record
 from ..shadows import hs
 from ..shadows.thresholds import grey_levels
-from ..stereo.solver import Photometry, plain_light, solve_photometry, solve_pixels
+from ..shape.model import at_edges, places_of
+from ..shape.pixels import Observed
+from ..stereo.solver import EFFORT, Photometry, solve_lighting, solve_pixels
 from . import tiles
 from .tiles import Cut, SolvedTile, Strip
-from .work import IncompleteError, Task
-
-# The hint plane carries the shadows. 0 is unseen, and sun is one more than shade.
-_SHADE, _DOUBTFUL = 1, 3
+from .work import IncompleteError, Task, Ticket
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,8 @@ class SolvedView(Task):
 
 @dataclass(frozen=True)
 class StereoStrip(Strip):
-    """A strip with what the per-pixel step needs: its frames' colour balance, and the model to start from."""
+    """A strip with what the per-pixel step needs: the model to start from."""
 
-    balance: Floats
     model: str
 
 
@@ -62,28 +61,34 @@ def cut_batch(view: StereoView) -> SampledBatch:
     group = cache(view.ticket.store.group)  # Frames share pieces, whose metadata is then read once.
     for index, record in enumerate(view.records):
         lit = group(str(record.piece)).frame("lit", record.row or 0)
-        batch[:, index, 3 * width :] *= _shadow_codes(lit)
+        sunlit = (lit == LIT).view(np.uint8)
+        batch[:, index, 3 * width :] *= 1 + (sunlit | at_edges(sunlit))  # A hint of 0 stays unseen.
     tiles.write_batch(view.cut, batch)
     rows, columns = np.divmod(view.sample, width)
     channels = np.column_stack([3 * columns[:, None] + np.arange(3), 3 * width + columns])
     return SampledBatch(view.ticket, view, batch[rows[:, None], :, channels].transpose(2, 0, 1))
 
 
-def _shadow_codes(lit: Bytes) -> Bytes:
-    """Labels at a shadow's edge are doubtful even if they are right, since such pixels are half lit."""
-    sunlit = (lit == LIT).view(np.uint8)
-    doubtful = cv2.morphologyEx(
-        sunlit, cv2.MORPH_GRADIENT, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+def _observed(
+    images: Bytes, codes: Bytes, sun: Floats, places: Floats, response: Floats, init: str
+) -> Observed:
+    """(n, h, w) pixels with the labels of their hints' codes, or those of `hs` if that is asked for."""
+    known = codes > 0
+    labels = hs.label(grey_levels(images), seen=known) if init == "hs" else codes - np.uint8(1)
+    return Observed(
+        images,
+        Samples(images, response, known),
+        np.where(known, labels, np.uint8(0)).reshape(len(sun), -1),
+        sun,
+        places,
     )
-    return np.asarray((sunlit + np.uint8(_SHADE)) | (doubtful * np.uint8(_DOUBTFUL)), np.uint8)
 
 
-def _shadows(images: Bytes, codes: Bytes, init: str) -> Bytes:
-    """Labels from the codes of the hint plane, or by the `hs` method if that is asked for."""
-    if init == "hs":
-        return np.where(codes > 0, hs.label(grey_levels(images), seen=codes > 0), np.uint8(UNKNOWN))
-    lit = codes - np.uint8(_SHADE)  # Unseen wraps round to unknown.
-    return np.asarray(lit | (codes == _DOUBTFUL) * np.uint8(UNKNOWN))
+def _start(ticket: Ticket, model: str, top: int, bottom: int, width: int) -> Floats:
+    """(3, p) the normals to start from in some rows, which are unknown for the start from `hs`."""
+    if ticket.run.settings.stereo_init == "hs":
+        return np.full((3, (bottom - top) * width), np.nan, np.float32)
+    return ticket.store.group(model).rows("normal", top, bottom).reshape(-1, 3).T
 
 
 def solve_view(batches: Sequence[SampledBatch]) -> list[SolvedView | StereoStrip]:
@@ -97,37 +102,28 @@ def solve_view(batches: Sequence[SampledBatch]) -> list[SolvedView | StereoStrip
     )
     if len(pixels) != view.cut.total:
         raise IncompleteError
-    images = np.ascontiguousarray(pixels[..., :3])
-    lit = _shadows(images[:, None], pixels[:, None, :, 3], init)[:, 0]
-    if init == "hs":
-        shared = solve_photometry(images, lit, sun, plain_light(len(sun)), None)
-    else:
-        start = Light.from_table(np.concatenate([cut.light.table for cut in cuts]), view.cut.light.response)
-        normal = ticket.store.group(view.model)["normal"].reshape(-1, 3)[view.sample]
-        shared = solve_photometry(images, lit, sun, start, normal)
     times = np.array([record.time for batch in ordered for record in batch.view.records], np.int64)
-    results: list[SolvedView | StereoStrip] = [SolvedView(ticket, view.cut.name, shared, times)]
+    response = response_table(power_law(1)) if init == "hs" else view.cut.light.response
+    images, places = np.ascontiguousarray(pixels[:, None, :, :3]), places_of(view.sample, view.cut.shape)
+    seen = _observed(images, pixels[:, None, :, 3], sun, places, response, init)
+    lighting = solve_lighting(seen, times, _start(ticket, view.model, 0, *view.cut.shape)[:, view.sample])
+    results: list[SolvedView | StereoStrip] = [
+        SolvedView(ticket, view.cut.name, Photometry.of(lighting), times)
+    ]
     for cut in cuts:
-        part = slice(cut.first, cut.first + len(cut.shown))
-        strips = tiles.strips_of(replace(cut, light=shared.light[part]))
-        results += [
-            StereoStrip(**vars(strip), balance=shared.balance[part], model=view.model) for strip in strips
-        ]
+        part = lighting[cut.first : cut.first + len(cut.shown)]
+        strips = tiles.strips_of(replace(cut, halo=EFFORT.halo, lighting=part))
+        results += [StereoStrip(**vars(strip), model=view.model) for strip in strips]
     return results
 
 
 def solve_tile(strips: Sequence[StereoStrip]) -> SolvedTile:
     """The per-pixel step for one tile."""
     first, stack = strips[0], tiles.read_stack(strips)
-    init, tile = first.ticket.run.settings.stereo_init, first.tile
-    if stack.light is None or stack.hint is None:
+    ticket, tile, shape = first.ticket, first.tile, shape_of(stack.seen[0])
+    if stack.lighting is None or stack.hint is None:
         raise IncompleteError
-    balance = np.concatenate(
-        [part for _, part in sorted({strip.first: strip.balance for strip in strips}.items())]
-    )
-    normal = (
-        None if init == "hs" else first.ticket.store.group(first.model).rows("normal", tile.start, tile.stop)
-    )
-    lit = _shadows(stack.images, stack.hint, init)
-    planes = solve_pixels(stack.images, lit, stack.sun, Photometry(stack.light, balance), normal)
-    return tiles.store_tile(first.ticket, tile, planes)
+    frames = stack.images, stack.hint, stack.sun, stack.places
+    seen = _observed(*frames, stack.lighting.response, ticket.run.settings.stereo_init)
+    normal = _start(ticket, first.model, tile.start, tile.stop, shape[1])
+    return tiles.store_tile(ticket, tile, solve_pixels(seen, shape, stack.lighting, normal))

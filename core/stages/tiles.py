@@ -17,6 +17,7 @@ from ..arrays import Array, Bytes, Flags, Floats
 from ..frames.pixels import Shape, resized, shape_of, unshifted, visible_mask
 from ..light.model import Light
 from ..shadows.method import Stack
+from ..shape.model import Lighting
 from . import reading
 from .work import IncompleteError, Task, Ticket, write_scratch
 
@@ -42,6 +43,7 @@ class Cut(Task):
         name: the piece that they are for.
         ground: the (h, w) pixels to use, packed.
         halo: how many rows of context a tile needs on either side.
+        lighting: if the method models light.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Cut(Task):
     light: Light
     first: int
     total: int
+    lighting: Lighting | None = None
 
     @classmethod
     def of(
@@ -64,9 +67,10 @@ class Cut(Task):
         sun: Floats,
         light: Light,
         halo: int,
+        lighting: Lighting | None = None,
     ) -> "Cut":
         packed = zlib.compress(np.packbits(ground).tobytes(), 1)
-        return cls(ticket, name, shape_of(ground), packed, halo, shown, sun, light, 0, len(shown))
+        return cls(ticket, name, shape_of(ground), packed, halo, shown, sun, light, 0, len(shown), lighting)
 
     def ground_mask(self) -> Flags:
         bits = np.unpackbits(np.frombuffer(zlib.decompress(self.ground), np.uint8))
@@ -77,8 +81,9 @@ class Cut(Task):
         size = max(1, BATCH_PIXELS // (self.shape[0] * self.shape[1]))
         for start in range(0, len(self.shown), size):
             part = slice(start, start + size)
+            light, lighting = self.light[part], self.lighting[part] if self.lighting else None
             yield replace(
-                self, shown=self.shown[part], sun=self.sun[part], light=self.light[part], first=start
+                self, shown=self.shown[part], sun=self.sun[part], light=light, first=start, lighting=lighting
             )
 
     @property
@@ -103,11 +108,12 @@ class Strip(Task):
 
     tile: Tile
     path: str
-    width: int
+    shape: Shape
     sun: Floats
     light: Light
     first: int
     total: int
+    lighting: Lighting | None
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -159,14 +165,15 @@ def strips_of(cut: Cut) -> list[Strip]:
         Tile(cut.name, a, b, max(0, a - cut.halo), min(height, b + cut.halo)) for a, b in pairwise(edges)
     )
     return [
-        Strip(cut.ticket, tile, cut.path, width, cut.sun, cut.light, cut.first, cut.total) for tile in tiles
+        Strip(cut.ticket, tile, cut.path, cut.shape, cut.sun, cut.light, cut.first, cut.total, cut.lighting)
+        for tile in tiles
     ]
 
 
 def read_stack(strips: Iterable[Strip]) -> Stack:
     """One tile of all frames, from its strips in any order."""
     ordered = sorted({strip.first: strip for strip in strips}.values(), key=lambda strip: strip.first)
-    tile, width, total = ordered[0].tile, ordered[0].width, ordered[0].total
+    tile, (height, width), total = ordered[0].tile, ordered[0].shape, ordered[0].total
     if sum(len(strip.sun) for strip in ordered) != total:
         raise IncompleteError
     rows = tile.stop - tile.start
@@ -183,7 +190,10 @@ def read_stack(strips: Iterable[Strip]) -> Stack:
         np.concatenate([strip.light.table for strip in ordered]), ordered[0].light.response
     )
     sun = np.concatenate([strip.sun for strip in ordered])
-    return Stack(images.reshape(total, rows, width, 3), sun, hint != _UNSEEN, light, hint)
+    parts = [strip.lighting for strip in ordered if strip.lighting]
+    lighting = Lighting.joined(parts) if parts else None
+    pictures = images.reshape(total, rows, width, 3)
+    return Stack(pictures, sun, hint != _UNSEEN, light, hint, lighting, tile.start, height)
 
 
 def store_tile(ticket: Ticket, tile: Tile, planes: Mapping[str, Array]) -> SolvedTile:

@@ -10,13 +10,14 @@ from ..errors import UsageError
 from ..frames import views
 from ..frames.night import NightCheck
 from ..frames.pixels import resized_mask
-from ..frames.selection import SHORTEST_PATH_DEGREES, path_breadth, spread
+from ..frames.selection import SHORTEST_PATH_DEGREES, leaves_one_direction_open, path_breadth, spread
 from ..frames.sky import find_sky
 from ..frames.views import FEWEST_FRAMES
 from ..light.calibrate import FEWEST_SUNNY, Calibration, calibrate
 from ..results.model import Setting
 from ..results.store import Notice
 from ..shadows.registry import get_method
+from ..shape.calibrated import lighting_of, merit_of
 from . import reading
 from .intake import Job
 from .tiles import Cut, Shown
@@ -24,7 +25,6 @@ from .tiles import Cut, Shown
 SUNNY_FRAMES = 100
 SUNLESS_FRAMES = 16
 FEWEST_GROUND_PIXELS = 64
-CLEAR_ODDS = 5  # Frames that are surer than this to be sunny, or sunless, are all as good to fit.
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,20 @@ def plan_view(
         )
     sun, times = job.sun[indices], np.array([job.frames[index].time for index in indices], np.int64)
     calibration = calibrate(images, sun, ground, resized_mask(sky & ~excluded, view.thumbnail_shape), times)
-    chosen = _choose(calibration, sun, times, sunless_too=get_method(method).MODELS_LIGHT)
+    solver = get_method(method)
+    chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)
+    lighting = lighting_of(calibration, images, sun, times, chosen) if solver.MODELS_LIGHT else None
     shifts = list(group.shifts.values())
     shown = [Shown(job.frames[indices[i]], view.full_shift(shifts[i]), calibration.hint[i]) for i in chosen]
     name = job.ticket.piece("model", [item.frame for item in shown])
     light = calibration.light[chosen]
+    sunny = chosen[light.direct > 0]
+    by_priors = solver.MODELS_LIGHT and leaves_one_direction_open(sun[sunny], times[sunny])
     return ViewPlan(
         Setting(method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen]),
-        Cut.of(job.ticket, name, ~(sky | excluded), shown, sun[chosen], light, get_method(method).HALO),
+        Cut.of(job.ticket, name, ~(sky | excluded), shown, sun[chosen], light, solver.HALO, lighting),
         continues,
-        has_normals=path_breadth(sun[chosen][light.direct > 0]) >= SHORTEST_PATH_DEGREES,
+        has_normals=by_priors or path_breadth(sun[sunny]) >= SHORTEST_PATH_DEGREES,
     )
 
 
@@ -83,7 +87,7 @@ def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_t
     def pick(among: Flags, count: int) -> Integers:
         return np.flatnonzero(among)[spread(sun[among], times[among], count, merit[among])]
 
-    sunny, merit = calibration.light.direct > 0, np.minimum(np.abs(calibration.odds), CLEAR_ODDS) ** 2
+    sunny, merit = calibration.light.direct > 0, merit_of(calibration)
     chosen = pick(sunny, SUNNY_FRAMES)
     if sunless_too or len(chosen) < FEWEST_SUNNY:
         chosen = np.union1d(chosen, pick(~sunny, SUNLESS_FRAMES))
@@ -99,9 +103,10 @@ def view_warnings(fit: ViewPlan) -> Iterator[Notice]:
         yield Notice("not_aligned", message)
     if sunny < FEWEST_FRAMES:
         yield Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
-    elif not fit.has_normals:
+    elif path_breadth(fit.cut.sun[fit.cut.light.direct > 0]) < SHORTEST_PATH_DEGREES:
+        fate = "partly guessed from what is usual outdoors" if fit.has_normals else "left out"
         message = (
-            "the sun's path in the sunny frames is too short to determine normals, so they are left out; "
+            f"the sun's path in the sunny frames is too short to determine normals, so they are {fate}; "
             "masks are still given. Add frames from other months"
         )
         yield Notice("short_sun_path", message)

@@ -1,0 +1,86 @@
+"""From a tile of labelled frames to its normals, albedo, skylight and confidence."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..frames.pixels import Shape
+from ..frames.selection import evenly
+from ..light.votes import UNSEEN
+from . import kernels
+from .kernels import SCALE, SKY
+from .model import TOLERANCE, Lighting, Pixel
+from .pixels import SLACKS, Observed, Prior, first_guess, fit_pixels
+from .pooling import pooled, scatter
+
+f32 = np.float32
+
+FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
+PRIOR = Prior(frames=30, spread=0.15)
+"""So wide and weak that it moves a normal only in a direction which the frames leave open."""
+ROUGH_FRAMES = 24  # Enough for the first steps, which only find the way.
+# A normal's variance about the truth, in radians²: shares of its own and of its neighbours' scatter about it,
+# and the part that a whole view has in common. They are fitted to the rendered streets.
+BY_OWN, BY_SCATTER, COMMON_VARIANCE = 1.1, 0.07, 0.004
+
+
+class Effort(NamedTuple):
+    """The steps on all frames, after the first rough ones, and the strides at which neighbours are pooled."""
+
+    steps: int
+    strides: tuple[int, ...]
+
+    @property
+    def halo(self) -> int:
+        """How many pixels away another can sway a pixel's result."""
+        return sum(self.strides)
+
+
+def solve_planes(
+    seen: Observed, shape: Shape, lighting: Lighting, normal: Floats, effort: Effort
+) -> dict[str, Array]:
+    """The four planes of a tile of this `shape`, from a start at a matt fit's (3, p) normals.
+
+    Albedo and skylight are those under `lighting.usual`. Where the sun came too seldom, there is only albedo.
+    """
+    used, trust = np.flatnonzero(lighting.trust), np.zeros_like(lighting.trust)
+    some = used[evenly(len(used), ROUGH_FRAMES)]
+    trust[some] = lighting.trust[some]
+    rough = replace(lighting, trust=trust)
+    pixel, _ = fit_pixels(seen, rough, first_guess(seen, rough, normal), PRIOR, len(SLACKS), fresh=True)
+    pixel, sharpness = fit_pixels(seen, lighting, pixel, PRIOR, effort.steps, fresh=False)
+    lit = np.zeros(len(pixel.up), np.uint16)
+    for t in used:
+        lit += seen.labels[t] & (seen.samples.colour[t] != UNSEEN)
+    determined = lit >= FEWEST_LIT_FRAMES
+    smooth, variance = pooled(pixel.normal, sharpness, determined.reshape(shape), effort.strides)
+    variance = BY_OWN * variance + BY_SCATTER * scatter(pixel.normal, smooth, determined.reshape(shape))
+    pixel = pixel.facing(smooth)
+    usual = lighting.usual()
+    chance = -np.expm1(-(TOLERANCE**2) / (variance + COMMON_VARIANCE))  # By Rayleigh's distribution.
+    planes = {
+        "normal": np.where(determined, smooth, np.nan).T,
+        "albedo": (_colours(seen, lighting, pixel) * (pixel.albedo * f32(255 * usual.direct[0]))).T,
+        "skylight": np.where(determined, _shade(seen, usual, pixel) / pixel.albedo / usual.direct[0], np.nan),
+        "normal_confidence": np.where(determined, chance, np.nan),
+    }
+    return {
+        name: plane.astype(f32, order="C").reshape(*shape, *plane.shape[1:]) for name, plane in planes.items()
+    }
+
+
+def _colours(seen: Observed, lighting: Lighting, pixel: Pixel) -> Floats:
+    """(3, p) each channel's albedo over the grey one that was fitted; NaN for a pixel that was never seen."""
+    tables = (lighting.response / lighting.balance[..., None]).astype(f32)
+    images = seen.images.reshape(len(tables), -1)
+    shown, grey = kernels.colour_sums(*seen.arguments(lighting, pixel), images, tables, lighting.shade)
+    return np.asarray(np.maximum(shown, 0) / np.where(grey > 0, grey, np.nan))
+
+
+def _shade(seen: Observed, usual: Lighting, pixel: Pixel) -> Floats:
+    """(p,) the brightness that the sky and the ground give each pixel under the usual light and sun."""
+    one = replace(seen.part(slice(1)), sun=seen.sun.mean(0, keepdims=True))
+    terms = one.terms(usual, pixel)
+    return np.asarray(terms[SKY, 0] / terms[SCALE, 0])
