@@ -82,7 +82,7 @@ def waiting(folder: Path) -> None:
             storage.delete(out)
             relay.delay, relay.requests = delay, Counter()
             seconds[delay].append(measure([*HELIOMASK, "run", archive, out, "--quiet"]).wall)
-        counts = {"First run of 300 frames": relay.requests}
+        counts = {"First run of 300 frames": relay.requests.copy()}
         relay.delay, camera = 0, find_cameras(archive)[0]
         times = synthetic.daytime_times(44, *PLACE, np.datetime64("2014-06-01"), 5, 0)
         frames = synthetic.render(
@@ -95,7 +95,7 @@ def waiting(folder: Path) -> None:
             gcs.upload(folder, archive)
             relay.requests = Counter()
             update_camera(camera, Run.start(archive, out, None))
-            each.append(relay.requests)
+            each.append(relay.requests.copy())
     counts["One new frame"] = each[1]
     counts["One new frame, mean of 20 with merges"] = Counter(
         {k: n / 20 for k, n in sum(each[:20], Counter()).items()}
