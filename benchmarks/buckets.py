@@ -18,6 +18,7 @@ from measure import HELIOMASK, measure, print_table
 
 from heliomask.core import open_result, storage, sun_directions, synthetic
 from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run
 from heliomask.core.stages.update import update_camera
 
@@ -116,14 +117,14 @@ def year(folder: Path) -> None:
     """Two frames a night. Masks are compared from one night to the next, unless a refit came between."""
     times = synthetic.daytime_times(740, *PLACE, np.datetime64("2013-01-01"), 370, 0)
     frames = synthetic.render(
-        synthetic.make_scene(54, 72, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0
+        synthetic.make_scene(120, 160, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0
     )
     archive, out, model, masks, changed, most = folder / "archive", folder / "nightly", None, None, 0, 0
     for night, part in enumerate([slice(10), *(slice(index, index + 2) for index in range(10, 740, 2))]):
         synthetic.write_camera(archive, "1", times[part], frames.images[part])
         synthetic.write_table(archive, {"1": PLACE})
         update(archive, out)
-        models = sorted(out.glob("cameras/1/*-model-*"))
+        models = [view.model for view in CameraStore.at(out, 1).head()[0].views]
         if models and night % 5 == 0:
             now = open_result(out, 1)["lit"].values
             changed += int(models[-1] == model and not np.array_equal(now[: len(masks)], masks))
