@@ -2,8 +2,10 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export OPENBLAS_NUM_THREADS := 1
+# Tests and benchmarks start Python many times.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install develop demo test test-cluster test-package lint bench accuracy held-out
+.PHONY: install develop demo test test-slow test-cluster test-package lint bench accuracy held-out
 
 install: .venv/installed
 develop: .venv/developing
@@ -24,9 +26,12 @@ test: develop
 	$(BIN)/python deploy/warm_kernels.py
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
+test-slow: develop
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m slow
+
 test-cluster: develop
 	deploy/flink/install.sh
-	$(BIN)/pytest -m cluster tests/cluster
+	$(BIN)/pytest -m 'cluster$(if $(QUICK), and not large)' tests/cluster
 
 test-package: develop
 	.ci/check-package

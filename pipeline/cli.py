@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ..core.errors import HeliomaskError, NoResultError, UsageError
-from .startup import take_over_process
+from .commands.startup import take_over_process
 
 COMMANDS = (
     "run",

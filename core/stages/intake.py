@@ -156,14 +156,17 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
         habits=job.draft.habits,
     )
     tally.add("frames_listed", len(listing.frames))
+    # Some cameras write empty files all night, which is no fault worth telling of.
+    empty = [frame for frame in listing.frames if frame.size == 0 and frame.problem == "undecodable"]
+    dark = {id(frame) for frame, sun in zip(empty, _suns(empty, job.recipe), strict=True) if sun[2] <= 0}
+
+    def judged(frame: Frame) -> Frame:
+        if frame.time is not None and not settings.covers(frame.time):
+            return replace(frame, problem=OUTSIDE_DATES)
+        return replace(frame, problem=None, detail=None) if id(frame) in dark else frame
+
     # A zip may hold two members of one name, of which the ledger can tell only one.
-    frames = {
-        (f.path, f.member): f
-        if f.time is None or settings.covers(f.time)
-        else replace(f, problem=OUTSIDE_DATES)
-        for f in listing.frames
-    }
-    return replace(listing, frames=list(frames.values()))
+    return replace(listing, frames=list({(f.path, f.member): judged(f) for f in listing.frames}.values()))
 
 
 def _taught(job: Job, listing: Listing) -> Job:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 from ..results.ledger import Record
+from ..sun import DAY
 
 # A correction of clocks moves frames by a few different amounts at most, as for summer and winter.
 _MOST_STEPS = 4
@@ -100,6 +101,8 @@ class _Matcher:
         def is_unread(record: Record) -> bool:
             return record.digest is None and not record.gone
 
+        # Renaming a file keeps its version, and writing the rest of a half-written one keeps its name.
+        self.pair_by(lambda r: r.version, is_unread)
         steps = Counter(
             (self.listed[new].time or 0) - (self.known[old].time or 0) for new, old in self.pairs.items()
         )
@@ -109,6 +112,7 @@ class _Matcher:
                 old = by_time.get((record.time or 0) - step, -1)
                 if old in self.unclaimed and self.known[old].size in (None, record.size):
                     self.pair(new, old)
-        # Renaming a file keeps its version, and writing the rest of a half-written one keeps its name.
-        self.pair_by(lambda r: r.version, is_unread)
         self.pair_by(lambda r: (r.key, r.time), is_unread)
+        # Last, one size within a day, which starts at midnight or at noon.
+        self.pair_by(lambda r: (r.size, (r.time or 0) // DAY), is_unread)
+        self.pair_by(lambda r: (r.size, round((r.time or 0) / DAY)), is_unread)

@@ -8,9 +8,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core.settings import Run
-from ..startup import import_beam
 from . import arguments
 from .arguments import Source
+from .startup import import_beam
 
 if TYPE_CHECKING:
     from ...core.archives.cameras import Camera

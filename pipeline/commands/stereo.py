@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from ...core import storage
 from ...core.errors import NoResultError, UsageError
 from ...core.settings import Run
-from ..startup import import_beam
 from . import arguments
+from .startup import import_beam
 
 if TYPE_CHECKING:
     from ...core.stages.work import Outcome

@@ -7,9 +7,9 @@ import argparse
 
 from ...core.settings import Run
 from ...core.watching.watch import INTERVAL, Watch
-from ..startup import import_beam
 from . import arguments
 from .arguments import Source
+from .startup import import_beam
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

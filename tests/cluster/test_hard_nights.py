@@ -65,6 +65,7 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
     assert deaths.read_text() == "xx"
 
 
+@pytest.mark.large
 def test_a_camera_of_half_a_million_frames_completes_with_stereo(flink, tmp_path):
     archive = lapse().write(tmp_path / "archive")
     # Every 20 s from 20:00 to 02:00 UTC, when the sun is down there all year.

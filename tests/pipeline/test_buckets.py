@@ -10,6 +10,7 @@ from support.comparing import assert_same_results, two_cameras
 from support.gcs import strict_bucket  # noqa: F401
 
 
+@pytest.mark.slow
 def test_a_run_in_a_bucket_gives_the_local_results(tmp_path):
     local = two_cameras(tmp_path / "archive")
     assert main(["run", str(local), str(tmp_path / "out"), "--stereo"]) == 0

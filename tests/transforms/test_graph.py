@@ -53,6 +53,7 @@ def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
     ("module", "step"),
     [(tiles, "write_batch"), (fitting, "read_stack"), (fitting, "write_model"), (labelling, "write_masks")],
 )
+@pytest.mark.slow
 def test_a_fault_in_one_cameras_tiles_fails_that_camera_alone(archive, tmp_path, monkeypatch, module, step):
     real = getattr(module, step)
 

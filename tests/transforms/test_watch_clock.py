@@ -34,6 +34,7 @@ def _clock_runs_again():
     watch_clock.stopping.clear()
 
 
+@pytest.mark.slow
 def test_the_local_engine_keeps_no_pending_sum_for_each_tick(tmp_path):
     with beam.Pipeline(FnApiRunner()) as pipeline:
         pipeline | watch_clock.Tick(0.001) | beam.ParDo(Census(tmp_path / "census"))

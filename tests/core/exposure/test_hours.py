@@ -63,6 +63,7 @@ def measure(folder, seed, size=(192, 256)):
     return errors, (share > 0.1) & (share < 0.9)
 
 
+@pytest.mark.slow
 def test_hours_from_the_real_pipeline_are_within_twenty_minutes(tmp_path):
     errors, partly = measure(tmp_path, 0)
     known = np.isfinite(errors)

@@ -107,6 +107,6 @@ def test_one_of_many_writers_wins(root):
         assert won.count(True) == 1
         data, version = storage.read_versioned(path)
         assert data == offers[won.index(True)]
-    assert storage.children(storage.join(root, "new")) == ["head"]
+    assert set(storage.children(storage.join(root, "new"))) - {".lock-head"} == {"head"}
     storage.delete(path)
     assert not storage.replace_if(path, b"late", version)

@@ -29,11 +29,11 @@ def take_over_process() -> None:
 
 
 def import_beam(flags: Sequence[str]) -> None:
-    """Import Beam in half the time, unless its flags may ask for more than the local engine."""
-    if flags or not _owns_process:
+    """Import Beam with no warning of missing connectors, and in half the time if it gets no flags."""
+    if not _owns_process:
         return
     # An empty google.cloud is there from the start, put by its packages' path files.
-    hidden = {name: sys.modules.get(name) for name in _OPTIONAL}
+    hidden = {name: sys.modules.get(name) for name in (() if flags else _OPTIONAL)}
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     logging.disable(logging.WARNING)  # Beam would warn of each.
     try:
