@@ -13,6 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from heliomask.core.archives.cameras import Camera, find_cameras
 from heliomask.core.archives.listing import list_files, list_frames, read_frame
 from heliomask.core.arrays import UNKNOWN
 from heliomask.core.errors import NoResultError
+from heliomask.core.light.model import Sensor
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import directions_at
 from heliomask.core.synthetic.scoring import degrees_off, score
@@ -32,7 +34,9 @@ from heliomask.core.synthetic.scoring import degrees_off, score
 REAL, RENDERED = "webcams", ("street", "town")
 FEW = 40  # daytime frames: a small archive, which the method must still serve
 GRADES = 4
-NORMAL_CHANCES = (0, 0.3, 0.6, 0.9, 1)
+NORMAL_CHANCES = np.linspace(0, 1, 6)
+SLOPES = (0.05, 0.99)  # the upward parts of normals that are neither upright nor level
+STAGES = {"fit": "", "stereo": "stereo_"}
 NEAR_DEGREES = 10  # what `normal_confidence` is the chance of
 SUNLESS_SHARES = (0.05, 0.4, 0.95)  # a desert, a temperate town, and a northern winter
 HARSH_SIZE, HARSH_FRAMES = (360, 480), 120  # about as the street cameras
@@ -69,7 +73,7 @@ class Bench:
         archive = self.data / kind / "archive"
         if method:
             return self.run(f"{kind}-{method}", archive, *flags, "--method", method)
-        return self.run(kind, archive, *flags, *(["--stereo"] if kind in RENDERED else []))
+        return self.run(kind, archive, *flags, "--stereo")
 
     def stereo_from_hs(self, kind: str) -> Path:
         out = self.folder / f"{kind}-hs"
@@ -217,38 +221,22 @@ def rendered_results(bench: Bench, kind: str) -> Iterator[tuple[xr.Dataset, dict
 
 
 def rendered_confidence(bench: Bench, kind: str) -> None:
-    move, edges = bench.scorer["to_truth_view"], np.array(NORMAL_CHANCES)
+    move = bench.scorer["to_truth_view"]
     labels, right = np.zeros(GRADES), np.zeros(GRADES)
-    normals, near = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
     for result, truth in rendered_results(bench, kind):
-        index, offsets = bench.scorer["frame_index"](result), []
+        index = bench.scorer["frame_index"](result)
         for time, expected, shift in zip(truth["time"].tolist(), truth["lit"], truth["shift"], strict=True):
             if (i := index.get(f"{time:%Y%m%d_%H%M%S}")) is not None:
-                offsets.append(shift - result["shift"].values[i])
-                lit, grade = (move(result[name][i].values, offsets[-1]) for name in ("lit", "lit_confidence"))
+                offset = shift - result["shift"].values[i]
+                lit, grade = (move(result[name][i].values, offset) for name in ("lit", "lit_confidence"))
                 known = (lit != UNKNOWN) & (expected != UNKNOWN)
                 labels += np.bincount(grade[known], minlength=GRADES)
                 right += np.bincount(grade[known & (lit == expected)], minlength=GRADES)
-        ground, offset = truth["ground"] & truth["normal"].any(2), np.median(offsets, 0)
-        normal, chance = (
-            move(result[name].values, offset)[ground] for name in ("normal", "normal_confidence")
-        )
-        is_near = degrees_off(normal, truth["normal"][ground].astype(float)) < NEAR_DEGREES
-        normals += np.histogram(chance, edges)[0]
-        near += np.histogram(chance[is_near], edges)[0]
     rows = [
         [f"`lit_confidence` {grade}", percent(count, labels.sum()), percent(right[grade], count)]
         for grade, count in enumerate(labels)
     ]
-    rows += [
-        [
-            f"`normal_confidence` {edges[i]:g} to {edges[i + 1]:g}",
-            percent(count, normals.sum()),
-            percent(near[i], count),
-        ]
-        for i, count in enumerate(normals)
-    ]
-    header = ["Confidence", "Share, %", f"Right, or within {NEAR_DEGREES}°, %"]
+    header = ["Confidence", "Share, %", "Right, %"]
     print_table(f"Confidence on the {kind} cameras", header, rows)
 
 
@@ -309,6 +297,82 @@ def confidence(bench: Bench) -> None:
         real_confidence(bench)
 
 
+def against_truth(bench: Bench, result: xr.Dataset, truth: dict, stage: str) -> dict[str, np.ndarray]:
+    """For each pixel of a rendered camera that score.py counts: its errors, confidence and true normal."""
+    border, ground = bench.scorer["BORDER"], np.zeros_like(truth["ground"])
+    ground[border:-border, border:-border] = True
+    ground &= truth["ground"] & truth["normal"].any(2)
+    offset = np.median(truth["shift"], 0) - np.median(result["shift"].values, 0)
+    normal, albedo, chance = (
+        bench.scorer["to_truth_view"](result[STAGES[stage] + name].values, offset)[ground]
+        for name in ("normal", "albedo", "normal_confidence")
+    )
+    expected = truth["normal"][ground].astype(float)
+    expected /= np.linalg.norm(expected, axis=1, keepdims=True)
+    ratio = albedo / np.maximum(truth["albedo"][ground], 1e-3)
+    error = np.nan_to_num(np.abs(ratio / np.nanmedian(ratio) - 1), nan=np.inf)
+    return {"degrees": degrees_off(normal, expected), "albedo": error, "chance": chance, "up": expected[:, 2]}
+
+
+def in_boxes(bench: Bench, camera: str, stage: str) -> dict[str, np.ndarray]:
+    """The same for a real camera's boxes of level ground. A wall's true heading is not known."""
+    result, parts = open_result(bench.whole(REAL), camera), []
+    (height, width), prefix = result["sky"].shape, STAGES[stage]
+    planes = np.array([result[prefix + "normal"].values[..., 2], result[prefix + "normal_confidence"]])
+    for box in (box for box in bench.labels("surfaces", camera) if box["kind"] == "level"):
+        left, top, right, bottom = (
+            float(box[f"{side}_percent"]) / 100 for side in ("left", "top", "right", "bottom")
+        )
+        parts.append(
+            planes[:, int(top * height) : int(bottom * height), int(left * width) : int(right * width)]
+        )
+    up, chance = np.hstack([part.reshape(2, -1) for part in parts])
+    return {"degrees": np.degrees(np.arccos(up.clip(-1, 1))), "chance": chance}
+
+
+def by_confidence(found: dict[str, np.ndarray]) -> list[str]:
+    """For each range of `normal_confidence`: its share of the pixels, and the share of those that are near."""
+    counts, near = (
+        np.histogram(chance, NORMAL_CHANCES)[0]
+        for chance in (found["chance"], found["chance"][found["degrees"] < NEAR_DEGREES])
+    )
+    return [
+        f"{percent(count, counts.sum())}, {percent(n, count)}" for count, n in zip(counts, near, strict=True)
+    ]
+
+
+def surfaces(bench: Bench) -> None:
+    errors, chances = [], []
+    for kind in RENDERED:
+        for (result, truth), stage in product(rendered_results(bench, kind), STAGES):
+            found, name = against_truth(bench, result, truth, stage), [result.attrs["camera_id"], stage]
+            sloping = (np.abs(found["up"]) >= SLOPES[0]) & (found["up"] <= SLOPES[1])
+            medians = found["degrees"], found["degrees"][sloping], 100 * found["albedo"]
+            errors.append([*name, *(f"{np.median(values):.2f}" for values in medians)])
+            chances.append([*name, *by_confidence(found)])
+    print_table("Rendered surfaces", ["Camera", "Stage", "Normals, °", "Sloping, °", "Albedo, %"], errors)
+    if cameras := [camera.id for camera in bench.cameras(REAL)]:
+        scores = bench.scores(bench.whole(REAL), REAL)
+        for camera in cameras:
+            if (response := open_result(bench.whole(REAL), camera).get("stereo_response")) is not None:
+                scores.setdefault(camera, {})["gamma"] = round(Sensor.of(response.values).gamma, 2)
+            if bench.labels("surfaces", camera):
+                chances += [
+                    [camera, stage, *by_confidence(in_boxes(bench, camera, stage))] for stage in STAGES
+                ]
+        columns = {
+            f"{kind}, {stage}, °": (scores, f"{prefix}normal_{kind}_deg")
+            for kind, (stage, prefix) in product(("level", "upright"), STAGES.items())
+        }
+        print_scores(
+            "Real surfaces", cameras + ["all"] * ("all" in scores), columns | {"Gamma": (scores, "gamma")}
+        )
+    ranges = [f"{low:.1f} to {high:.1f}" for low, high in pairwise(NORMAL_CHANCES)]
+    print_table(
+        f"`normal_confidence`: % of pixels, % within {NEAR_DEGREES}°", ["Camera", "Stage", *ranges], chances
+    )
+
+
 def harsh(bench: Bench) -> None:
     rows = []
     for seed, sunless in enumerate(SUNLESS_SHARES, 1):
@@ -328,7 +392,7 @@ def harsh(bench: Bench) -> None:
     print_table("Rendered scenes with every hardship", header, rows)
 
 
-PARTS = {part.__name__: part for part in (real, rendered, few, broken, confidence, harsh)}
+PARTS = {part.__name__: part for part in (real, rendered, surfaces, few, broken, confidence, harsh)}
 
 
 def main() -> None:

@@ -25,7 +25,7 @@ from .method import Fit, Labeller, Labels, Shot, Stack
 from .refine import Refiner
 
 ROUNDS = 1  # The hint is nearly right, and a second round changes next to nothing.
-EFFORT = Effort(steps=2, strides=(1, 2))
+EFFORT = Effort(frames=28, steps=1, strides=(1, 2))
 HALO = ROUNDS + EFFORT.halo  # Each round looks one pixel further.
 MODELS_LIGHT = True
 

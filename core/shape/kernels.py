@@ -3,21 +3,21 @@
 Most kernels take these:
     brightness, colour, labels: (n, p), the first two as in `Samples`. Labels may be `DOUBTFUL`.
     frames: (n, 8) from `Lighting.table`.
-    pixels: (18, p) the rows of a `Pixel`, of its tangents, and of V.
+    pixels: (17, p) the rows of a `Pixel`, of its tangents, and of V.
     shared: (6,) a `Scatter`, the sensor's floor, and a variance that is added to each pixel's own.
 """
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
+from ..arrays import Bytes, Floats, Integers
 from ..kernels import inlined, kernel
 from ..light.votes import CLIPPED, UNSEEN
 from .model import DOUBTFUL
 
 f32 = np.float32
 
-UNKNOWNS = 7
-ALBEDO, SKY, GLOSS, WRAP, DISTANCE, TILT, OTHER_TILT, ERROR, EXPECTED, SCALE, WEIGHT = range(11)
+UNKNOWNS = 6
+ALBEDO, SKY, GLOSS, DISTANCE, TILT, OTHER_TILT, ERROR, EXPECTED, SCALE, WEIGHT = range(10)
 """A sample's terms. First come the derivatives of its relative error by a pixel's unknowns: by the logs of
 albedo and sky, and by the normal's turns towards its two tangents. Then come that error, the brightness that
 is expected, one over what the error is relative to, and the sample's weight."""
@@ -30,8 +30,8 @@ FRESNEL = f32(24)  # Stone, paint and glass mirror 4% head-on, and so 1 + 24 tim
 
 # A block of pixels and its terms lie in one flat array, since fixed offsets let the loop vectorise.
 _BLOCK = 128
-_EAST, _NORTH, _UP, _ALBEDO, _SKY, _GLOSS, _WRAP, _DISTANCE, _VARIANCE, _TANGENTS = (
-    row * _BLOCK for row in range(TERMS, TERMS + 10)
+_EAST, _NORTH, _UP, _ALBEDO, _SKY, _GLOSS, _DISTANCE, _VARIANCE, _TANGENTS = (
+    row * _BLOCK for row in range(TERMS, TERMS + 9)
 )
 _VIEW = _TANGENTS + 6 * _BLOCK
 _END = _VIEW + 3 * _BLOCK
@@ -77,31 +77,28 @@ def _fill_terms(
         lobe, lobe_by_cosine, lobe_by_seen = _lobe(
             max(cosine, _ZERO), max(seen, _ZERO), _dot(block, _VIEW + i, (east, north, up)), sharpness
         )
-        matt = cosine + block[_WRAP + i]
-        sun = direct if (labels[i] & 1 == 1) & (matt > _ZERO) else _ZERO
+        sun = direct if (labels[i] & 1 == 1) & (cosine > _ZERO) else _ZERO
         sunward, upward = _HALF + _HALF * cosine, _HALF + _HALF * block[_UP + i]
-        sunlight = sun * albedo * matt
+        sunlight = sun * albedo * cosine
         skylight = sky * (ambient * upward + ground * (_ONE - upward) + halo * sunward * sunward)
         expected = sunlight + skylight + sun * shine * lobe + haze + mist * block[_DISTANCE + i]
         scale = _ONE / (_HALF * (brightness[i] + max(expected, _ZERO)) + floor)
         error = (brightness[i] - expected) * scale
 
-        by_cosine = (
-            sun * (albedo + (shine * lobe_by_cosine if cosine > _ZERO else _ZERO)) + sky * halo * sunward
-        )
+        # The sky's light follows the surroundings more than the normal, so it has no say in a turn.
+        by_cosine = sun * (albedo + shine * lobe_by_cosine)
         by_seen = sun * shine * lobe_by_seen if seen > _ZERO else _ZERO
         turn = (
             scale * (by_cosine * east + by_seen * view[0]),
             scale * (by_cosine * north + by_seen * view[1]),
-            scale * (by_cosine * up + by_seen * view[2] + _HALF * sky * (ambient - ground)),
+            scale * (by_cosine * up + by_seen * view[2]),
         )
         spread = OUTLIER * OUTLIER * (block[_VARIANCE + i] + slack)
         weight = trust * spread / (spread + trust * error * error)
         weight = weight * DOUBTFUL_TRUST if labels[i] >= DOUBTFUL else weight
         ignored = (colour[i] == UNSEEN) | ((colour[i] == CLIPPED) & (error < _ZERO))
         block[ALBEDO * _BLOCK + i], block[SKY * _BLOCK + i] = scale * sunlight, scale * skylight
-        block[GLOSS * _BLOCK + i], block[WRAP * _BLOCK + i] = scale * sun * lobe, scale * sun * albedo
-        block[DISTANCE * _BLOCK + i] = scale * mist
+        block[GLOSS * _BLOCK + i], block[DISTANCE * _BLOCK + i] = scale * sun * lobe, scale * mist
         block[TILT * _BLOCK + i] = _dot(block, _TANGENTS + i, turn)
         block[OTHER_TILT * _BLOCK + i] = _dot(block, _TANGENTS + 3 * _BLOCK + i, turn)
         block[ERROR * _BLOCK + i], block[EXPECTED * _BLOCK + i] = error, expected
@@ -117,6 +114,19 @@ def _load(pixels: Floats, start: int, block: Floats) -> int:
         for i in range(size):
             block[_EAST + row * _BLOCK + i] = pixels[row, start + i]
     return int(size)
+
+
+@kernel
+def _useful(colour: Bytes, frames: Floats, part: slice) -> Integers:
+    """The frames that have some trust, and that see some of a block. Often none does, as it is all sky."""
+    useful = frames[:, -1] > 0
+    for t in range(len(frames)):
+        if useful[t] and colour[t, part.start] == UNSEEN:
+            least = np.uint8(UNSEEN)
+            for code in colour[t, part]:
+                least = min(least, code)
+            useful[t] = least != UNSEEN
+    return np.flatnonzero(useful)
 
 
 @kernel
@@ -147,13 +157,13 @@ def all_terms(
 def normal_equations(
     brightness: Floats, colour: Bytes, labels: Bytes, frames: Floats, pixels: Floats, shared: Floats
 ) -> tuple[Floats, Floats]:
-    """The upper triangle of (8, 8, p) weighted products of the terms up to `ERROR`, and (p,) weights."""
+    """The upper triangle of (7, 7, p) weighted products of the terms up to `ERROR`, and (p,) weights."""
     sums, total = np.zeros((ERROR + 1, ERROR + 1, pixels.shape[1]), f32), np.empty(pixels.shape[1], f32)
     block, running = np.zeros(_END, f32), np.empty(_SUMS * _BLOCK, f32)
     for start in range(0, pixels.shape[1], _BLOCK):
         size = _load(pixels, start, block)
         part, running[:] = slice(start, start + size), 0
-        for t in np.flatnonzero(frames[:, -1]):
+        for t in _useful(colour, frames, part):
             _fill_terms(brightness[t, part], colour[t, part], labels[t, part], frames[t], shared, block)
             _add_products(block, running)
         at = 0
@@ -182,7 +192,7 @@ def _add_products(block: Floats, running: Floats) -> None:
 
 @kernel
 def eliminate(sums: Floats) -> Floats:
-    """(7, p) solutions of (8, 8, p) regular normal equations, by Gauss's elimination in place.
+    """(6, p) solutions of (7, 7, p) regular normal equations, by Gauss's elimination in place.
 
     That leaves the equations of each unknown with those before it eliminated, and last the squared error.
     """
@@ -229,7 +239,7 @@ def colour_sums(
     shown = np.empty(_BLOCK, f32)
     for start in range(0, pixels.shape[1], _BLOCK):
         part = slice(start, start + _load(pixels, start, block))
-        for t in np.flatnonzero(frames[:, -1]):
+        for t in _useful(colour, frames, part):
             _fill_terms(brightness[t, part], colour[t, part], labels[t, part], frames[t], shared, block)
             for channel in range(3):
                 seen, grey = sums[0, channel, part], sums[1, channel, part]

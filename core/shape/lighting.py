@@ -42,14 +42,14 @@ CLEAN_VARIANCE = 0.04**2  # What is left below this is mostly noise, and the vie
 # as shares of the light on the air. That is the sky's, and this much of the sun's.
 _EXPOSURE, _RATIO, _HAZE, _MIST = range(_OWN := 4)
 SUN_ON_AIR = 0.3
-RATIO_SPREAD, HAZE_SPREAD, MIST_SPREAD = 0.4, 0.05, 0.1
+RATIO_SPREAD, HAZE_SPREAD, MIST_SPREAD = 0.8, 0.05, 0.1
 # The view's unknowns are a `Scatter`, a `Pose`, a clear day's log ratio, and the response's log gammas.
 _SCATTER, _POSE, _CLEAR, _CURVE = slice(0, 4), slice(4, 7), 7, slice(8, None)
 _GLOSS, _HEADING = Scatter._fields.index("gloss"), _POSE.start
 _NEVER_NEGATIVE = [Scatter._fields.index(name) for name in ("circumsolar", "bounce", "gloss")]
-# Frames say little of the overall gamma. So it is held near sRGB's, and to give a clear day its usual ratio
+# Frames say little of the overall gamma. So it is held near that of most cameras, and to give a clear day its usual ratio
 # of sun to sky. The spreads are of logs.
-USUAL_GAMMA, GAMMA_SPREAD, BEND_SPREAD, USUAL_RATIO, CLEAR_SPREAD = 2.2, 0.2, 0.15, 8, 0.22
+USUAL_GAMMA, GAMMA_SPREAD, BEND_SPREAD, USUAL_RATIO, CLEAR_SPREAD = 2.0, 0.2, 0.15, 8, 0.22
 _USUAL = np.array(
     [
         *Scatter(circumsolar=0.2, bounce=0.15, gloss=0.05, roughness=np.log(0.35)),
@@ -132,7 +132,7 @@ class _Fit:
         """Move all unknowns, and return how much the normals and the response have changed."""
         lighting, before = self.lighting(), self.pixel.normal
         terms, (sums, _) = self.seen.terms(lighting, self.pixel), self.seen.equations(lighting, self.pixel)
-        noise = add_priors(sums, self.pixel, lighting, PRIOR)
+        noise = add_priors(sums, self.seen, self.pixel, lighting, PRIOR)
         root = np.sqrt(terms[WEIGHT] / noise)
         slopes = root * np.concatenate([self._by_frame(terms), self._by_view(terms)])
         system, pull = self._joined(self._frame_equations(slopes, root * terms[ERROR]))

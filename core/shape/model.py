@@ -4,7 +4,7 @@ Labelling has only to tell sun from shade, and `core.light` keeps its model smal
 tilted by all light that its model lacks, so this one has more. For a frame with the sun in direction L, and
 a pixel with normal N and albedo ρ that the camera sees from direction V:
 
-    brightness = S·direct·(ρ·(L·N + wrap) + gloss·lobe(L, N, V))      the sun
+    brightness = S·direct·(ρ·L·N + gloss·lobe(L, N, V))      the sun
                + ambient·sky·((1 + N_up) / 2 + circumsolar·((1 + L·N) / 2)²)      the sky
                + bounce·(ambient + direct·L_up)·sky·(1 − N_up) / 2      the ground
                + haze + mist·distance      the air
@@ -84,7 +84,6 @@ class Pixel(NamedTuple):
     Attributes:
         sky: ρ times the share of the sky's light that the surroundings let through.
         gloss: over the view's usual one.
-        wrap: sunlight that ignores L·N, as on a rough surface.
         distance: over the usual one, on no particular scale.
         variance: of the relative error that the model leaves.
     """
@@ -95,7 +94,6 @@ class Pixel(NamedTuple):
     albedo: Floats
     sky: Floats
     gloss: Floats
-    wrap: Floats
     distance: Floats
     variance: Floats
 

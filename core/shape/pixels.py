@@ -1,21 +1,22 @@
 """Fitting each pixel under a known lighting, by Gauss-Newton steps with priors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
 from ..light.samples import UP, Samples
-from ..light.votes import UNSEEN
+from ..light.votes import CLIPPED, UNSEEN
 from . import kernels
-from .kernels import ALBEDO, DISTANCE, ERROR, GLOSS, OTHER_TILT, SKY, TERMS, TILT, UNKNOWNS, WRAP
+from .kernels import ALBEDO, DISTANCE, ERROR, GLOSS, OTHER_TILT, SKY, TERMS, TILT, UNKNOWNS
 from .model import Lighting, Pixel
 
 f32 = np.float32
 
 # How far pixels differ, as standard deviations: in the log of the sky that they see, and as in `Pixel`.
-SKY_SPREAD, GLOSS_SPREAD, WRAP_SPREAD, DISTANCE_SPREAD = 0.3, 0.07, 0.08, 1.0
+SKY_SPREAD, GLOSS_SPREAD, DISTANCE_SPREAD = 0.3, 0.07, 1.0
 GLOSS_GROWTH = 0.7  # Times a view's usual gloss, it widens that spread: a glossy view has matt parts too.
 LEAST_SHARE = 0.3  # Albedo and sky shrink to no less than this in one step, and so stay positive.
 LEAST_VARIANCE = 1e-5  # That of rounding to 8 bits.
@@ -23,6 +24,7 @@ LEAST_VARIANCE = 1e-5  # That of rounding to 8 bits.
 KEPT_VARIANCE = 0.75
 FRAMES_OF_USUAL_VARIANCE = 5  # A pixel that was hardly seen fits perfectly, and must not be trusted for it.
 SLACKS = (1.0, 0.02)  # The first steps start far off, and must not take the truth for an outlier.
+OVERHANG = 0.5  # Little that the sun reaches faces down, and from 30° down all is held as if it were upright.
 STEEP = 0.7  # The upward part of a normal at 45°, which is further than gloss tilts a matt fit of the ground.
 LEVEL_SHARE = UPRIGHT_SHARE = 0.35  # Of an outdoor view. Roofs, plants and the rest face any way.
 
@@ -55,6 +57,13 @@ class Observed:
     labels: Bytes
     sun: Floats
     places: Floats
+
+    @cached_property
+    def level_share(self) -> Floats:
+        """(p,) the prior chance of the level kind. Cameras expose for the ground, so the sun seldom clips it."""
+        lit = (self.labels & 1).view(bool)
+        count, clipped = (x.sum(0, dtype=f32) for x in (lit, lit & (self.samples.colour == CLIPPED)))
+        return np.asarray(f32(LEVEL_SHARE) * (1 - clipped / (count + 1)) ** 2)
 
     def part(self, frames: Integers | slice, pixels: Integers | slice = slice(None)) -> "Observed":
         """A copy of some frames and pixels."""
@@ -96,7 +105,7 @@ def first_guess(seen: Observed, lighting: Lighting, normal: Floats) -> Pixel:
         sunlight = np.maximum(x * east + y * north + z * up, 0) * direct * (seen.labels[t] & 1)
         total += seen.samples.brightness[t] / (ambient + sunlight)
     albedo, zeros = total / f32(len(used)) + f32(1e-4), np.zeros_like(total)
-    return Pixel(east, north, up, albedo, albedo, zeros, zeros, zeros, zeros + f32(lighting.variance))
+    return Pixel(east, north, up, albedo, albedo, zeros, zeros, zeros + f32(lighting.variance))
 
 
 def fit_pixels(
@@ -110,7 +119,7 @@ def fit_pixels(
     for step in range(steps):
         early = fresh and step < len(SLACKS)
         sums, weight = seen.equations(lighting, pixel, SLACKS[step] if early else 0)
-        noise = add_priors(sums, pixel, lighting, prior._replace(spread=None) if early else prior)
+        noise = add_priors(sums, seen, pixel, lighting, prior._replace(spread=None) if early else prior)
         tangents, pixel = pixel.tangents(), moved(pixel, kernels.eliminate(sums), lighting)
         misfit = np.maximum(sums[ERROR, ERROR], 0) / f32(KEPT_VARIANCE)
         variance = (misfit + f32(FRAMES_OF_USUAL_VARIANCE * lighting.variance)) / (
@@ -122,8 +131,8 @@ def fit_pixels(
     return pixel, np.array([first / np.sqrt(sums[TILT, TILT] * noise), second])
 
 
-def add_priors(sums: Floats, pixel: Pixel, lighting: Lighting, prior: Prior) -> Floats:
-    """Add the priors to (8, 8, p) normal equations, and return the (p,) variance that is their unit."""
+def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, prior: Prior) -> Floats:
+    """Add the priors to (7, 7, p) normal equations, and return the (p,) variance that is their unit."""
     noise = pixel.variance * f32(max(np.count_nonzero(lighting.direct * lighting.trust) / prior.frames, 1))
 
     def hold(weight: Floats, excess: Floats, slopes: dict[int, Floats | float]) -> None:
@@ -137,21 +146,24 @@ def add_priors(sums: Floats, pixel: Pixel, lighting: Lighting, prior: Prior) -> 
         sums[unknown, unknown] += noise + f32(1e-5) * sums[unknown, unknown]
     hold(noise / f32(SKY_SPREAD**2), np.log(pixel.sky / pixel.albedo), {ALBEDO: -1.0, SKY: 1.0})
     hold(noise / f32(GLOSS_SPREAD + GLOSS_GROWTH * lighting.scatter.gloss) ** 2, pixel.gloss, {GLOSS: 1.0})
-    hold(noise / f32(WRAP_SPREAD**2), pixel.wrap, {WRAP: 1.0})
     hold(noise / f32(DISTANCE_SPREAD**2), pixel.distance, {DISTANCE: 1.0})
     if prior.spread is not None:
         tangents = pixel.tangents()
-        level, upright = _kinds(sums, noise, pixel.up, tangents[:, 2], prior.spread)
+        level, upright = _densities(sums, noise, pixel.up, tangents[:, 2], prior.spread)
+        level, upright = level * seen.level_share, upright * f32(UPRIGHT_SHARE)
+        total = level + upright + f32(1 - LEVEL_SHARE - UPRIGHT_SHARE)
+        level, upright = level / total, upright / total
+        upright = np.maximum(upright, np.minimum(pixel.up / f32(-OVERHANG), 1))
         for axis, share in enumerate([level, level, upright]):
             slopes = {TILT: tangents[0, axis], OTHER_TILT: tangents[1, axis]}
             hold(noise * share / f32(prior.spread**2), pixel[axis], slopes)
     return noise
 
 
-def _kinds(sums: Floats, noise: Floats, up: Floats, rising: Floats, spread: float) -> tuple[Floats, Floats]:
-    """The chances, by the frames, that normals are of the roughly level kind, and of the roughly upright one.
-
-    The third kind faces any way. Densities are in units of an even one over half of the sphere.
+def _densities(
+    sums: Floats, noise: Floats, up: Floats, rising: Floats, spread: float
+) -> tuple[Floats, Floats]:
+    """How much likelier the frames are if a pixel is roughly level, or roughly upright, than if it faces any way.
 
     Args:
         rising: (2, p) the upward parts of the tangents.
@@ -170,16 +182,15 @@ def _kinds(sums: Floats, noise: Floats, up: Floats, rising: Floats, spread: floa
     across, along = angle * x - tilt[0], angle * y - tilt[1]
     area = first * last + f32(spread**2) * first - mixed**2
     distance = (second * across**2 - 2 * mixed * across * along + first * along**2) / area
-    level = f32(LEVEL_SHARE) * np.exp(-distance / 2) / np.sqrt(area)
+    level = np.exp(-distance / 2) / np.sqrt(area)
     variance = first * x * x + 2 * mixed * x * y + second * y * y
     distance = (angle - f32(np.pi / 2) - x * tilt[0] - y * tilt[1]) ** 2 / variance
-    upright = f32(UPRIGHT_SHARE) * np.exp(-distance / 2) / np.sqrt(f32(2 * np.pi) * variance)
-    total = level + upright + f32(1 - LEVEL_SHARE - UPRIGHT_SHARE)
-    return level / total, upright / total
+    upright = np.exp(-distance / 2) / np.sqrt(f32(2 * np.pi) * variance)
+    return level, upright
 
 
 def moved(pixel: Pixel, step: Floats, lighting: Lighting) -> Pixel:
-    """After a (7, p) step. It is taken in albedo × normal, in which matt shading is linear."""
+    """After a (6, p) step. It is taken in albedo × normal, in which matt shading is linear."""
     first, second = pixel.tangents()
     scaled = (
         pixel.normal * np.maximum(1 + step[ALBEDO], LEAST_SHARE)
@@ -191,6 +202,5 @@ def moved(pixel: Pixel, step: Floats, lighting: Lighting) -> Pixel:
         albedo=pixel.albedo * length,
         sky=pixel.sky * np.maximum(1 + step[SKY], LEAST_SHARE),
         gloss=np.maximum(pixel.gloss + step[GLOSS], f32(-lighting.scatter.gloss)),
-        wrap=pixel.wrap + step[WRAP],
         distance=pixel.distance + step[DISTANCE],
     )

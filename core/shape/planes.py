@@ -20,15 +20,21 @@ f32 = np.float32
 FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
 PRIOR = Prior(frames=30, spread=0.15)
 """So wide and weak that it moves a normal only in a direction which the frames leave open."""
-ROUGH_FRAMES = 24  # Enough for the first steps, which only find the way.
 # A normal's variance about the truth, in radians²: shares of its own and of its neighbours' scatter about it,
 # and the part that a whole view has in common. They are fitted to the rendered streets.
 BY_OWN, BY_SCATTER, COMMON_VARIANCE = 1.1, 0.07, 0.004
 
 
 class Effort(NamedTuple):
-    """The steps on all frames, after the first rough ones, and the strides at which neighbours are pooled."""
+    """How much work a tile gets.
 
+    Attributes:
+        frames: how many the steps take, but for the last, and the colours.
+        steps: how many lie between the first rough ones and the last, which takes all frames.
+        strides: at which neighbours are pooled.
+    """
+
+    frames: int
     steps: int
     strides: tuple[int, ...]
 
@@ -46,11 +52,13 @@ def solve_planes(
     Albedo and skylight are those under `lighting.usual`. Where the sun came too seldom, there is only albedo.
     """
     used, trust = np.flatnonzero(lighting.trust), np.zeros_like(lighting.trust)
-    some = used[evenly(len(used), ROUGH_FRAMES)]
+    some = used[evenly(len(used), effort.frames)]
     trust[some] = lighting.trust[some]
-    rough = replace(lighting, trust=trust)
-    pixel, _ = fit_pixels(seen, rough, first_guess(seen, rough, normal), PRIOR, len(SLACKS), fresh=True)
-    pixel, sharpness = fit_pixels(seen, lighting, pixel, PRIOR, effort.steps, fresh=False)
+    fewer = replace(lighting, trust=trust)
+    pixel, _ = fit_pixels(
+        seen, fewer, first_guess(seen, fewer, normal), PRIOR, len(SLACKS) + effort.steps, fresh=True
+    )
+    pixel, sharpness = fit_pixels(seen, lighting, pixel, PRIOR, 1, fresh=False)
     lit = np.zeros(len(pixel.up), np.uint16)
     for t in used:
         lit += seen.labels[t] & (seen.samples.colour[t] != UNSEEN)
@@ -62,7 +70,7 @@ def solve_planes(
     chance = -np.expm1(-(TOLERANCE**2) / (variance + COMMON_VARIANCE))  # By Rayleigh's distribution.
     planes = {
         "normal": np.where(determined, smooth, np.nan).T,
-        "albedo": (_colours(seen, lighting, pixel) * (pixel.albedo * f32(255 * usual.direct[0]))).T,
+        "albedo": (_colours(seen, fewer, pixel) * (pixel.albedo * f32(255 * usual.direct[0]))).T,
         "skylight": np.where(determined, _shade(seen, usual, pixel) / pixel.albedo / usual.direct[0], np.nan),
         "normal_confidence": np.where(determined, chance, np.nan),
     }

@@ -159,7 +159,7 @@ def write_batch(cut: Cut, batch: Bytes) -> None:
 def strips_of(cut: Cut) -> list[Strip]:
     height, width = cut.shape
     pixels = cut.ticket.run.settings.tile_pixels * 128 // max(128, cut.total)
-    rows = max(1, pixels // width, 8 * cut.halo)
+    rows = max(1, pixels // width, 5 * cut.halo)
     edges = np.linspace(0, height, -(-height // rows) + 1).astype(int).tolist()
     tiles = (
         Tile(cut.name, a, b, max(0, a - cut.halo), min(height, b + cut.halo)) for a, b in pairwise(edges)
