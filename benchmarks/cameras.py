@@ -331,7 +331,7 @@ def in_boxes(bench: Bench, camera: str, stage: str) -> dict[str, np.ndarray]:
 
 
 def by_confidence(found: dict[str, np.ndarray]) -> list[str]:
-    """For each range of `normal_confidence`: its share of the pixels, and the share of those that are near."""
+    """For each range of `normal_confidence`: its share of the pixels, and how many of those are near."""
     counts, near = (
         np.histogram(chance, NORMAL_CHANCES)[0]
         for chance in (found["chance"], found["chance"][found["degrees"] < NEAR_DEGREES])

@@ -42,6 +42,9 @@ LEAST_RENDERED = {
 LEAST_SUNNY_CALLS = dict.fromkeys(["10917", "623", "684", "curitiba", "lasvegas", "orlando", "torbole"], 90)
 LEAST_POOLED = {"frames": 96, "points": 97}
 LEAST_SKY = 97
+# The most, in degrees, before stereo.
+MOST_DEGREES = {"90001": 2, "90003": 2, "92001": 6, "92002": 7}
+MOST_REAL_DEGREES = 12
 
 
 @cache
@@ -117,6 +120,7 @@ def test_rendered_cameras(rendered, kind):
         for figure, least in (LEAST_RENDERED[camera] | {"sky_accuracy": LEAST_SKY}).items():
             assert found[camera][figure] >= least, (camera, figure)
         assert found[camera]["shift_error_px_p95"] <= 0.5, camera
+        assert found[camera]["normal_median_deg"] <= MOST_DEGREES[camera], camera
 
 
 def test_stereo_on_the_hardest_town_is_better_from_our_masks_than_from_hs(rendered, tmp_path):
@@ -128,7 +132,7 @@ def test_stereo_on_the_hardest_town_is_better_from_our_masks_than_from_hs(render
         result = open_result(out, 90003)
         offset = np.median(truth["shift"], 0) - np.median(result["shift"].values, 0)
         errors[start] = scorer()["score_normals"](result, truth, ground, offset)["stereo_normal_median_deg"]
-    assert errors["result"] < min(5, errors["hs"])
+    assert errors["result"] < min(2, errors["hs"])
 
 
 def test_town_by_the_papers_method(tmp_path):
@@ -145,6 +149,12 @@ def test_sunny_calls_of_each_real_camera(real, camera, least):
 def test_labels_of_all_real_cameras(real, table, least):
     found = [hit for camera in LEAST_SUNNY_CALLS for hit in hits(real, table, camera)]
     assert 100 * np.mean(found) >= least
+
+
+@pytest.mark.parametrize("camera", ["10917", "curitiba"])
+def test_real_ground_is_level_and_real_walls_are_upright(real, camera):
+    errors = scorer()["score_surfaces"](open_result(real, camera), labels("surfaces", camera))
+    assert max(np.mean(boxes) for boxes in errors.values()) <= MOST_REAL_DEGREES, errors
 
 
 @pytest.mark.parametrize("camera", ["10917", "623", "684"])

@@ -53,11 +53,7 @@ class Samples:
             total += brightness / np.float32(usual)
         return Surface.facing(UP, total / np.float32(len(sun)))
 
-    def refit(
-        self, surface: Surface, lit: Bytes, sun: Floats, light: Light, *, robust: bool = True
-    ) -> Floats:
-        """Update the surface for (n, p) labels, and return the variance of its normals."""
+    def refit(self, surface: Surface, lit: Bytes, sun: Floats, light: Light, *, robust: bool = True) -> None:
+        """Update the surface for (n, p) labels."""
         sun = np.array(sun, np.float32, order="C")
-        return fit_surface(
-            self.brightness, self.colour, lit, sun, light.table, self.sensor.floor, surface, robust
-        )
+        fit_surface(self.brightness, self.colour, lit, sun, light.table, self.sensor.floor, surface, robust)

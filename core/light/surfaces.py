@@ -44,19 +44,16 @@ def fit_surface(
     floor: float,
     surface: Surface,
     robust: bool,
-) -> Floats:
+) -> None:
     """One round of reweighted least squares on each pixel's relative errors, updating `surface`.
 
     Args:
         brightness, colour, lit: (n, p).
         sun, lights: (n, 3), and (n, 5) as `Light.table`.
         robust: samples far from the present surface count less.
-
-    Returns:
-        The (p,) variance of the normal's direction, in radians².
     """
     size = len(surface.sky)
-    variance, sums, block = np.empty(size, f32), np.empty(_END, f32), np.zeros(4 * _BLOCK, f32)
+    sums, block = np.empty(_END, f32), np.zeros(4 * _BLOCK, f32)
     for start in range(0, size, _BLOCK):
         stop = min(start + _BLOCK, size)
         for i in range(stop - start):
@@ -67,8 +64,7 @@ def fit_surface(
             samples = brightness[t, start:stop], colour[t, start:stop], lit[t, start:stop]
             _accumulate(*samples, sun[t], lights[t], f32(floor), robust, block, sums)
         for i in range(stop - start):
-            variance[start + i] = _solve(sums[i:], surface, start + i)
-    return variance
+            _solve(sums[i:], surface, start + i)
 
 
 @kernel
@@ -123,10 +119,10 @@ def _accumulate(
 
 
 @kernel
-def _solve(sums: Floats, surface: Surface, i: int) -> float:
+def _solve(sums: Floats, surface: Surface, i: int) -> None:
     """Solve pixel i. The priors weigh in proportion to its own misfit, so they do not bias clean data."""
     if sums[_COUNT] <= 0:
-        return np.inf
+        return
     misfit = sums[_MISFIT] / sums[_COUNT] + LEAST_MISFIT
     east, north, up = float(surface.east[i]), float(surface.north[i]), float(surface.up[i])
     sky, albedo = max(float(surface.sky[i]), 1e-9), np.sqrt(east**2 + north**2 + up**2) + 1e-20
@@ -144,12 +140,12 @@ def _solve(sums: Floats, surface: Surface, i: int) -> float:
     x = sums[_XV] + stay * sky * nx - xa * av / aa
     y = sums[_YV] + stay * sky * ny - ya * av / aa
     z = sums[_ZV] + stay * sky * nz - za * av / aa
-    # Cramer's rule, whose cofactors also give the covariance.
+    # Cramer's rule.
     cxx, cxy, cxz = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
     cyy, cyz, czz = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
     determinant = xx * cxx + xy * cxy + xz * cxz
     if not determinant > 0:
-        return np.inf
+        return
     bx = (cxx * x + cxy * y + cxz * z) / determinant
     by = (cxy * x + cyy * y + cyz * z) / determinant
     bz = (cxz * x + cyz * y + czz * z) / determinant
@@ -157,8 +153,3 @@ def _solve(sums: Floats, surface: Surface, i: int) -> float:
     surface.sky[i] = max((av - xa * bx - ya * by - za * bz) / aa, LEAST_STEP * sky)
     if sums[_HUE_COUNT] > 0:
         surface.hue[i] = sums[_HUE] / sums[_HUE_COUNT]
-    square = bx * bx + by * by + bz * bz + 1e-30
-    along = (
-        cxx * bx * bx + cyy * by * by + czz * bz * bz + 2 * (cxy * bx * by + cxz * bx * bz + cyz * by * bz)
-    )
-    return float(misfit * (cxx + cyy + czz - along / square) / (determinant * square))

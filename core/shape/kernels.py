@@ -53,11 +53,13 @@ def _lobe(cosine: f32, seen: f32, phase: f32, sharpness: f32) -> tuple[f32, f32,
     """
     length = np.sqrt(f32(2.001) + f32(2) * phase)
     by_length, by_cosine, by_seen = _ONE / length, _ONE / (cosine + GRAZING), _ONE / (seen + GRAZING)
-    base = max(_ONE + f32(0.25) * sharpness * (min((cosine + seen) * by_length, _ONE) - _ONE), _ZERO)
+    aligned = (cosine + seen) * by_length  # N·H, which passes 1 only for a normal that the camera cannot see.
+    base = max(_ONE + f32(0.25) * sharpness * (min(aligned, _ONE) - _ONE), _ZERO)
     square, slant = base * base, _ONE - _HALF * length
     fresnel = _ONE + FRESNEL * slant * (slant * slant) * (slant * slant)
     common = f32(0.25) * sharpness * fresnel * by_cosine * by_seen * base * square * (square * square)
-    lobe, turning = common * base * cosine, common * cosine * f32(2) * sharpness * by_length
+    lobe = common * base * cosine
+    turning = common * cosine * f32(2) * sharpness * by_length if aligned < _ONE else _ZERO
     return lobe, turning + common * base * GRAZING * by_cosine, turning - lobe * by_seen
 
 

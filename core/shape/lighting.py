@@ -15,7 +15,7 @@ from ..light.blas import one_blas_thread
 from ..light.response import KNOTS, log_response, power_law, response_parameters, response_table
 from ..light.votes import CLIPPED
 from .kernels import ALBEDO, ERROR, EXPECTED, SCALE, SKY, UNKNOWNS, WEIGHT
-from .model import Lighting, Pose, Scatter
+from .model import Lighting, Pixel, Pose, Scatter
 from .pixels import SLACKS, Observed, Prior, add_priors, first_guess, fit_pixels, moved
 
 f32 = np.float32
@@ -25,7 +25,7 @@ STEPS = 10
 # samples. One within 45° of the truth has shown itself after these steps.
 HEADINGS, TRIAL_STEPS, TRIAL_FRAMES, TRIAL_PIXELS = 5, 3, 24, 160
 SETTLED = 0.01  # In radians of the normals, and in log gamma.
-MEASURING_STEPS = 5  # For a frame's four unknowns alone.
+MEASURING_STEPS, MEASURING_PIXELS = 5, 500  # For a frame's four unknowns alone.
 PRIOR = Prior(frames=12, spread=0.25)
 """It settles the tilt that the lights leave open. A narrower one would level a view of a hillside."""
 SUNLESS_TRUST = 0.3  # Cloud lights a scene otherwise than a clear sky does.
@@ -47,8 +47,8 @@ RATIO_SPREAD, HAZE_SPREAD, MIST_SPREAD = 0.8, 0.05, 0.1
 _SCATTER, _POSE, _CLEAR, _CURVE = slice(0, 4), slice(4, 7), 7, slice(8, None)
 _GLOSS, _HEADING = Scatter._fields.index("gloss"), _POSE.start
 _NEVER_NEGATIVE = [Scatter._fields.index(name) for name in ("circumsolar", "bounce", "gloss")]
-# Frames say little of the overall gamma. So it is held near that of most cameras, and to give a clear day its usual ratio
-# of sun to sky. The spreads are of logs.
+# Frames say little of the overall gamma. So it is held near that of most cameras, and to give a clear day
+# its usual ratio of sun to sky. The spreads are of logs.
 USUAL_GAMMA, GAMMA_SPREAD, BEND_SPREAD, USUAL_RATIO, CLEAR_SPREAD = 2.0, 0.2, 0.15, 8, 0.22
 _USUAL = np.array(
     [
@@ -163,8 +163,10 @@ class _Fit:
         return float(turn + np.abs(of_view[_CURVE]).max())
 
     def measure(self, seen: Observed, sunny: Flags) -> None:
-        """Take other frames of the same pixels, and fit their own unknowns alone."""
+        """Take other frames, at some of the same pixels, and fit their own unknowns alone."""
         frames_per_sample = max(self.sunny.sum() / PRIOR.frames, 1)
+        some = evenly(len(self.pixel.up), MEASURING_PIXELS)
+        seen, self.pixel = seen.part(slice(None), some), Pixel(*(part[some] for part in self.pixel))
         self._take(seen, sunny)
         expected = seen.terms(self.lighting(), self.pixel)[EXPECTED] + seen.samples.sensor.floor
         self.frames[:, _EXPOSURE] = np.median(seen.samples.levels() - np.log(expected), 1)
@@ -256,7 +258,7 @@ class _Fit:
         lighting, samples = self.lighting(), self.seen.samples
         terms = self.seen.terms(lighting, self.pixel)
         weight = (terms[WEIGHT] * (samples.colour != CLIPPED))[..., None]
-        share = (terms[SKY] / (terms[SKY] + terms[ALBEDO]))[..., None]
+        share = (terms[SKY] / (terms[SKY] + terms[ALBEDO] + f32(1e-9)))[..., None]
         rgb = samples.response[self.seen.images].reshape(*share.shape[:2], 3)
         colours = np.log(rgb + samples.sensor.floor) - samples.levels()[..., None]
         both = np.concatenate([colours, share], 2)

@@ -60,7 +60,7 @@ class Observed:
 
     @cached_property
     def level_share(self) -> Floats:
-        """(p,) the prior chance of the level kind. Cameras expose for the ground, so the sun seldom clips it."""
+        """(p,) the prior chance of being level. Cameras expose for the ground, so it is seldom clipped."""
         lit = (self.labels & 1).view(bool)
         count, clipped = (x.sum(0, dtype=f32) for x in (lit, lit & (self.samples.colour == CLIPPED)))
         return np.asarray(f32(LEVEL_SHARE) * (1 - clipped / (count + 1)) ** 2)
@@ -163,7 +163,7 @@ def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, p
 def _densities(
     sums: Floats, noise: Floats, up: Floats, rising: Floats, spread: float
 ) -> tuple[Floats, Floats]:
-    """How much likelier the frames are if a pixel is roughly level, or roughly upright, than if it faces any way.
+    """How much likelier the frames are if a pixel is roughly level, or roughly upright, than otherwise.
 
     Args:
         rising: (2, p) the upward parts of the tangents.

@@ -80,11 +80,12 @@ def solve_planes(
 
 
 def _colours(seen: Observed, lighting: Lighting, pixel: Pixel) -> Floats:
-    """(3, p) each channel's albedo over the grey one that was fitted; NaN for a pixel that was never seen."""
+    """(3, p) each channel's albedo over the grey one that was fitted; 1 where all samples are clipped."""
     tables = (lighting.response / lighting.balance[..., None]).astype(f32)
     images = seen.images.reshape(len(tables), -1)
     shown, grey = kernels.colour_sums(*seen.arguments(lighting, pixel), images, tables, lighting.shade)
-    return np.asarray(np.maximum(shown, 0) / np.where(grey > 0, grey, np.nan))
+    unknown = np.where((seen.samples.colour[lighting.trust > 0] != UNSEEN).any(0), f32(1), f32(np.nan))
+    return np.asarray(np.where(grey > 0, np.maximum(shown, 0) / (grey + f32(1e-30)), unknown))
 
 
 def _shade(seen: Observed, usual: Lighting, pixel: Pixel) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..light.model import Sensor
 from ..results.model import write_model
 from ..shadows.registry import get_method
 from .planning import Plan
@@ -34,6 +35,7 @@ def assemble_models(plan: Plan, tiles: Sequence[SolvedTile]) -> Plan:
             ((name, plane if fit.has_normals else _without_normals(name, plane)) for name, plane in planes),
             has_confidence=get_method(fit.setting.method).MODELS_LIGHT,
             has_normals=fit.has_normals,
+            albedo_gamma=Sensor.of((fit.cut.lighting or fit.cut.light).response).gamma,
         )
     return replace(plan, fits=[])
 

@@ -20,7 +20,7 @@ from ..shape.pixels import Observed
 from ..shape.planes import Effort, solve_planes
 
 JOINT_FRAMES = 100  # As many as pin the response and the gloss down. The others are measured against them.
-EFFORT = Effort(frames=200, steps=2, strides=(1, 3))
+EFFORT = Effort(frames=80, steps=2, strides=(1, 3))
 
 
 @dataclass(frozen=True)

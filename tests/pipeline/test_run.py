@@ -98,7 +98,9 @@ def test_a_dry_run_and_inspect_write_nothing(archive, tmp_path, capsys):
     assert run("inspect", archive, "--timezone", "+05:00") == 0
     printed = capsys.readouterr().out
     assert re.search(r"1: \d+ of 25 frames look usable.*\n.*\n  warning \(clock_or_place\).*behind", printed)
-    assert "  at 47.37, 8.54 (cameras.csv line 2, column camera_id); time zone UTC+05:00 (--timezone)" in printed
+    assert (
+        "  at 47.37, 8.54 (cameras.csv line 2, column camera_id); time zone UTC+05:00 (--timezone)" in printed
+    )
     assert "2: would be skipped, too few usable daytime frames" in printed
     assert "3: would be skipped, no coordinates" in printed
 

@@ -247,7 +247,7 @@ def refined_odds(odds, own, nearby, slack, gap):
 
 
 def fit_surface(brightness, colour, lit, sun, light, floor, surface, robust):
-    """The new surface and the variance of its normals, from (n, p) samples."""
+    """The new surface, from (n, p) samples."""
     direct, ambient, tint, warmth, haze = light.table.T[..., None].astype(float)
     value, sunlight = (brightness - haze).clip(0), lit * direct * (sun @ surface.b)
     expected = sunlight.clip(0) + ambient * surface.sky if robust else value
@@ -269,9 +269,6 @@ def fit_surface(brightness, colour, lit, sun, light, floor, surface, robust):
 
     *b, sky = np.linalg.solve(system, pull[..., None])[..., 0].T
     hue = colour_of(colour) - tint - warmth * (sunlight * scale).clip(0, 1)
-    found = Surface(
+    return Surface(
         *b, np.maximum(sky, surfaces.LEAST_STEP * surface.sky), np.average(hue, 0, share * ~clipped)
     )
-    covariance, unit = np.linalg.inv(system)[:, :3, :3], (found.b / found.albedo).T
-    across = np.einsum("pii->p", covariance) - np.einsum("pi,pij,pj->p", unit, covariance, unit)
-    return found, misfit * across / found.albedo**2

@@ -241,8 +241,7 @@ def test_fitting_surfaces(case, robust):
     codes = np.where(case.rng.random(case.lit.shape) < 0.1, np.uint8(votes.UNSEEN), case.codes)
     samples = case.brightness, codes, case.lit.view(np.uint8), case.sun
     start = Surface.of(case.surface * case.rng.uniform(0.8, 1.2, (5, case.p)))
-    expected, spread = reference.fit_surface(*samples, case.light, case.sensor.floor, start, robust)
-    variance = surfaces.fit_surface(*samples, case.light.table, case.sensor.floor, start, robust)
+    expected = reference.fit_surface(*samples, case.light, case.sensor.floor, start, robust)
+    surfaces.fit_surface(*samples, case.light.table, case.sensor.floor, start, robust)
     error = np.abs(np.subtract(start, expected)) / expected.sky
     assert np.median(error) < 0.003 and np.percentile(error, 99) < 0.05
-    assert np.median(np.abs(np.log(variance / spread))) < 0.1
