@@ -1,6 +1,6 @@
 """A result of each format version, which every release must open whole. Never regenerate them.
 
-Each was made with stereo from `lapse(16, size=(54, 72))`; that of version 2 then lost half of its archive,
+Each was made with stereo from `lapse(16, size=(54, 72))`; that of version 2 then lost its first frames,
 was refitted by `em`, and took one frame more. digests.json has the SHA-1 of each variable.
 """
 

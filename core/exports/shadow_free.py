@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import LIT, SHADOW, UNKNOWN, Array, Bytes, Flags, Floats
 from ..frames.pixels import reduced_shape, resized, shape_of, unshifted
+from ..light.model import Sensor
 from ..results.ledger import Record
 from ..results.placing import frame_mask
 from ..results.stored import StoredView
@@ -41,6 +42,9 @@ class ShadowRemover:
         self._is_linear = "surface" in model.arrays
         # A pixel is colour × (sun · surface[:3] + surface[3]), in linear brightness or in grey levels.
         if self._is_linear:
+            # Albedo has a response of its own, and frames are taken through that of labelling.
+            gamma = Sensor.of(self._response).gamma
+            albedo **= gamma / model.attributes.get("albedo_gamma", gamma)
             self._colour = albedo / np.maximum(albedo @ _LUMA, 1e-9)[..., None]
             self._surface = model["surface"][..., :4]
         else:

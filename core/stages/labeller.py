@@ -56,7 +56,12 @@ class FrameLabeller:
             found = meter.measure(thumbnail, record.time or 0, sun)
         moved, towards = [round(x, 3) for x in shift.tolist()], [round(x, 7) for x in sun.tolist()]
         record = replace(
-            record, view=self.name, sun=towards, shift=moved, light=np.array(found.light, np.float32).tolist()
+            record,
+            view=self.name,
+            sure=int(found.confidence),
+            sun=towards,
+            shift=moved,
+            light=np.array(found.light, np.float32).tolist(),
         )
         whole_shift = tuple(map(round, shift.tolist()))
         if not found.sunny:

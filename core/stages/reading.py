@@ -41,7 +41,10 @@ def digests(frames: Sequence[Frame]) -> Iterator[str | None]:
     return (digest(data) if isinstance(data, bytes) else None for data in read_all(frames))
 
 
-def decode(data: bytes, at_least: Shape) -> Bytes:
+def decode(data: bytes | BadFrame | OSError, at_least: Shape) -> Bytes:
+    """What `read_all` gave, decoded. Raises one of `FRAME_FAULTS`."""
+    if not isinstance(data, bytes):
+        raise data
     with tally.timed("decode"):
         image = images.decode(data, at_least)
     tally.add("frames_decoded")

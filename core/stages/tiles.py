@@ -4,10 +4,11 @@ A tile is a band of whole rows. Pixels go through scratch files, and only their 
 shuffle, since runners hold a shuffle in memory and copy it several times.
 """
 
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -140,9 +141,10 @@ def aligned_batch(cut: Cut) -> Bytes:
     """(h, n, 4w): for each row and frame, its RGB values and then its hints. Rows of a tile are adjacent."""
     height, width = cut.shape
     ground, batch = cut.ground_mask(), np.zeros((height, len(cut.shown), 4 * width), np.uint8)
-    for index, shown in enumerate(cut.shown):
+    files = reading.read_all([shown.frame for shown in cut.shown])
+    for index, (shown, data) in enumerate(zip(cut.shown, files, strict=True)):
         try:
-            image = unshifted(reading.load(shown.frame, cut.shape), shown.shift)
+            image = unshifted(resized(reading.decode(data, cut.shape), cut.shape), shown.shift)
         except reading.FRAME_FAULTS:
             continue  # It stays unseen, and labelling will record why.
         seen = ground & visible_mask(cut.shape, shown.shift)
@@ -178,9 +180,13 @@ def read_stack(strips: Iterable[Strip]) -> Stack:
         raise IncompleteError
     rows = tile.stop - tile.start
     images, hint = np.empty((total, rows, 3 * width), np.uint8), np.empty((total, rows, width), np.uint8)
-    for strip in ordered:
+
+    def read(strip: Strip) -> bytes:
         size = len(strip.sun) * 4 * width
-        data = np.frombuffer(storage.read(strip.path, tile.start * size, rows * size), np.uint8)
+        return storage.read(strip.path, tile.start * size, rows * size)
+
+    for strip, content in zip(ordered, storage.ahead(ordered[0].path, read, ordered), strict=True):
+        data = np.frombuffer(content, np.uint8)
         part, frames = (
             data.reshape(rows, -1, 4 * width).swapaxes(0, 1),
             slice(strip.first, strip.first + len(strip.sun)),
@@ -214,11 +220,20 @@ def whole_planes(solved: Sequence[SolvedTile], name: str, height: int) -> Iterat
     tiles = {item.tile.top: item for item in solved if item.tile.name == name}.values()
     if sum(item.tile.bottom - item.tile.top for item in tiles) != height:
         raise IncompleteError
-    for plane, (_, kind, shape) in next(iter(tiles)).planes.items():
+    planes = next(iter(tiles)).planes
+
+    def size(part: tuple[str, SolvedTile]) -> int:
+        _, kind, shape = part[1].planes[part[0]]
+        return math.prod(shape) * np.dtype(kind).itemsize
+
+    def read(part: tuple[str, SolvedTile]) -> bytes:
+        return storage.read(part[1].path, part[1].planes[part[0]][0], size(part))
+
+    contents = storage.ahead(next(iter(tiles)).path, read, product(planes, tiles), size)
+    for plane, (_, kind, shape) in planes.items():
         whole = np.empty((height, *shape[1:]), kind)
         for item in tiles:
-            rows = whole[item.tile.top : item.tile.bottom]
-            rows[:] = np.frombuffer(
-                storage.read(item.path, item.planes[plane][0], rows.nbytes), kind
-            ).reshape(rows.shape)
+            whole[item.tile.top : item.tile.bottom] = np.frombuffer(next(contents), kind).reshape(
+                -1, *shape[1:]
+            )
         yield plane, whole
