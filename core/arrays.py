@@ -19,9 +19,3 @@ UNKNOWN: Final = 255
 def as_buffer(array: Array) -> Array:
     """The array, contiguous and writable, as numba would compile a kernel again for any other kind."""
     return array if array.flags.c_contiguous and array.flags.writeable else np.array(array, order="C")
-
-
-def quick_quantiles(values: Floats, *shares: float) -> list[float]:
-    """Of a 1-D array, without interpolation, and several times as fast as NumPy's own."""
-    ordered = np.sort(values)
-    return [ordered.item(int(share * len(values))) for share in shares]

@@ -17,10 +17,8 @@ from .. import storage
 from ..archives.ids import camera_id
 from ..errors import DamageError, HeliomaskError, NoResultError
 from .ledger import Record, read_ledger
-from .manifest import Manifest, Notice
+from .manifest import Manifest
 from .zarr_io import Group
-
-__all__ = ["Notice"]
 
 MANIFEST = "manifest.json"
 _PIECE = re.compile(r"(\d{6,})-[0-9a-f]{8}-(scratch|[a-z]+(?=-[0-9a-f]{8}\.(?:zarr|json|json\.gz)$))")

@@ -1,7 +1,7 @@
 """Labelling one frame against a camera's stored models, or finding the reason not to."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..frames.filters import halved
 from ..frames.night import Look, is_card, is_placeholder
 from ..frames.pixels import Shape, fill_unseen, resized, shape_of, to_grey, unshifted
 from ..results.ledger import Record
+from ..results.masks import PackedMasks
 from ..results.model import StoredPlanes, read_setting
 from ..results.zarr_io import Group, compress
 from ..shadows.method import Labels, Shot
@@ -20,15 +21,6 @@ from ..shadows.registry import get_method
 from . import reading
 
 SURE = 3
-
-
-@dataclass(frozen=True)
-class Masks:
-    """A labelled frame's record, and its compressed masks."""
-
-    record: Record
-    lit: bytes
-    confidence: bytes | None
 
 
 class FrameLabeller:
@@ -48,7 +40,7 @@ class FrameLabeller:
         self._known = ~self._unknown
         self._sunless = lru_cache(maxsize=32)(self._pack_sunless)
 
-    def label(self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats) -> Masks:
+    def label(self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats) -> PackedMasks:
         """The masks and the completed record of a frame that `match` places in this view."""
         meter, shift = self.setting.meter, self.view.full_shift(match.shift)
         with tally.timed("meter"):
@@ -58,6 +50,7 @@ class FrameLabeller:
         record = replace(
             record,
             view=self.name,
+            method=self.setting.method,
             sure=int(found.confidence),
             sun=towards,
             shift=moved,
@@ -65,11 +58,11 @@ class FrameLabeller:
         )
         whole_shift = tuple(map(round, shift.tolist()))
         if not found.sunny:
-            return Masks(record, *self._sunless(whole_shift, found.confidence))
+            return PackedMasks(record, *self._sunless(whole_shift, found.confidence))
         with tally.timed("vote"):
             nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
             labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, shift, thumbnail, found))
-        return Masks(record, *self._packed(labels, whole_shift, found.confidence))
+        return PackedMasks(record, *self._packed(labels, whole_shift, found.confidence))
 
     def _pack_sunless(self, shift: tuple[int, ...], confidence: int) -> tuple[bytes, bytes | None]:
         shape = self.view.shape
@@ -103,7 +96,7 @@ def _thumbnail(image: Bytes, shape: Shape) -> Bytes:
 
 def label_frame(
     record: Record, data: bytes, sun: Floats, labellers: dict[str, FrameLabeller]
-) -> Record | Masks:
+) -> Record | PackedMasks:
     largest = max(
         (labeller.view.shape for labeller in labellers.values()), key=lambda shape: shape[0] * shape[1]
     )

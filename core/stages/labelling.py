@@ -15,7 +15,7 @@ from ..results.ledger import Record, digest
 from ..results.masks import PackedMasks, capacity, write_masks
 from ..results.zarr_io import Group
 from . import reading
-from .labeller import FrameLabeller, Masks, label_frame
+from .labeller import FrameLabeller, label_frame
 from .work import Task, Ticket
 
 # Models are kept for the next batch or streamed frame, up to this many pixels: about 400 MB.
@@ -55,10 +55,8 @@ def label_batch(batch: Batch) -> list[Record]:
     tally.add("frames_examined", len(results))
     records = [result for result in results if isinstance(result, Record)]
     for name in batch.models:
-        if own := [result for result in results if isinstance(result, Masks) and result.record.view == name]:
+        if masks := [item for item in results if isinstance(item, PackedMasks) and item.record.view == name]:
             labeller = _models.get(ticket.store.path(name))
-            method = labeller.setting.method
-            masks = [PackedMasks(replace(m.record, method=method), m.lit, m.confidence) for m in own]
             path = ticket.store.path(ticket.piece("masks", [name, *(item.record for item in masks)]))
             with tally.timed("store"):
                 records += write_masks(path, masks, labeller.view.shape, lasting=batch.lasting)
@@ -69,7 +67,7 @@ def label_batch(batch: Batch) -> list[Record]:
 
 def examine(
     ticket: Ticket, models: Sequence[str], frames: Sequence[Frame], suns: Floats
-) -> Iterator[Record | Masks]:
+) -> Iterator[Record | PackedMasks]:
     """Each frame's masks, or its record with the reason why it has none."""
     labellers = {name: _models.get(ticket.store.path(name)) for name in models}
     firsts: dict[str | None, Record] = {}
@@ -86,7 +84,7 @@ def examine(
             result = label_frame(record, data, sun, labellers)
         except reading.FRAME_FAULTS as error:
             result = reading.faulted(record, error)
-        if isinstance(result, Masks):
+        if isinstance(result, PackedMasks):
             firsts[record.digest] = record
         yield result
 

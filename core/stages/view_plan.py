@@ -14,8 +14,8 @@ from ..frames.selection import SHORTEST_PATH_DEGREES, leaves_one_direction_open,
 from ..frames.sky import find_sky
 from ..frames.views import FEWEST_FRAMES
 from ..light.calibrate import FEWEST_SUNNY, Calibration, calibrate
+from ..results.manifest import Notice
 from ..results.model import Setting
-from ..results.store import Notice
 from ..shadows.registry import get_method
 from ..shape.calibrated import lighting_of, merit_of
 from . import reading
