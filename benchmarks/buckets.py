@@ -20,7 +20,7 @@ from heliomask.core import open_result, storage, sun_directions, synthetic
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run
-from heliomask.core.stages.update import update_camera
+from heliomask.core.stages.in_sequence import update_camera
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support import gcs

@@ -21,8 +21,8 @@ from heliomask.core.results.model import read_setting
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run, Settings
 from heliomask.core.shadows import refine
-from heliomask.core.stages import reading
-from heliomask.core.stages.update import update_camera
+from heliomask.core.stages.common import decoding
+from heliomask.core.stages.in_sequence import update_camera
 
 RIDGE = 0.02  # Seven cameras nearly separate, so an unheld fit would run away.
 MASK_SIZE = 512  # pixels. Each camera is run once for each part, so the real ones are scaled down.
@@ -55,7 +55,7 @@ def labelled_signs(bench: Bench, camera: str) -> tuple[np.ndarray, np.ndarray, n
     shape, rows = setting.view.thumbnail_shape, []
     for record, frame in stored.find_frames([r for r in stored.records if Path(r.name).stem in labels]):
         sun, shift = np.array(record.sun), np.multiply(record.shift, shape) / stored.shape
-        signs = setting.meter.measure(unshifted(reading.load(frame, shape), shift), record.time, sun).signs
+        signs = setting.meter.measure(unshifted(decoding.load(frame, shape), shift), record.time, sun).signs
         values = np.where(signs == 0, np.nan, signs / judge.trust_in_signs(sun) * judge._RISE + judge._MIDDLE)
         rows.append((values, judge.low_sun_cost(sun), labels[Path(record.name).stem] == "1"))
     return tuple(map(np.array, zip(*rows, strict=True)))

@@ -18,10 +18,10 @@ from heliomask.core import Settings, sun_directions, synthetic
 from heliomask.core.archives.cameras import Camera, find_cameras
 from heliomask.core.archives.listing import list_files, list_frames
 from heliomask.core.frames.daylight import distance_km
+from heliomask.core.inspection.locating import CannotLocate, locate_camera
 from heliomask.core.settings import Run
-from heliomask.core.stages.intake import add_sun, fresh_job, with_all_frames
-from heliomask.core.stages.locating import CannotLocate, locate_camera
-from heliomask.core.stages.survey import survey
+from heliomask.core.stages.list_frames.backlog import add_sun, fresh_job, with_all_frames
+from heliomask.core.stages.plan_views.survey import survey
 from heliomask.core.sun import DAY
 
 NIGHTS = {"dark": None, **synthetic.LIT_NIGHTS}

@@ -19,7 +19,7 @@ from .results.naming import file_stems, stem
 from .results.placing import frame_mask, usual_size
 from .results.store import CameraStore
 from .results.stored import StoredView, open_manifest
-from .stages.work import explain
+from .stages.common.tasks import explain
 
 DARKEST_WHITE, BRIGHTEST_BLACK = 192, 63
 ASPECT_TOLERANCE = 0.02

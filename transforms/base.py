@@ -10,8 +10,8 @@ from apache_beam.metrics import Metrics
 
 from ..core import tally
 from ..core.settings import Run
-from ..core.stages.parking import unpark
-from ..core.stages.work import Failure, Outcome, Task, attempt
+from ..core.stages.common.parking import unpark
+from ..core.stages.common.tasks import Failure, Outcome, Task, attempt
 
 NAMESPACE = "heliomask"
 

@@ -9,10 +9,10 @@ import apache_beam as beam
 from ..core import storage
 from ..core.archives.cameras import Camera, find_cameras
 from ..core.settings import Run
-from ..core.stages.intake import Job, add_sun
-from ..core.stages.planning import plan_camera
-from ..core.stages.update import start
-from ..core.stages.work import Outcome
+from ..core.stages.common.tasks import Outcome
+from ..core.stages.in_sequence import start
+from ..core.stages.list_frames.backlog import Job, add_sun
+from ..core.stages.plan_views.plan import plan_camera
 from .base import CountingFn, step
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import apache_beam as beam
 
-from ..core.stages import handover
-from ..core.stages.handover import Share
-from ..core.stages.work import Outcome, Task
+from ..core.stages import across_workers
+from ..core.stages.across_workers import Share
+from ..core.stages.common.tasks import Outcome, Task
 from .base import CountingFn, GroupByCamera, split, step
 
 
@@ -17,8 +17,8 @@ class FinishSmallUpdates(beam.PTransform):
     def expand(self, plans: Any) -> Any:
         return plans | step(
             "update",
-            lambda plan: [handover.finish_at_once(plan) if handover.is_small(plan) else plan],
-            lambda plan: "" if handover.is_small(plan) and plan.frames else None,
+            lambda plan: [across_workers.finish_at_once(plan) if across_workers.is_small(plan) else plan],
+            lambda plan: "" if across_workers.is_small(plan) and plan.frames else None,
         )
 
 
@@ -31,13 +31,13 @@ class LabelFrames(beam.PTransform):
         ordered = (
             shares | beam.Map(lambda share: (f"{share.camera_id}/{share.number}", share)) | beam.GroupByKey()
         )
-        label = step("label", lambda same: handover.label_share(same[0]), lambda share: share.number)
+        label = step("label", lambda same: across_workers.label_share(same[0]), lambda share: share.number)
         return rest, ordered | label
 
 
 class _ConcludeFn(CountingFn):
     def process(self, group: tuple[str, Iterable[Task | Outcome]]) -> Iterator[Outcome]:
-        yield handover.finish(group[1])
+        yield across_workers.finish(group[1])
 
 
 class CollectOutcomes(beam.PTransform):

@@ -7,9 +7,16 @@ from typing import Any
 import apache_beam as beam
 
 from ..core.settings import Run, Settings
-from ..core.stages.stereo import SampledBatch, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
-from ..core.stages.stereo_update import finish_stereo, start_stereo
-from ..core.stages.work import Failure, Outcome, Task
+from ..core.stages.common.tasks import Failure, Outcome, Task
+from ..core.stages.run_stereo.in_sequence import finish_stereo, start_stereo
+from ..core.stages.run_stereo.solving import (
+    SampledBatch,
+    StereoStrip,
+    StereoView,
+    cut_batch,
+    solve_tile,
+    solve_view,
+)
 from .base import CountingFn, GroupByCamera, on_runner, split, step
 from .tiles import GroupByTile
 

@@ -16,7 +16,7 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
 from ..core import storage
 from ..core.settings import Run, Settings
-from ..core.stages.work import Outcome
+from ..core.stages.common.tasks import Outcome
 from ..core.watching.notifications import acknowledge
 from ..core.watching.rounds import Agenda, Call, plan_round
 from ..core.watching.visits import Memory, visit

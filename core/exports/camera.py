@@ -11,7 +11,7 @@ from ..results.store import CameraStore
 from ..results.stored import StoredView
 from ..results.tables import frames_table
 from ..settings import Settings
-from ..stages.work import explain
+from ..stages.common.tasks import explain
 from . import NEED_PICTURES, frames
 from .job import ViewJob, Written
 from .places import camera_folder

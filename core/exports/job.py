@@ -11,8 +11,8 @@ from ..arrays import Bytes
 from ..frames.pixels import Shape
 from ..results.ledger import Record, digest
 from ..results.stored import StoredView
-from ..stages.reading import FRAME_FAULTS
-from ..stages.work import explain
+from ..stages.common.decoding import FRAME_FAULTS
+from ..stages.common.tasks import explain
 
 
 @dataclass

@@ -1,1 +1,6 @@
-"""The stages of a run as plain functions, in the order that `update.update_camera` calls them."""
+"""The stages of a run as plain functions, named after the graph's transforms.
+
+    list_frames → plan_views → cut_tiles → fit_tiles → label_frames → commit_results → run_stereo
+
+`in_sequence` takes one camera through them on one thread, and `across_workers` spreads its labelling.
+"""

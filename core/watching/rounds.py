@@ -7,7 +7,7 @@ from typing import Literal
 
 from .. import storage
 from ..archives.cameras import Camera, camera_id, camera_of, find_cameras
-from ..stages.work import explain
+from ..stages.common.tasks import explain
 from . import notifications
 from .watch import Watch
 

@@ -9,8 +9,8 @@ from ..archives.listing import list_files
 from ..errors import HeliomaskError
 from ..results.ledger import READ_ERROR, digest
 from ..results.store import MANIFEST, CameraStore
-from ..stages.update import update_camera
-from ..stages.work import Outcome
+from ..stages.common.tasks import Outcome
+from ..stages.in_sequence import update_camera
 from .rounds import Call
 from .watch import Watch
 

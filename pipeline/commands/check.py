@@ -22,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from ...core.results.ledger import escaped
     from ...core.results.store import CameraStore, cameras_with_pieces
-    from ...core.stages.repair import check, repair
-    from ...core.stages.work import explain
+    from ...core.stages.common.tasks import explain
+    from ...core.stages.repair_results.checking import check, repair
 
     out = storage.absolute(args.out)
     storage.check(out)

@@ -57,7 +57,7 @@ def _evaluate(out: str, root: str, named: list[str]) -> dict[str, "Evaluation"]:
     from ...core.results.ledger import escaped
     from ...core.results.store import recorded_cameras
     from ...core.results.stored import open_manifest
-    from ...core.stages.work import explain
+    from ...core.stages.common.tasks import explain
 
     cameras, named = recorded_cameras(out), sorted(set(map(camera_id, named)))
     labels = find_labels(root, cameras, named or cameras)

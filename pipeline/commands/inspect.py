@@ -17,7 +17,7 @@ def execute(args: argparse.Namespace) -> int:
     source, settings = Source.of(args), arguments.settings_of(args)
     cameras = source.require()
 
-    from ...core.stages.inspection import inspect_camera
+    from ...core.inspection.preview import inspect_camera
     from ..report.summary import describe, describe_skipped
 
     failed = False

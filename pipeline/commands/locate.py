@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     cameras, settings = _Unplaced.of(args).require(), arguments.settings_of(args)
 
+    from ...core.inspection.locating import locate_camera
     from ...core.results.ledger import escaped
-    from ...core.stages.locating import locate_camera
-    from ...core.stages.work import explain
+    from ...core.stages.common.tasks import explain
 
     table, assumed = csv.writer(sys.stdout, lineterminator="\n"), False
     table.writerow(["camera_id", "latitude", "longitude", "radius_km"])

@@ -36,7 +36,7 @@ def execute(args: argparse.Namespace) -> int:
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
 
     import_beam(args.beam)
-    from ...core.stages.inspection import needs_scratch
+    from ...core.inspection.preview import needs_scratch
     from ...transforms import EstimateShadows, FindCameras, RunStereo
     from ..graphs.batch import run_batch
     from ..graphs.engine import Engine
@@ -54,8 +54,8 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _dry_run(cameras: list["Camera"], run: Run) -> int:
+    from ...core.inspection.preview import forecast
     from ...core.results.ledger import escaped
-    from ...core.stages.inspection import forecast
 
     for camera in cameras:
         print(escaped(f"{camera.id}: {forecast(camera, run)}"))

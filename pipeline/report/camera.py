@@ -11,8 +11,8 @@ from ...core.results.ledger import digest, escaped
 from ...core.results.manifest import Manifest, Notice
 from ...core.results.store import MANIFEST, CameraStore
 from ...core.results.stored import StoredView
-from ...core.stages.upkeep import PICTURED, PICTURED_STEREO, picture_name
-from ...core.stages.work import Outcome, explain
+from ...core.stages.commit_results.tidying import PICTURED, PICTURED_STEREO, picture_name
+from ...core.stages.common.tasks import Outcome, explain
 from . import pictures
 from .advice import ADVICE, DOUBTS
 from .calendar import KINDS, Calendar

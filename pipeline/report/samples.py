@@ -11,7 +11,7 @@ from ...core.frames.selection import spread
 from ...core.results.ledger import Record, digest, printable
 from ...core.results.store import piece_generation
 from ...core.results.stored import StoredView
-from ...core.stages.reading import read_all
+from ...core.stages.common.decoding import read_all
 from ...core.sun import elevation
 from . import pictures, plots
 from .pages import embedded_data

@@ -10,7 +10,7 @@ from typing import Any
 from ...core import storage
 from ...core.results.ledger import escaped
 from ...core.results.manifest import FrameCounts, Notice
-from ...core.stages.work import Outcome, Place
+from ...core.stages.common.tasks import Outcome, Place
 from .output import SUMMARY, check_is_ours
 
 MOST_LISTED = 30

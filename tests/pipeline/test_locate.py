@@ -6,7 +6,7 @@ import pytest
 from heliomask.core import synthetic
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.frames.daylight import distance_km
-from heliomask.core.stages import locating
+from heliomask.core.inspection import locating
 from heliomask.pipeline.cli import main
 from support.archives import PLACE, counting, lapse
 from support.nights import round_the_clock

@@ -3,8 +3,8 @@ import random
 import pytest
 
 from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.inspection.preview import needs_scratch
 from heliomask.core.settings import Run
-from heliomask.core.stages.inspection import needs_scratch
 from heliomask.pipeline.graphs.batch import LONGEST_WAVE, in_waves
 from support.archives import lapse, update
 

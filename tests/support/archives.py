@@ -13,7 +13,7 @@ from heliomask.core import open_result, sun_directions, synthetic, tally
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.update import update_camera
+from heliomask.core.stages.in_sequence import update_camera
 
 PLACE = (47.37, 8.54)
 STEADY = replace(synthetic.WEBCAM, jitter=0.0, caption=False)

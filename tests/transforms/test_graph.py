@@ -7,7 +7,8 @@ from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
 from heliomask.core import Settings, open_result
-from heliomask.core.stages import fitting, labelling, tiles
+from heliomask.core.stages import cut_tiles, fit_tiles
+from heliomask.core.stages.label_frames import batches
 from heliomask.pipeline.graphs.engine import Engine
 from heliomask.transforms import EstimateShadows, FindCameras, RunStereo
 from support.archives import lapse, leftovers, update
@@ -39,7 +40,7 @@ def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
     update(archive, tmp_path / "serial", method=method)
     backwards = lapse(24).write(tmp_path / "backwards", part=slice(None, None, -1))
     lapse(24, seed=1).write(backwards, "2", part=slice(None, None, -1), layout="flat")
-    monkeypatch.setattr(tiles, "BATCH_PIXELS", 60_000)
+    monkeypatch.setattr(cut_tiles, "BATCH_PIXELS", 60_000)
     with Engine((), workers).pipeline() as pipeline:
         settings = Settings(method=method, tile_pixels=tile_pixels)
         _ = pipeline | FindCameras(backwards) | EstimateShadows(backwards, tmp_path / "beam", settings)
@@ -51,7 +52,12 @@ def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(tiles, "write_batch"), (fitting, "read_stack"), (fitting, "write_model"), (labelling, "write_masks")],
+    [
+        (cut_tiles, "write_batch"),
+        (fit_tiles, "read_stack"),
+        (fit_tiles, "write_model"),
+        (batches, "write_masks"),
+    ],
 )
 @pytest.mark.slow
 def test_a_fault_in_one_cameras_tiles_fails_that_camera_alone(archive, tmp_path, monkeypatch, module, step):

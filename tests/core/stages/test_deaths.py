@@ -10,8 +10,8 @@ import pytest
 
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages import deaths
-from heliomask.core.stages.deaths import SetAsideError, guarded
+from heliomask.core.stages.common import deaths
+from heliomask.core.stages.common.deaths import SetAsideError, guarded
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ import pytest
 from heliomask.core import storage
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages import reading
-from heliomask.core.stages import update as stages
+from heliomask.core.stages import in_sequence as stages
+from heliomask.core.stages.common import decoding
 from support.archives import lapse, leftovers, masks, update
 
 TOWN = lapse(16)
@@ -115,7 +115,7 @@ def test_simultaneous_runs_end_with_the_same_result(prepared, out):
 
 
 def test_a_frame_that_cannot_be_read_now_is_tried_again_by_the_next_run(prepared, tmp_path, monkeypatch):
-    archive, read = prepared[0], reading.read_frame
+    archive, read = prepared[0], decoding.read_frame
     unlucky = f"{TOWN.times[3].item():%Y%m%d_%H%M%S}.jpg"
 
     def flaky(frame):
@@ -124,6 +124,6 @@ def test_a_frame_that_cannot_be_read_now_is_tried_again_by_the_next_run(prepared
         return read(frame)
 
     with monkeypatch.context() as patch:
-        patch.setattr(reading, "read_frame", flaky)
+        patch.setattr(decoding, "read_frame", flaky)
         assert update(archive, tmp_path)["1"].frames.skipped == {"read_error": 1}
     assert update(archive, tmp_path)["1"].frames.labelled == 16

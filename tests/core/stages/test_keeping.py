@@ -9,8 +9,8 @@ import xarray as xr
 
 from heliomask.core import sun_directions
 from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.inspection.preview import forecast
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.inspection import forecast
 from support.archives import PLACE, counting, lapse, snapshot, summary
 from support.site import NIGHTS, TOWN, Site, moved_name
 

@@ -13,7 +13,7 @@ from heliomask.core import open_result, sun_directions
 from heliomask.core.results.ledger import digest
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.repair import check, repair
+from heliomask.core.stages.repair_results.checking import check, repair
 from support.archives import PLACE, lapse
 from support.site import moved_name
 

@@ -7,7 +7,7 @@ from PIL import Image
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages import reading
+from heliomask.core.stages.common import decoding
 from heliomask.core.watching.rounds import Call
 from heliomask.core.watching.visits import LONGEST_BACK_OFF, Memory, visit
 from heliomask.core.watching.watch import Watch
@@ -122,7 +122,7 @@ def test_a_frame_that_could_not_be_read_is_retried_with_no_change_in_the_archive
     stream.call()
     stream.add(slice(38, 39))
     with monkeypatch.context() as patch:
-        patch.setattr(reading, "read_frame", lambda frame: (stream.archive / "gone").read_bytes())
+        patch.setattr(decoding, "read_frame", lambda frame: (stream.archive / "gone").read_bytes())
         assert stream.call().frames.skipped == {"read_error": 1}
     assert stream.call().frames.labelled == 39
 

@@ -1,0 +1,1 @@
+"""Looking at an archive without solving or writing anything: `heliomask inspect` and `locate`."""

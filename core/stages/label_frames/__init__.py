@@ -1,0 +1,1 @@
+"""`LabelFrames`: a mask for each daytime frame. Start at `batches`."""

@@ -1,0 +1,129 @@
+"""Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import tally
+from ...archives.listing import Frame
+from ...arrays import Floats
+from ...results.ledger import Record, digest
+from ...results.masks import PackedMasks, capacity, write_masks
+from ...results.zarr_io import Group
+from ..common import decoding
+from ..common.tasks import Task, Ticket
+from .labeller import FrameLabeller, label_frame
+
+# Models are kept for the next batch or streamed frame, up to this many pixels: about 400 MB.
+KEPT_PIXELS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Batch(Task):
+    """Daytime frames, their (n, 3) suns, and the names of the camera's models.
+
+    Attributes:
+        lasting: whether it is part of a fit, and so of a size that its masks will stay in.
+    """
+
+    models: tuple[str, ...]
+    frames: list[Frame]
+    sun: Floats
+    lasting: bool
+
+
+def split(whole: Batch) -> list[Batch]:
+    """Batches of equal length, each a second or so of work."""
+    count = len(whole.frames)
+    if not count:
+        return []
+    size = min(capacity(whole.ticket.store.group(name).arrays["sky"]["shape"]) for name in whole.models)
+    tally.add("frames_to_label", count)
+    parts = np.array_split(np.arange(count), -(-count // size))
+    return [
+        replace(whole, frames=whole.frames[part[0] : part[-1] + 1], sun=whole.sun[part]) for part in parts
+    ]
+
+
+def label_batch(batch: Batch) -> list[Record]:
+    """Label each frame or find the reason not to, and store the masks as one piece for each view."""
+    ticket, results = batch.ticket, list(examine(batch.ticket, batch.models, batch.frames, batch.sun))
+    tally.add("frames_examined", len(results))
+    records = [result for result in results if isinstance(result, Record)]
+    for name in batch.models:
+        if masks := [item for item in results if isinstance(item, PackedMasks) and item.record.view == name]:
+            labeller = _models.get(ticket.store.path(name))
+            path = ticket.store.path(ticket.piece("masks", [name, *(item.record for item in masks)]))
+            with tally.timed("store"):
+                records += write_masks(path, masks, labeller.view.shape, lasting=batch.lasting)
+            tally.add("masks_written", len(masks))
+            tally.add("mask_bytes", sum(len(item.lit) + len(item.confidence or b"") for item in masks))
+    return records
+
+
+def examine(
+    ticket: Ticket, models: Sequence[str], frames: Sequence[Frame], suns: Floats
+) -> Iterator[Record | PackedMasks]:
+    """Each frame's masks, or its record with the reason why it has none."""
+    labellers = {name: _models.get(ticket.store.path(name)) for name in models}
+    firsts: dict[str | None, Record] = {}
+    for frame, sun, data in zip(frames, suns, decoding.read_all(frames), strict=True):
+        record = ticket.record(frame)
+        if not isinstance(data, bytes):
+            yield decoding.faulted(record, data)
+            continue
+        record = replace(record, digest=digest(data))
+        if first := firsts.get(record.digest):
+            yield record.skipped("repeated", f"the same picture as {first.source}")
+            continue
+        try:
+            result = label_frame(record, data, sun, labellers)
+        except decoding.FRAME_FAULTS as error:
+            result = decoding.faulted(record, error)
+        if isinstance(result, PackedMasks):
+            firsts[record.digest] = record
+        yield result
+
+
+class _Models:
+    """The models that were used last. Threads wait for each other only to load the very same one."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._kept: OrderedDict[str, Future[FrameLabeller]] = OrderedDict()
+
+    def get(self, path: str) -> FrameLabeller:
+        ours: Future[FrameLabeller] = Future()
+        with self._lock:
+            future = self._kept.setdefault(path, ours)
+            self._kept.move_to_end(path)
+        if future is ours:
+            try:
+                ours.set_result(FrameLabeller(_fetched(Group(path))))
+            except BaseException as error:
+                ours.set_exception(error)
+            self._forget()
+        return future.result()
+
+    def _forget(self) -> None:
+        with self._lock:
+            room = KEPT_PIXELS
+            for age, (path, future) in enumerate(reversed(list(self._kept.items()))):
+                if future.done():
+                    room -= (
+                        0 if future.exception() else max(future.result().setting.sky.size, KEPT_PIXELS // 16)
+                    )
+                    if future.exception() or (room < 0 and age):
+                        del self._kept[path]
+
+
+def _fetched(model: Group) -> Group:
+    """A model with the arrays that labelling needs at hand, but for the large ones that are for users."""
+    return model.fetch(name for name in model.arrays if not name.startswith(("normal", "albedo", "skylight")))
+
+
+_models = _Models()

@@ -1,0 +1,123 @@
+"""Labelling one frame against a camera's stored models, or finding the reason not to."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ... import tally
+from ...arrays import UNKNOWN, Bytes, Floats, as_buffer
+from ...frames.align import Match, texture
+from ...frames.filters import halved
+from ...frames.night import Look, is_card, is_placeholder
+from ...frames.pixels import Shape, fill_unseen, resized, shape_of, to_grey, unshifted
+from ...results.ledger import Record
+from ...results.masks import PackedMasks
+from ...results.model import StoredPlanes, read_setting
+from ...results.zarr_io import Group, compress
+from ...shadows.method import Labels, Shot
+from ...shadows.registry import get_method
+from ..common import decoding
+
+SURE = 3
+
+
+class FrameLabeller:
+    """One view's stored model, ready for any number of frames on any number of threads."""
+
+    def __init__(self, group: Group) -> None:
+        self.name = group.path.rpartition("/")[2]
+        self.setting = read_setting(group)
+        self.view = self.setting.view
+        self._label = get_method(self.setting.method).labeller(
+            StoredPlanes(group), self.setting.meter.response
+        )
+        self._has_confidence = group.attributes["has_confidence"]
+        unknown = self.setting.sky | self.setting.excluded
+        self._masked = slice(int(np.flatnonzero(unknown.any(1)).max(initial=-1)) + 1)  # Often the top alone.
+        self._unknown = unknown[self._masked] * np.uint8(UNKNOWN)
+        self._known = ~self._unknown
+        self._sunless = lru_cache(maxsize=32)(self._pack_sunless)
+
+    def label(self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats) -> PackedMasks:
+        """The masks and the completed record of a frame that `match` places in this view."""
+        meter, shift = self.setting.meter, self.view.full_shift(match.shift)
+        with tally.timed("meter"):
+            thumbnail = unshifted(thumbnail, match.shift)
+            found = meter.measure(thumbnail, record.time or 0, sun)
+        moved, towards = [round(x, 3) for x in shift.tolist()], [round(x, 7) for x in sun.tolist()]
+        record = replace(
+            record,
+            view=self.name,
+            method=self.setting.method,
+            sure=int(found.confidence),
+            sun=towards,
+            shift=moved,
+            light=np.array(found.light, np.float32).tolist(),
+        )
+        whole_shift = tuple(map(round, shift.tolist()))
+        if not found.sunny:
+            return PackedMasks(record, *self._sunless(whole_shift, found.confidence))
+        with tally.timed("vote"):
+            nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
+            labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, shift, thumbnail, found))
+        return PackedMasks(record, *self._packed(labels, whole_shift, found.confidence))
+
+    def _pack_sunless(self, shift: tuple[int, ...], confidence: int) -> tuple[bytes, bytes | None]:
+        shape = self.view.shape
+        return self._packed(
+            Labels(np.zeros(shape, np.uint8), np.full(shape, confidence, np.uint8)), shift, SURE
+        )
+
+    def _packed(self, labels: Labels, shift: tuple[int, ...], ceiling: int) -> tuple[bytes, bytes | None]:
+        """Mark what is unknown, in place, and compress. No label is surer than that the frame is sunny."""
+        with tally.timed("compress"):
+            lit, confidence = labels.lit, labels.confidence
+            lit[self._masked] |= self._unknown
+            fill_unseen(lit, shift, UNKNOWN)
+            if confidence is None or not self._has_confidence:
+                return compress(lit), None
+            confidence[self._masked] &= self._known
+            fill_unseen(confidence, shift, 0)
+            if ceiling < SURE:
+                np.minimum(confidence, np.full_like(confidence, ceiling), out=confidence)
+            return compress(lit), compress(confidence)
+
+
+def _thumbnail(image: Bytes, shape: Shape) -> Bytes:
+    """The same as `resized`, in half the time if the picture is to be halved a whole number of times."""
+    times = len(image) // shape[0]
+    if times.bit_count() == 1 and shape_of(image) == (times * shape[0], times * shape[1]):
+        while len(image) > shape[0]:
+            image = halved(as_buffer(image))
+    return resized(image, shape)
+
+
+def label_frame(
+    record: Record, data: bytes, sun: Floats, labellers: dict[str, FrameLabeller]
+) -> Record | PackedMasks:
+    largest = max(
+        (labeller.view.shape for labeller in labellers.values()), key=lambda shape: shape[0] * shape[1]
+    )
+    image = decoding.decode(data, largest)
+    with tally.timed("align"):
+        thumbnails = {name: _thumbnail(image, item.view.thumbnail_shape) for name, item in labellers.items()}
+        newest = next(reversed(labellers))
+        look = Look.of(thumbnails[newest])
+        details = {name: texture(to_grey(small)) for name, small in thumbnails.items()}
+        is_night = labellers[newest].setting.night.is_night(look, math.degrees(math.asin(sun[2])))
+        placed = (
+            {} if is_night else {name: labellers[name].view.place(details[name], look) for name in details}
+        )
+        matches = {name: match for name, match in placed.items() if match is not None}
+        name = max(matches, key=lambda name: matches[name].agreement, default=newest)
+        shift = matches[name].shift if matches else None
+        # Damage comes first, as a picture half black looks like night, and one half green like a card.
+        if damage := labellers[name].view.inspector.damage(thumbnails[name], details[name], shift):
+            return record.skipped("broken", damage)
+        if is_night:
+            return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
+        if not matches:
+            return record.skipped("placeholder" if is_placeholder(thumbnails[newest]) else "other_view")
+    return labellers[name].label(record, image, thumbnails[name], matches[name], sun)

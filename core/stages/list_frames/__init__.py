@@ -1,0 +1,1 @@
+"""`ListFrames` and `AddSunDirections`: what there is to do for a camera. Start at `backlog`."""

@@ -1,0 +1,255 @@
+"""Comparing a camera's archive with its stored result, to find what there is to do."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from ... import storage, tally
+from ...archives.cameras import Camera
+from ...archives.listing import Frame, Listing, is_times_table, list_files, read_listing, stamp_of_path
+from ...arrays import Flags, Floats
+from ...results.ledger import OUTSIDE_DATES, RETRIED, TOO_FEW_FRAMES, Changes, Record, digest
+from ...results.manifest import Manifest, Notice
+from ...results.store import Stored
+from ...settings import Run
+from ...storage import Entry
+from ...sun import directions_at
+from ..common import decoding
+from ..common.deaths import guarded
+from ..common.tasks import Outcome, Task, Ticket
+from . import refit, retiming
+from .matching import match
+
+_READING = ("time_pattern", "include")
+"""The parts of a recipe under which a camera's habits were learnt."""
+
+
+@dataclass(frozen=True)
+class Job(Task):
+    """A camera with work to do.
+
+    Attributes:
+        base: its stored manifest, if any.
+        draft: the manifest to write, as far as that is known before any picture is decoded.
+        files: all that the archive has of it.
+        frames: those that need work, or all if there is to be a fit.
+        sun: (n, 3) for `frames`, after `add_sun`; NaN for a frame with no time.
+        refit: why a fit is due, if one is.
+        new: the keys of the frames that need work even if there is no fit after all.
+        changes: to the stored ledger, for frames that have gone, moved, or been given another time or sun.
+        thinned: the models of views that have masks of frames which the archive no longer has.
+        strangers: the times of frames that showed no known view.
+        is_unproven: whether nothing yet shows that these are frames of the camera that is stored.
+        notes: what the user is to be told of the run.
+    """
+
+    base: Manifest | None
+    draft: Manifest
+    files: list[Entry]
+    frames: list[Frame] = field(default_factory=list)
+    sun: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    refit: str | None = None
+    new: frozenset[tuple[str, str | None]] = frozenset()
+    changes: Changes = field(default_factory=Changes)
+    thinned: frozenset[str] = frozenset()
+    strangers: frozenset[int] = frozenset()
+    is_unproven: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        return self.draft.recipe
+
+    @property
+    def is_as_stored(self) -> bool:
+        """Whether the files, their place and the settings are just those of the stored result."""
+        parts = attrgetter("listing", "recipe", "archive")
+        return self.base is not None and parts(self.draft) == parts(self.base)
+
+
+def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
+    """Compare the archive with the stored result. No picture is decoded and no known zip is opened."""
+    base = stored.manifest
+    job = fresh_job(camera, run, base, stored.version)
+    asked = run.cause or (refit.ASKED if run.settings.refit and (not base or base.run != run.id) else None)
+    if base and job.is_as_stored and not asked:
+        return Outcome.of(base, "done" if base.run == run.id else "unchanged")
+    with guarded(job.ticket.store, run, "list", ""):
+        if base is None:
+            return with_all_frames(job)
+        job, records = _reconciled(job, base)
+        job = add_sun(job)
+        cause = asked or refit.cause(base, job.draft, records, job.frames, job.sun, run.settings)
+        return with_all_frames(job, cause) if cause else job
+
+
+def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | None) -> Job:
+    """A job that knows the camera's files, and has no frames yet."""
+    ticket = Ticket(run, camera, base.generation + 1 if base else 1, version)
+    files, settings = list_files(camera), run.settings
+    versions = [(ticket.file_name(entry.path), entry.version) for entry in files]
+    recipe = _recipe(camera, run, [version for name, version in versions if is_times_table(name)])
+    is_read_alike = base and all(base.recipe.get(name) == recipe.get(name) for name in _READING)
+    draft = replace(
+        base or Manifest(camera.id, 0, run.id, run.archive, recipe),
+        generation=ticket.generation,
+        archive=run.archive,
+        recipe=recipe,
+        listing=digest(repr([versions, str(settings.since), str(settings.until)]).encode()),
+        zips={name: version for name, version in versions if name[-4:].lower() == ".zip"},
+        habits=base.habits if base and is_read_alike else None,
+    )
+    return Job(ticket, base, draft, files)
+
+
+def with_all_frames(job: Job, cause: str = refit.FIRST) -> Job:
+    """The job of fitting the camera afresh and labelling all that the archive has."""
+    listing = _listed(job, None)
+    new = frozenset((frame.path, frame.member) for frame in job.frames)
+    return replace(_taught(job, listing), frames=listing.frames, sun=np.empty((0, 3)), refit=cause, new=new)
+
+
+def add_sun(job: Job) -> Job:
+    """Fill in the sun's direction for each frame."""
+    return job if len(job.sun) == len(job.frames) else replace(job, sun=_suns(job.frames, job.recipe))
+
+
+def is_daytime(job: Job) -> Flags:
+    """(n,) which of the job's frames are worth decoding."""
+    return np.asarray(np.array([frame.problem is None for frame in job.frames], bool) & (job.sun[:, 2] > 0))
+
+
+def _suns(frames: Sequence[Frame], recipe: dict[str, Any]) -> Floats:
+    timed = [index for index, frame in enumerate(frames) if frame.time is not None]
+    sun = np.full((len(frames), 3), np.nan)
+    sun[timed] = directions_at(
+        [frames[index].time or 0 for index in timed], recipe["latitude"], recipe["longitude"]
+    )
+    return sun
+
+
+def _recipe(camera: Camera, run: Run, times_tables: list[str]) -> dict[str, Any]:
+    masks = {"sky_mask": camera.sky_mask, "exclude_mask": camera.exclude_mask}
+    rare = {"include": list(run.settings.include), "times_tables": times_tables}
+    return {
+        "latitude": camera.latitude,
+        "longitude": camera.longitude,
+        "timezone": camera.timezone,
+        "method": run.settings.method,
+        "max_size": run.settings.max_size,
+        "time_pattern": run.settings.time_pattern,
+        **{name: digest(storage.read(path)) if path else None for name, path in masks.items()},
+        **{name: value for name, value in rare.items() if value},
+    }
+
+
+def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
+    settings = job.ticket.run.settings
+    listing = read_listing(
+        job.ticket.camera,
+        job.files,
+        wanted=None if wanted is None else list(wanted),
+        pattern=settings.time_pattern,
+        include=settings.include,
+        habits=job.draft.habits,
+    )
+    tally.add("frames_listed", len(listing.frames))
+    # Some cameras write empty files all night, which is no fault worth telling of.
+    empty = [frame for frame in listing.frames if frame.size == 0 and frame.problem == "undecodable"]
+    dark = {id(frame) for frame, sun in zip(empty, _suns(empty, job.recipe), strict=True) if sun[2] <= 0}
+
+    def judged(frame: Frame) -> Frame:
+        if frame.time is not None and not settings.covers(frame.time):
+            return replace(frame, problem=OUTSIDE_DATES)
+        return replace(frame, problem=None, detail=None) if id(frame) in dark else frame
+
+    # A zip may hold two members of one name, of which the ledger can tell only one.
+    return replace(listing, frames=list({(f.path, f.member): judged(f) for f in listing.frames}.values()))
+
+
+def _taught(job: Job, listing: Listing) -> Job:
+    warnings = [Notice(*notice) for notice in listing.notices]
+    return replace(job, draft=replace(job.draft, habits=listing.habits, listing_warnings=warnings))
+
+
+def _changed_files(job: Job, base: Manifest, known: Sequence[Record]) -> list[Entry]:
+    if job.recipe != base.recipe or job.draft.habits is None:
+        return job.files
+    done = {
+        r.file: r.version for r in known if r.member is None and not r.gone and not is_open(r, job.recipe)
+    }
+    done |= base.zips
+    return [entry for entry in job.files if done.get(job.ticket.file_name(entry.path)) != entry.version]
+
+
+def is_open(record: Record, recipe: dict[str, Any]) -> bool:
+    """Whether a later run should look at a frame again, although its file has not changed."""
+    return not record.gone and (record.reason in RETRIED or record.is_outdated(recipe["method"]))
+
+
+def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
+    """The job with the frames that need work, and the ledger with all that needs no picture put right."""
+    ticket, known = job.ticket, job.ticket.store.ledger(base)
+    wanted = _changed_files(job, base, known)
+    listing = _listed(job, wanted)
+    job = _taught(job, listing)
+    if listing.revised and len(wanted) < len(job.files):
+        wanted, listing = job.files, _listed(job, None)
+    unlisted = {ticket.file_name(e.path) for e in job.files} - {ticket.file_name(e.path) for e in wanted}
+    others = {index for index, record in enumerate(known) if not record.gone and record.file in unlisted}
+    frames, listed = listing.frames, list(map(ticket.record, listing.frames))
+    pairs = match(known, listed, others, lambda some: decoding.digests([frames[index] for index in some]))
+
+    records = [r if index in others or r.gone else replace(r, gone=True) for index, r in enumerate(known)]
+    for new, old in pairs.items():
+        # A mask keeps its time if the frame now has none, as when --time-pattern is forgotten.
+        keeps_time = listed[new].time is None and known[old].reason is None
+        timing = (
+            {name: getattr(known[old], name) for name in ("time", "stamp", "clock")} if keeps_time else {}
+        )
+        records[old] = known[old].found_as(replace(listed[new], **timing) if timing else listed[new])
+    if job.recipe != base.recipe or listing.revised:
+        records = retiming.retimed(records, (base.recipe["timezone"], job.recipe["timezone"]), _stamper(job))
+    has_moved = any(job.recipe[name] != base.recipe[name] for name in ("latitude", "longitude"))
+    moved = [index for index, record in enumerate(records) if has_moved or record.time != known[index].time]
+    records = retiming.with_true_suns(records, moved, job.recipe)
+
+    is_day = _suns(frames, job.recipe)[:, 2] > 0
+    todo = [
+        frame
+        for index, frame in enumerate(frames)
+        if index not in pairs
+        or _needs_work(known[pairs[index]], records[pairs[index]], frame, is_day[index], job)
+    ]
+    has_news = todo or moved or any(records[old].name != known[old].name for old in pairs.values())
+    draft = retiming.reassessed(job.draft, known, records)
+    shares_frames = any(known[index].digest for index in [*others, *pairs.values()])
+    job = replace(
+        job,
+        draft=replace(draft, run=ticket.run.id) if has_news else draft,
+        frames=todo,
+        changes=Changes.between(known, records),
+        thinned=frozenset(record.view for record in records if record.gone and record.view),
+        strangers=frozenset(r.time for r in records if r.reason == "other_view" and r.time is not None),
+        is_unproven=bool(todo and base.views) and not shares_frames,
+    )
+    return job, records
+
+
+def _stamper(job: Job) -> retiming.Stamper:
+    pattern, archive = job.recipe["time_pattern"], job.ticket.run.archive
+    return lambda record: stamp_of_path(storage.join(archive, record.source), pattern, job.draft.habits)
+
+
+def _needs_work(old: Record, now: Record, frame: Frame, is_day: bool, job: Job) -> bool:
+    """Whether a frame that the ledger knows may fare otherwise than it did."""
+    if verdict := frame.problem or (None if is_day else "night"):
+        if old.reason and verdict == OUTSIDE_DATES:
+            return False
+        return (verdict, frame.detail) != (old.reason, old.detail) and not now.outlasts(verdict)
+    if old.digest is None or is_open(now, job.recipe) or old.reason == TOO_FEW_FRAMES:
+        return True
+    return old.reason is not None and old.time != now.time

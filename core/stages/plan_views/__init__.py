@@ -1,0 +1,1 @@
+"""`PlanViews`: what to fit, and on which frames. Start at `plan`."""

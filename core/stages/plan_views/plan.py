@@ -1,0 +1,163 @@
+"""Deciding, for each camera, whether to fit it, its views, and which frames to label."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...archives.listing import Frame
+from ...arrays import Bytes, Floats
+from ...frames import views
+from ...frames.captions import find_captions, in_view
+from ...frames.night import is_placeholder
+from ...frames.pixels import resized, unshifted
+from ...frames.selection import evenly
+from ...frames.views import FEWEST_FRAMES
+from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
+from ...results.manifest import Manifest, Notice
+from ...results.model import read_view
+from ..common.tasks import Task
+from ..label_frames.batches import Batch
+from ..list_frames import refit
+from ..list_frames.backlog import Job, is_daytime
+from .identity import check_same_camera
+from .succession import succeed
+from .survey import Survey, survey
+from .view_plan import ViewPlan, plan_view, view_warnings
+
+
+@dataclass(frozen=True)
+class Plan(Task):
+    """All that is left to do for a camera. What is not described here is as in its `Job`.
+
+    Attributes:
+        frames, sun: the daytime frames to label, until they are handed out.
+        to_label: how many those are.
+        settled: the records of the job's other frames.
+        models: the names of the models to label with, each with the earlier model that it continues.
+        is_fit: whether the camera was surveyed and found fit for a new model.
+        fits: the views to fit; none once they are assembled, or if the stored models serve.
+        refusal: why a fit that was needed or asked for cannot be made.
+    """
+
+    base: Manifest | None
+    draft: Manifest
+    changes: Changes
+    thinned: frozenset[str]
+    notes: tuple[str, ...]
+    frames: list[Frame]
+    sun: Floats
+    to_label: int
+    settled: list[Record]
+    models: dict[str, str | None]
+    is_fit: bool = False
+    fits: list[ViewPlan] = field(default_factory=list)
+    refusal: str | None = None
+
+    @property
+    def work(self) -> Batch:
+        """All the frames to label."""
+        return Batch(self.ticket, tuple(self.models), self.frames, self.sun, self.is_fit)
+
+
+def plan_camera(job: Job) -> Plan:
+    """Plan to fit the camera if that is asked for or due, and otherwise to label with what is stored."""
+    check_same_camera(job)
+    if not job.refit:
+        return _plain_plan(job)
+    seen = survey(job, job.strangers)
+    if planned := _plan_views(job, seen):
+        return _plan_fit(job, seen, planned)
+    return _unfit(job, seen)
+
+
+def _plain_plan(job: Job) -> Plan:
+    """The plan to label the job's frames with the models that are stored and true."""
+    models: dict[str, str | None] = {name: name for name in job.draft.usable_models}
+    daytime = is_daytime(job)
+    chosen = daytime & bool(models)
+    others = [(job.ticket.record(job.frames[index]), daytime[index]) for index in np.flatnonzero(~chosen)]
+    return Plan(
+        *(job.ticket, job.base, job.draft, job.changes, job.thinned, job.notes),
+        frames=[job.frames[index] for index in np.flatnonzero(chosen)],
+        sun=job.sun[chosen],
+        to_label=int(chosen.sum()),
+        settled=[r if r.reason else r.skipped(TOO_FEW_FRAMES if day else "night") for r, day in others],
+        models=models,
+    )
+
+
+def lasting_views(
+    job: Job, seen: Survey, earlier: list[views.View]
+) -> Iterator[tuple[views.Group, list[Bytes], Bytes]]:
+    """Each view of the outdoors in a survey, with its frames' thumbnails as they are and aligned."""
+    pictures = list(seen.days.values())
+    for group in views.find_views(pictures, job.recipe["max_size"], earlier):
+        thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.shifts]
+        images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
+        if not _never_changes(images):
+            yield group, thumbnails, images
+
+
+def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
+    if seen.night is None:
+        return []
+    store, earlier = job.ticket.store, {}
+    for view in reversed(job.draft.views):
+        if "view_reference" in (model := store.group(view.model)).arrays:
+            earlier[view.model] = read_view(model)
+    indices, planned = np.array(list(seen.days), int), []
+    for group, thumbnails, images in lasting_views(job, seen, list(earlier.values())):
+        continues = None if group.continues is None else list(earlier)[group.continues]
+        captions = in_view(find_captions(thumbnails), group.shifts.values())
+        planned.append(
+            plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
+        )
+    return planned
+
+
+def _never_changes(images: Bytes) -> bool:
+    """A placeholder with a running clock is a lasting view too, but no daylight moves over it."""
+    some = images[evenly(len(images), 9)]
+    return all(map(is_placeholder, some)) and np.percentile(np.ptp(some[:, ::2, ::2], axis=0), 90) <= 3
+
+
+def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:
+    succession = succeed(job, planned)
+    warnings = [*seen.warnings, *(warning for fit in succession.fits for warning in view_warnings(fit))]
+    if len(planned) > 1:
+        message = (
+            f"the camera has {len(planned)} lasting views, each with its own model; results show the latest"
+        )
+        warnings.append(Notice("several_views", message))
+    sunny = max(int((fit.cut.light.direct > 0).sum()) for fit in planned)
+    basis = replace(refit.offered(job.sun[is_daytime(job)]), sunny_frames=sunny)
+    draft = replace(succession.draft, run=job.ticket.run.id, warnings=warnings, basis=basis, reason=None)
+    notes = (*job.notes, succession.note) if job.draft.views else job.notes
+    plan = _plain_plan(replace(job, draft=draft, notes=notes))
+    return replace(plan, models=succession.models, is_fit=True, fits=succession.fits)
+
+
+def why_unfit(seen: Survey, records: list[Record]) -> str:
+    """Why a camera whose frames have these records cannot be fitted."""
+    if len(seen.days) >= FEWEST_FRAMES:
+        return f"too few daytime frames of one view: no {FEWEST_FRAMES} show the same outdoor scene"
+    causes = Counter(record.reason for record in records if record.reason not in (None, TOO_FEW_FRAMES))
+    detail = f" ({', '.join(f'{count} {cause}' for cause, count in causes.most_common())})" if causes else ""
+    count = f"{len(seen.days)} of {len(records)}"
+    return f"too few usable daytime frames: {count}, and {FEWEST_FRAMES} are needed{detail}"
+
+
+def _unfit(job: Job, seen: Survey) -> Plan:
+    """The plan for a camera that cannot be fitted: to do what the stored models allow, and say why."""
+    whole = _plain_plan(replace(job, draft=replace(job.draft, views=[])))
+    rejected = {record.key: record for record in seen.rejected.values()}
+    records = [rejected.get(record.key, record) for record in whole.settled]
+    reason = why_unfit(seen, records)
+    if not job.draft.views:
+        draft = replace(job.draft, run=job.ticket.run.id, warnings=seen.warnings, reason=reason)
+        return replace(whole, draft=draft, settled=records)
+    new = [index for index, frame in enumerate(job.frames) if (frame.path, frame.member) in job.new]
+    plan = _plain_plan(replace(job, frames=[job.frames[index] for index in new], sun=job.sun[new]))
+    return replace(plan, refusal=reason) if job.refit == refit.ASKED or not plan.models else plan

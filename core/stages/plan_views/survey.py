@@ -1,0 +1,129 @@
+"""Looking at thumbnails of a bounded sample of a camera's frames."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...archives.images import picture_size
+from ...archives.zones import parse_zone
+from ...arrays import Integers
+from ...frames.clock import check_clock
+from ...frames.kinds import find_darkness
+from ...frames.night import Look, NightCheck, is_card
+from ...frames.pixels import limited_shape, resized, thumbnail_shape
+from ...frames.selection import evenly, spread
+from ...frames.signs import Signs
+from ...frames.views import FEWEST_FRAMES, Picture
+from ...results.ledger import Record, digest
+from ...results.manifest import Notice
+from ...sun import elevation
+from ..common import decoding
+from ..list_frames.backlog import Job, is_daytime
+
+DAY_SAMPLE = 150
+NIGHT_SAMPLE = 36
+# Enough of the last frames for a camera that has just been re-aimed to show its new view.
+LATEST = 2 * FEWEST_FRAMES
+MOST_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a sample of a job's frames shows. Keys are indices into the job's frames.
+
+    Attributes:
+        days: the distinct pictures that are daytime both by name and by look, in time order.
+        rejected: the records of sampled daytime frames that are not among them.
+        night: None if no picture could be read.
+    """
+
+    days: dict[int, Picture]
+    rejected: dict[int, Record]
+    night: NightCheck | None
+    warnings: list[Notice]
+
+
+def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
+    """Sample the job's frames, along with some of those at `suspects`, times that showed no known view."""
+    times = np.array([frame.time or 0 for frame in job.frames], np.int64)
+    height, daytime = elevation(job.sun), is_daytime(job)
+    day = np.flatnonzero(daytime)
+    dark = np.flatnonzero(np.array([frame.problem is None for frame in job.frames], bool) & ~daytime)
+    strange = day[np.isin(times[day], list(suspects))]
+    sample = _Sample(job)
+    sample.take(day[-LATEST:])
+    sample.take(strange[evenly(len(strange), 4 * FEWEST_FRAMES)])
+    sample.take(dark[spread(job.sun[dark], times[dark], NIGHT_SAMPLE)])
+    wanted = DAY_SAMPLE
+    for _ in range(MOST_ATTEMPTS):  # An archive that is mostly junk needs a larger sample.
+        sample.take(day[spread(job.sun[day], times[day], wanted)])
+        if wanted >= len(day) or sum(daytime[index] for index in sample.pictures) >= DAY_SAMPLE / 2:
+            break
+        wanted *= 2
+    pictures, rejected = sample.distinct()
+    cards = {index for index, picture in pictures.items() if is_card(picture.thumbnail, picture.look)}
+    photos = [index for index in pictures if index not in cards or len(pictures) - len(cards) < FEWEST_FRAMES]
+    if not photos:
+        return Survey({}, rejected, None, [])
+    looks = [pictures[index].look for index in photos]
+    signs = (Signs.of(pictures[index].thumbnail, pictures[index].look) for index in photos)
+    darkness = find_darkness(times[photos], signs, height[photos])
+    night = NightCheck.learn(looks, darkness)
+    if darkness is None:  # A few plain nights are no kind of their own, but still test the clock.
+        darkness = np.array([night.is_night(look, 0) for look in looks], float)
+    place, zone = (job.recipe["latitude"], job.recipe["longitude"]), parse_zone(job.recipe["timezone"])
+    clock = check_clock(times[photos], darkness, *place, zone)
+    is_night = {index: night.is_night(picture.look, height[index]) for index, picture in pictures.items()}
+    rejected |= {index: sample.records[index].skipped("stale") for index in pictures if is_night[index]}
+    days = {index: picture for index, picture in pictures.items() if daytime[index] and not is_night[index]}
+    rejected = {index: record for index, record in rejected.items() if daytime[index]}
+    return Survey(days, rejected, night, [Notice("clock_or_place", clock)] if clock else [])
+
+
+def picture_of(data: bytes, max_size: int | None = None) -> Picture:
+    """A file's thumbnail and look. Raises BadFrame."""
+    size = picture_size(data)
+    shape = thumbnail_shape(limited_shape(size, max_size))
+    thumbnail = resized(decoding.decode(data, shape), shape)
+    return Picture(thumbnail, Look.of(thumbnail), size)
+
+
+class _Sample:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.records: dict[int, Record] = {}
+        self.pictures: dict[int, Picture] = {}
+        self._by_digest: dict[str, Picture] = {}
+
+    def take(self, indices: Integers) -> None:
+        new = [index for index in dict.fromkeys(indices.tolist()) if index not in self.records]
+        for index, data in zip(
+            new, decoding.read_all([self.job.frames[index] for index in new]), strict=True
+        ):
+            record = self.job.ticket.record(self.job.frames[index])
+            try:
+                self.records[index] = self._look_at(index, record, data)
+            except decoding.FRAME_FAULTS as error:
+                self.records[index] = decoding.faulted(record, error)
+
+    def _look_at(self, index: int, record: Record, data: bytes | Exception) -> Record:
+        if not isinstance(data, bytes):
+            raise data
+        key = digest(data)
+        if key not in self._by_digest:
+            self._by_digest[key] = picture_of(data, self.job.recipe["max_size"])
+        self.pictures[index] = self._by_digest[key]
+        return replace(record, digest=key)
+
+    def distinct(self) -> tuple[dict[int, Picture], dict[int, Record]]:
+        """The first picture with each content and time, and the records of all other frames."""
+        pictures: dict[int, Picture] = {}
+        others: dict[int, Record] = {}
+        seen: set[str | int | None] = set()
+        for index, record in sorted(self.records.items()):
+            if record.reason or not seen.isdisjoint((record.digest, record.time)):
+                others[index] = record if record.reason else record.skipped("repeated")
+            else:
+                seen.update((record.digest, record.time))
+                pictures[index] = self.pictures[index]
+        return pictures, others

@@ -1,0 +1,112 @@
+"""Preparing one view for its fit: its sky, its light, and the frames to fit it on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bytes, Flags, Floats, Integers
+from ...errors import UsageError
+from ...frames import views
+from ...frames.night import NightCheck
+from ...frames.pixels import resized_mask
+from ...frames.selection import SHORTEST_PATH_DEGREES, leaves_one_direction_open, path_breadth, spread
+from ...frames.sky import find_sky
+from ...frames.views import FEWEST_FRAMES
+from ...light.calibrate import FEWEST_SUNNY, Calibration, calibrate
+from ...results.manifest import Notice
+from ...results.model import Setting
+from ...shadows.registry import get_method
+from ...shape.calibrated import lighting_of, merit_of
+from ..common import decoding
+from ..cut_tiles import Cut, Shown
+from ..list_frames.backlog import Job
+
+SUNNY_FRAMES = 100
+SUNLESS_FRAMES = 16
+FEWEST_GROUND_PIXELS = 64
+
+
+@dataclass(frozen=True)
+class ViewPlan:
+    """A view to fit.
+
+    Attributes:
+        cut: its frames to fit, under the name of its model.
+        continues: the earlier model whose position and size it keeps.
+        has_normals: false if the sun's path is too short to determine them.
+    """
+
+    setting: Setting
+    cut: Cut
+    continues: str | None
+    has_normals: bool
+
+
+def plan_view(
+    job: Job,
+    group: views.Group,
+    indices: Integers,
+    images: Bytes,
+    captions: Flags,
+    night: NightCheck,
+    continues: str | None,
+) -> ViewPlan:
+    view, camera, method = group.view, job.ticket.camera, job.recipe["method"]
+    sky = decoding.load_mask(camera.sky_mask, view.shape) if camera.sky_mask else find_sky(images, captions)
+    sky, excluded = resized_mask(sky, view.shape), resized_mask(captions, view.shape)
+    if camera.exclude_mask:
+        excluded |= decoding.load_mask(camera.exclude_mask, view.shape)
+    ground = resized_mask(~(sky | excluded), view.thumbnail_shape)
+    if ground.sum() < FEWEST_GROUND_PIXELS:
+        raise UsageError(
+            "the pictures are too small, or nothing is left of them without sky and masked parts"
+        )
+    sun, times = job.sun[indices], np.array([job.frames[index].time for index in indices], np.int64)
+    calibration = calibrate(images, sun, ground, resized_mask(sky & ~excluded, view.thumbnail_shape), times)
+    solver = get_method(method)
+    chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)
+    lighting = lighting_of(calibration, images, sun, times, chosen) if solver.MODELS_LIGHT else None
+    shifts = list(group.shifts.values())
+    shown = [Shown(job.frames[indices[i]], view.full_shift(shifts[i]), calibration.hint[i]) for i in chosen]
+    name = job.ticket.piece("model", [item.frame for item in shown])
+    light = calibration.light[chosen]
+    sunny = chosen[light.direct > 0]
+    by_priors = solver.MODELS_LIGHT and leaves_one_direction_open(sun[sunny], times[sunny])
+    return ViewPlan(
+        Setting(method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen]),
+        Cut.of(job.ticket, name, ~(sky | excluded), shown, sun[chosen], light, solver.HALO, lighting),
+        continues,
+        has_normals=by_priors or path_breadth(sun[sunny]) >= SHORTEST_PATH_DEGREES,
+    )
+
+
+def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_too: bool) -> Integers:
+    """The clearest sunny frames over the sun's path, and a few sunless ones if they are of use."""
+
+    def pick(among: Flags, count: int) -> Integers:
+        return np.flatnonzero(among)[spread(sun[among], times[among], count, merit[among])]
+
+    sunny, merit = calibration.light.direct > 0, merit_of(calibration)
+    chosen = pick(sunny, SUNNY_FRAMES)
+    if sunless_too or len(chosen) < FEWEST_SUNNY:
+        chosen = np.union1d(chosen, pick(~sunny, SUNLESS_FRAMES))
+    return chosen
+
+
+def view_warnings(fit: ViewPlan) -> Iterator[Notice]:
+    sunny = int((fit.cut.light.direct > 0).sum())
+    if not fit.setting.view.can_align:
+        message = (
+            "no detail stays in place from frame to frame, so the frames are used as they are, unaligned"
+        )
+        yield Notice("not_aligned", message)
+    if sunny < FEWEST_FRAMES:
+        yield Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
+    elif path_breadth(fit.cut.sun[fit.cut.light.direct > 0]) < SHORTEST_PATH_DEGREES:
+        fate = "partly guessed from what is usual outdoors" if fit.has_normals else "left out"
+        message = (
+            f"the sun's path in the sunny frames is too short to determine normals, so they are {fate}; "
+            "masks are still given. Add frames from other months"
+        )
+        yield Notice("short_sun_path", message)

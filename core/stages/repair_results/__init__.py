@@ -1,0 +1,1 @@
+"""`heliomask check`, and what a run does about a damaged result. Start at `checking`."""
