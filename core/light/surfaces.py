@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Bytes, Floats
-from ..kernels import inlined, kernel
+from ..kernels import kernel
+from . import quick
 from .model import Surface
 from .votes import CLIPPED, COLOUR_STEPS, UNSEEN
 
@@ -21,17 +22,11 @@ LEAST_STEP = 0.3  # `sky` shrinks to no less than this share in one round, and s
 
 # The sums of a block of pixels lie in one flat array, since fixed offsets let the loop vectorise. X, Y and
 # Z are the parts of direct·L in lit frames, A is the ambient light, and V the brightness seen.
-_BLOCK = 256
+_BLOCK = 1024
 _XX, _XY, _XZ, _YY, _YZ, _ZZ, _XA, _YA, _ZA, _AA, _XV, _YV, _ZV, _AV = range(0, 14 * _BLOCK, _BLOCK)
 _MISFIT, _COUNT, _HUE, _HUE_COUNT, _END = range(14 * _BLOCK, 19 * _BLOCK, _BLOCK)
 _EAST, _NORTH, _UP, _SKY = range(0, 4 * _BLOCK, _BLOCK)
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
-
-
-@inlined
-def _inverse(value: f32) -> f32:
-    """As in `votes`, whose kernels cannot be called from this file."""
-    return np.int32(np.int32(0x7EF311C7) - f32(value).view(np.int32)).view(f32)
 
 
 @kernel
@@ -89,9 +84,9 @@ def _accumulate(
         value, sunlit = max(brightness[i] - haze, _ZERO), _ONE if lit[i] else _ZERO
         sunlight = sunlit * (east * block[_EAST + i] + north * block[_NORTH + i] + up * block[_UP + i])
         expected = max(sunlight, _ZERO) + ambient * block[_SKY + i] if robust else value
-        scale = _inverse(_HALF * (value + expected) + floor + haze)
+        scale = quick.inverse(_HALF * (value + expected) + floor + haze)
         error = (value - expected) * scale
-        share = trust * _inverse(_ONE + strictness * error * error)
+        share = trust * quick.inverse(_ONE + strictness * error * error)
         ignored = (colour[i] == UNSEEN) | ((colour[i] == CLIPPED) & (expected > value))
         share = _ZERO if ignored else share
         weight = share * scale * scale

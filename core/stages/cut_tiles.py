@@ -173,7 +173,10 @@ def strips_of(cut: Cut) -> list[Strip]:
 
 
 def read_stack(strips: Iterable[Strip]) -> Stack:
-    """One tile of all frames, from its strips in any order."""
+    """One tile of all frames, from its strips in any order.
+
+    Of the rows at its top that no frame sees, such as the sky's, only the last is kept.
+    """
     ordered = sorted({strip.first: strip for strip in strips}.values(), key=lambda strip: strip.first)
     tile, (height, width), total = ordered[0].tile, ordered[0].shape, ordered[0].total
     if sum(len(strip.sun) for strip in ordered) != total:
@@ -198,13 +201,16 @@ def read_stack(strips: Iterable[Strip]) -> Stack:
     sun = np.concatenate([strip.sun for strip in ordered])
     parts = [strip.lighting for strip in ordered if strip.lighting]
     lighting = Lighting.joined(parts) if parts else None
-    pictures = images.reshape(total, rows, width, 3)
-    return Stack(pictures, sun, hint != _UNSEEN, light, hint, lighting, tile.start, height)
+    skipped = max(int(np.flatnonzero(hint.any((0, 2))).min(initial=rows)) - 1, 0)
+    pictures = np.ascontiguousarray(images[:, skipped:]).reshape(total, -1, width, 3)
+    hint = np.ascontiguousarray(hint[:, skipped:])
+    return Stack(pictures, sun, hint != _UNSEEN, light, hint, lighting, tile.start + skipped, height)
 
 
 def store_tile(ticket: Ticket, tile: Tile, planes: Mapping[str, Array]) -> SolvedTile:
-    """Keep the tile's own rows of planes that cover its halo too."""
-    own = {name: plane[tile.top - tile.start : tile.bottom - tile.start] for name, plane in planes.items()}
+    """Keep the tile's own rows of the planes of its `read_stack`. The first stands for any left out."""
+    from_end = np.arange(tile.top, tile.bottom) - tile.stop
+    own = {name: plane.take(from_end + len(plane), 0, mode="clip") for name, plane in planes.items()}
     offsets = np.cumsum([0, *(plane.nbytes for plane in own.values())]).tolist()
     path = ticket.scratch(f"{tile.name}-tile-{tile.top}")
     write_scratch(path, b"".join(plane.tobytes() for plane in own.values()))

@@ -125,5 +125,5 @@ def solve_tile(strips: Sequence[StereoStrip]) -> SolvedTile:
         raise IncompleteError
     frames = stack.images, stack.hint, stack.sun, stack.places
     seen = _observed(*frames, stack.lighting.response, ticket.run.settings.stereo_init)
-    normal = _start(ticket, first.model, tile.start, tile.stop, shape[1])
+    normal = _start(ticket, first.model, stack.top, tile.stop, shape[1])
     return cut_tiles.store_tile(ticket, tile, solve_pixels(seen, shape, stack.lighting, normal))
