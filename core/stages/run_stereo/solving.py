@@ -13,6 +13,7 @@ from ...light.samples import Samples
 from ...results.ledger import Record
 from ...shadows import hs
 from ...shadows.thresholds import grey_levels
+from ...shape.lighting import USUAL_GAMMA
 from ...shape.model import at_edges, places_of
 from ...shape.pixels import Observed
 from ...stereo.solver import EFFORT, Photometry, solve_lighting, solve_pixels
@@ -103,7 +104,7 @@ def solve_view(batches: Sequence[SampledBatch]) -> list[SolvedView | StereoStrip
     if len(pixels) != view.cut.total:
         raise IncompleteError
     times = np.array([record.time for batch in ordered for record in batch.view.records], np.int64)
-    response = response_table(power_law(1)) if init == "hs" else view.cut.light.response
+    response = response_table(power_law(USUAL_GAMMA)) if init == "hs" else view.cut.light.response
     images, places = np.ascontiguousarray(pixels[:, None, :, :3]), places_of(view.sample, view.cut.shape)
     seen = _observed(images, pixels[:, None, :, 3], sun, places, response, init)
     lighting = solve_lighting(seen, times, _start(ticket, view.model, 0, *view.cut.shape)[:, view.sample])
