@@ -13,7 +13,7 @@ DOUBTS = (
 """Warnings under which a result should not be used as it is."""
 ADVICE = {
     "clock_or_place": "Until this is put right the sun is misplaced, so trust neither normals nor hours "
-    "of sun. `heliomask locate` estimates the place from the pictures.",
+    "of sun.",
     "few_sunny_frames": "Add frames from clear days.",
     "not_aligned": "If the camera shakes, expect false shadows along edges.",
     "several_views": "Each view has a section of its own on the camera's page.",

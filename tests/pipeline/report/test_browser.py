@@ -148,7 +148,7 @@ def test_a_doubtful_camera_is_not_shown_as_done_and_empty_panels_and_local_paths
     write_index(str(out), [update_camera_page(str(out), outcome)])
     for path in "index.html", CAMERA:
         text = (page := visit(out, path)).inner_text("main")
-        assert "see …/1.zip and …/c.csv" in text and "heliomask locate" in text
+        assert "see …/1.zip and …/c.csv" in text and "the sun is misplaced" in text
         assert str(tmp_path) not in (out / path).read_text()
     assert page.locator(".planes img").evaluate_all("all => all.map(image => image.alt)") == [
         "Albedo",
@@ -156,6 +156,16 @@ def test_a_doubtful_camera_is_not_shown_as_done_and_empty_panels_and_local_paths
     ]
     assert "Nothing is known of" in text and page.locator("#left-out").count() == 0
     assert visit(out).inner_text("#rows .status") == "doubtful"
+
+
+def test_normals_under_a_misplaced_sun_get_no_figure_of_trust(site, visit, tmp_path):
+    out = shutil.copytree(site, tmp_path / "out")
+    assert all(
+        "within 10°" in text for text in visit(out, CAMERA).locator(".planes .trust").all_inner_texts()
+    )
+    update_camera_page(str(out), Outcome("1", "done", warnings=[Notice("clock_or_place", "four hours off")]))
+    said = visit(out, CAMERA).locator(".planes .trust").all_inner_texts()
+    assert said == 2 * ["Do not rely on them: see the warning at the top."]
 
 
 @pytest.mark.parametrize("path", ["index.html", CAMERA])
