@@ -15,7 +15,7 @@ from measure import print_table
 from scipy.optimize import minimize
 
 from heliomask.core.archives.cameras import Camera
-from heliomask.core.frames.pixels import unshifted
+from heliomask.core.frames.pixels import resized, unshifted
 from heliomask.core.light import grid, horizon, judge
 from heliomask.core.results.model import read_setting
 from heliomask.core.results.stored import StoredView
@@ -55,7 +55,8 @@ def labelled_signs(bench: Bench, camera: str) -> tuple[np.ndarray, np.ndarray, n
     shape, rows = setting.view.thumbnail_shape, []
     for record, frame in stored.find_frames([r for r in stored.records if Path(r.name).stem in labels]):
         sun, shift = np.array(record.sun), np.multiply(record.shift, shape) / stored.shape
-        signs = setting.meter.measure(unshifted(decoding.load(frame, shape), shift), record.time, sun).signs
+        thumbnail = resized(decoding.decode(decoding.read(frame), shape), shape)
+        signs = setting.meter.measure(unshifted(thumbnail, shift), record.time, sun).signs
         values = np.where(signs == 0, np.nan, signs / judge.trust_in_signs(sun) * judge._RISE + judge._MIDDLE)
         rows.append((values, judge.low_sun_cost(sun), labels[Path(record.name).stem] == "1"))
     return tuple(map(np.array, zip(*rows, strict=True)))

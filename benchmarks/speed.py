@@ -24,9 +24,8 @@ with beam.Pipeline(FnApiRunner()) as pipeline:
     pipeline | beam.Create([])
 """
 PARTS_OF_OTHERS = ("decode", "align", "meter", "vote", "compress", "store")
-REPEATS = (
-    5  # The two sides of a ratio take turns, and their medians count, as a shared machine's speed drifts.
-)
+# The two sides of a ratio take turns, and their medians count, as a shared machine's speed drifts.
+REPEATS = 3
 
 
 def run(archive: Path, out: Path, *flags: str, again: bool = False) -> Cost:

@@ -62,14 +62,14 @@ def test_a_stream_gives_what_incremental_runs_give_through_faults_and_a_restart(
     np.testing.assert_array_equal(masks(out), masks(nightly))
 
 
-def test_notifications_drive_a_stream_and_are_acknowledged(tmp_path):
+def test_notifications_drive_a_stream_and_are_acknowledged_though_replies_take_five_seconds(tmp_path):
     local, out, frames = tmp_path / "archive", tmp_path / "out", lapse()
     with gcs.emulator() as bucket, pubsub.subscription() as subscription:
         archive = gcs.upload(frames.write(local, part=slice(37), layout="flat"), f"{bucket}/archive")
         flags = (*QUICKLY, "--subscription", subscription.name)
         with watching(tmp_path / "log", archive, out, *flags) as watcher:
             watcher.until((out / "index.html").exists, "catching up")
-            before = versions(archive)
+            before, subscription.delay = versions(archive), 5
             gcs.upload(
                 frames.write(tmp_path / "new", part=slice(37, 40), layout="flat") / "1", f"{archive}/1"
             )

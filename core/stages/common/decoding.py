@@ -8,7 +8,7 @@ from ...archives.faults import BadFrame
 from ...archives.listing import Frame, read_frame
 from ...arrays import Bytes, Flags
 from ...errors import UsageError
-from ...frames.pixels import Shape, resized, resized_mask, to_grey
+from ...frames.pixels import Shape, resized_mask, to_grey
 from ...results.ledger import READ_ERROR, Record, digest
 from .tasks import explain
 
@@ -49,11 +49,6 @@ def decode(data: bytes | BadFrame | OSError, at_least: Shape) -> Bytes:
         image = images.decode(data, at_least)
     tally.add("frames_decoded")
     return image
-
-
-def load(frame: Frame, shape: Shape) -> Bytes:
-    """A frame at a given size. Raises one of `FRAME_FAULTS`."""
-    return resized(decode(read(frame), shape), shape)
 
 
 def faulted(record: Record, error: BadFrame | OSError) -> Record:
