@@ -10,19 +10,42 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 from ... import storage
 from ...errors import HeliomaskError
 from ...results.ledger import digest
 from ...results.store import MARK, CameraStore
 from ...settings import Run
+from ...sun import DAY
 
 # Dataflow gives a bundle four tries. Marks of other jobs prove less, as a job can lose a machine by chance.
 MOST_DEATHS_IN_A_JOB = 2
 MOST_DEATHS = 3
 ASIDE_DAYS = 7
+_ASIDE = "aside"  # In place of a step, in the mark that sets a camera aside.
 
 _open_marks: set[str] = set()
+
+
+class Mark(NamedTuple):
+    """The parts of a mark's file name.
+
+    Attributes:
+        settings, step: digests of how the camera is run, and of which part of the stage this is.
+        time: in seconds since 1970.
+    """
+
+    settings: str
+    stage: str
+    step: str
+    run: str
+    token: str
+    time: str
+
+    @property
+    def name(self) -> str:
+        return "-".join(["mark", *self])
 
 
 class SetAsideError(HeliomaskError):
@@ -40,32 +63,17 @@ def guarded(store: CameraStore, run: Run, stage: str, part: object) -> Iterator[
         yield
         return
     # Other settings may need less memory, and a forced refit is a fresh try too.
-    how = digest(repr([run.settings.method, run.settings.max_size, run.settings.refit and run.id]).encode())[
-        :8
-    ]
-    week_ago = time.time() - ASIDE_DAYS * 86_400
-    marks = [name.split("-")[1:] for name in storage.children(store.folder) if MARK.fullmatch(name)]
-    marks = [mark for mark in marks if mark[0] == how and int(mark[-1]) > week_ago]
-    if verdicts := [mark[1] for mark in marks if mark[2] == "aside"]:
-        raise SetAsideError(verdicts[0])
-    step = digest(repr(part).encode())[:8]
-    deaths = [mark for mark in marks if mark[1:3] == [stage, step]]
-    is_hopeless = (
-        len(deaths) >= MOST_DEATHS or sum(mark[3] == run.id for mark in deaths) >= MOST_DEATHS_IN_A_JOB
-    )
-    name = [
-        "mark",
-        how,
-        stage,
-        "aside" if is_hopeless else step,
-        run.id,
-        secrets.token_hex(2),
-        int(time.time()),
-    ]
-    path = store.path("-".join(map(str, name)))
-    if is_hopeless:
-        storage.write(path, b"")
+    settings = _brief([run.settings.method, run.settings.max_size, run.settings.refit and run.id])
+    ours = Mark(settings, stage, _brief(part), run.id, secrets.token_hex(2), str(int(time.time())))
+    marks = [mark for mark in _recent_marks(store) if mark.settings == settings]
+    if verdicts := [mark for mark in marks if mark.step == _ASIDE]:
+        raise SetAsideError(verdicts[0].stage)
+    deaths = [mark for mark in marks if (mark.stage, mark.step) == (stage, ours.step)]
+    in_this_job = sum(mark.run == run.id for mark in deaths)
+    if len(deaths) >= MOST_DEATHS or in_this_job >= MOST_DEATHS_IN_A_JOB:
+        storage.write(store.path(ours._replace(step=_ASIDE).name), b"")
         raise SetAsideError(stage)
+    path = store.path(ours.name)
     # After one death a step has its process to itself, so that a second is not blamed on a bystander.
     with _turns.take(alone=bool(deaths)):
         _open_marks.add(path)
@@ -74,6 +82,15 @@ def guarded(store: CameraStore, run: Run, stage: str, part: object) -> Iterator[
             yield
         finally:
             _clear(path)
+
+
+def _brief(value: object) -> str:
+    return digest(repr(value).encode())[:8]
+
+
+def _recent_marks(store: CameraStore) -> list[Mark]:
+    marks = (Mark(*name.split("-")[1:]) for name in storage.children(store.folder) if MARK.fullmatch(name))
+    return [mark for mark in marks if int(mark.time) > time.time() - ASIDE_DAYS * DAY]
 
 
 def _clear(path: str) -> None:
