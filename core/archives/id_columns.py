@@ -92,14 +92,18 @@ def _candidates(sheet: Sheet, cameras: Collection[str]) -> list[IdColumn]:
     taken = {at for kind, positions in sheet.columns.items() if kind != "id" for at in positions}
     keys = {_rough(spelling) for camera in cameras for spelling in (camera, *misreadings(camera))}
     columns = []
+    is_uneven = sheet.is_spaced and any(len(line.cells) != len(sheet.headings) for line in sheet.lines)
+    numbers = {at for axis in AXES for at in sheet.columns.get(axis, ())}
     for at in [at for at in range(len(sheet.headings)) if at not in taken] if sheet.has_header else named:
         lines = [line for line in sheet.lines if at < len(line.cells)]
         has_numbers = any(line.cells[at].isdecimal() for line in lines)
         if at not in named:
             # Reading every cell of a wide table as an id would take long.
             lines = [line for line in lines if _rough(line.cells[at]) in keys]
-            if sheet.is_spaced and at > 0:
-                lines = [line for line in lines if len(line.cells) == len(sheet.headings)]
+            if is_uneven and at > 0:
+                # Behind any cell but a coordinate, even a row of the right length may have been shifted.
+                is_fixed = numbers.issuperset(range(at))
+                lines = [line for line in lines if is_fixed and len(line.cells) == len(sheet.headings)]
         heading = Heading.NAMED if at in named else _heading(sheet.headings[at])
         columns.append(IdColumn(at, heading, _by_id(lines, at), has_numbers))
     return sorted(columns, key=lambda column: column.heading)

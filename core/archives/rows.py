@@ -10,6 +10,7 @@ from ..errors import UsageError
 from .columns import with_found_columns
 from .coordinates import check_place, hemisphere_in, parse_angle
 from .sheets import AXES, Line, Sheet, json_sheet, parse_json
+from .shifts import check_not_shifted
 from .text import read_text
 from .zones import is_zone, looks_like_zone, zone_name
 
@@ -56,6 +57,8 @@ def parse_row(sheet: Sheet, line: Line, where: str) -> Row:
     row = Row(source=f"{sheet.path}, {where}" if where else sheet.path, origin=cells.origin)
     try:
         _check_width(sheet, line)
+        if sheet.is_spaced:
+            check_not_shifted(sheet, line)
         row = _with_zone(row, cells)
         sky, exclude = (_beside(sheet.path, cells.value(column)) for column in ("sky_mask", "exclude_mask"))
         return _with_place(replace(row, sky_mask=sky, exclude_mask=exclude), cells)
@@ -103,7 +106,7 @@ def _check_width(sheet: Sheet, line: Line) -> None:
             )
     elif len(cells) > width:
         # Between spaces, a last column of free text has any number of words.
-        open_ended = sheet.is_spaced and [width - 1] not in sheet.columns.values()
+        open_ended = sheet.is_spaced and all(width - 1 not in at for at in sheet.columns.values())
         # Unquoted decimal commas split 47,36 into two whole numbers that look like a place.
         whole = all(re.fullmatch(r"[+−-]?\d+", cells[sheet.columns[axis][0]]) for axis in AXES)
         if (whole and sheet.delimiter == ",") or (any(cells[width:]) and not open_ended):

@@ -120,6 +120,63 @@ def test_brackets_are_not_dropped_from_a_number(table):
     assert "not a number" in table("7 1 2\n8 29.2 (94.8)").find("8").problem
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("id title lat lon note", "7 Pier 39 47.5 7.25 west side", "39, 47.5 or 47.5, 7.25"),
+        ("id title lat lon note", "7 Pier 39 47.5 7.25", "39, 47.5 or 47.5, 7.25"),
+        ("id elev lat lon height", "7 47.5 7.25 12", "7.25, 12 or 47.5, 7.25"),
+        ("id elev lat lon note", "7 47.5 7.25 12 Main", "7.25, 12 or 47.5, 7.25"),
+        ("id lat lon elev", "7 7.25 12\n8 1.5 2.5 400", "'12' could belong in column elev"),
+        ("id lat lon facing", "7 47.5 7.25 W", "the letter of '7.25 W'"),
+        ("id lat lon elev lon_dir", "7 47.5 7.25 W\n8 1.5 2.5 400 W", "'W' could belong in column lon_dir"),
+        ("id lat lon elev tz", "7 47.5 7.25 -5", "'-5' could belong in column tz"),
+        ("lat lon note id elev", "47.5 7.25 Pier 7 8 400", "'8' could belong in column id"),
+        ("tag lat lon facing note", "7 47.5 7.25 W lake", "the letter of '7.25 W'"),
+        ("id lat facing lon", "7 47.5 S 7.25", "line 1 may be a title or a header"),
+        ("tag lon lat title elev", "7 7.25 47.5 Bay 400", "line 1 may be a title or a header"),
+    ],
+)
+def test_a_spaced_row_that_can_be_read_in_two_ways_gives_no_place(table, header, row, cause):
+    found = table(f"{header}\n{row}", ["7"]).find("7")
+    assert found.latitude is None and cause in found.problem
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("id title lat lon note", '7 "Pier 39" 47.5 7.25 west side'),
+        ("id elev lat lon height", "7 - 47.5 7.25 12"),
+        ("id elev lat lon note", "7 40 47.5 7.25 12 Main St"),
+        ("id lat lon elev", "7 47.5 7.25\n8 1.5 2.5 400"),
+        ("id lat lon note", "7 47.5 N 7.25 E 12 Main St"),
+    ],
+)
+def test_a_spaced_row_with_one_reading_gives_its_place(table, header, row):
+    assert table(f"{header}\n{row}").find("7") == Row(47.5, 7.25)
+
+
+def test_a_word_that_is_shifted_into_another_column_is_no_id(table):
+    assert table("id elev note lat lon\n7 the bay 1.5 2.5\n8 9 old town 3.5 4.5", ["bay"]).find("bay") is None
+
+
+def test_no_gap_or_space_in_another_cell_gives_a_wrong_place(table):
+    rng, placed = random.Random(0), 0
+    others = {"title": ["Lake", "Pier 39", "12 Main St"], "elev": ["", 3, 45], "facing": "NSEW"}
+    for _ in range(300):
+        place = rng.randint(-80, 80) + 0.5, rng.randint(-80, 80) + 0.25
+        cells = {"id": 700, "lat": place[0], "lon": place[1]}
+        cells |= {name: rng.choice(others[name]) for name in rng.sample(list(others), 2)}
+        order = rng.sample(list(cells), len(cells))
+        sound = {"id": 800, "lat": 1.5, "lon": 2.5, "title": "Lake", "elev": 9, "facing": "NE"}
+        lines = [order, map(cells.get, order), map(sound.get, order)]
+        row = table("\n".join(" ".join(map(str, line)) for line in lines)).find("700")
+        if row and not row.problem:
+            assert row == Row(*place), (order, cells)
+            placed += 1
+    assert placed > 50
+
+
 def test_a_fourth_value_with_no_header(table):
     rows = table("7 1 2 Europe/Zurich\n8 1 2 -5\n")
     assert rows.find("7") == Row(1, 2, "Europe/Zurich")
