@@ -36,7 +36,7 @@ def test_the_image_has_the_tested_beam_and_the_files_that_it_names():
 
 
 def test_the_scripts_pass_shellcheck():
-    assert findings(TOOLS / "shellcheck", *DEPLOY.rglob("*.sh")) == (0, "")
+    assert findings(TOOLS / "shellcheck", *DEPLOY.rglob("*.sh"), *CHECKOUT.glob(".ci/*")) == (0, "")
 
 
 def test_the_manifest_fits_kubernetes_schemas():

@@ -19,6 +19,8 @@ from heliomask.pipeline.cli import main
 from support.archives import STEADY, Lapse, lapse, update
 from support.gcs import bucket  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 EVERYTHING = [part for kind in KINDS for part in ("--what", kind)]
 MOVE = (3, -4)
 

@@ -11,6 +11,8 @@ from support import gcs, pubsub
 from support.archives import lapse, masks, summary, update
 from support.watching import labelled, versions, watching
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 QUICKLY = ("--interval", 0.2)
 
 

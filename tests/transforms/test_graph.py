@@ -60,6 +60,7 @@ def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
     ],
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("shared_fits")
 def test_a_fault_in_one_cameras_tiles_fails_that_camera_alone(archive, tmp_path, monkeypatch, module, step):
     real = getattr(module, step)
 

@@ -44,6 +44,7 @@ def out(prepared, tmp_path):
 
 
 @pytest.mark.parametrize("files", [0, 2, 50, *range(-9, 0)])
+@pytest.mark.usefixtures("shared_fits")
 def test_a_full_disk_leaves_a_whole_result_and_the_next_run_finishes(
     prepared, out, monkeypatch, files_written, files
 ):
@@ -86,6 +87,7 @@ def test_every_step_may_run_twice_even_after_the_commit(prepared, out):
     assert not any("scratch" in name for name in leftovers(out))
 
 
+@pytest.mark.usefixtures("shared_fits")
 def test_a_run_that_is_overtaken_does_its_work_again_on_top(prepared, out):
     archive = prepared[0]
     _, tasks, _ = work_without_committing(archive, out)
@@ -95,6 +97,7 @@ def test_a_run_that_is_overtaken_does_its_work_again_on_top(prepared, out):
     np.testing.assert_array_equal(masks(out), masks(in_turn))
 
 
+@pytest.mark.usefixtures("shared_fits")
 def test_a_run_with_nothing_to_do_clears_a_dead_runs_pieces_and_a_live_run_survives_that(prepared, out):
     archive, old, new = prepared
     _, tasks, _ = work_without_committing(archive, out)

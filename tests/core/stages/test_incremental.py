@@ -12,6 +12,8 @@ from heliomask.core.results.stored import StoredView
 from heliomask.core.synthetic.scoring import score
 from support.archives import counting, lapse, leftovers, masks, snapshot, update
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 TOWN = lapse(80)
 LATE = np.arange(80) % 16 == 15
 

@@ -14,6 +14,8 @@ from heliomask.core.synthetic.scoring import score
 from support.archives import PLACE, STEADY, lapse, masks, update
 from support.nights import round_the_clock
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def jpeg(image):
     file = io.BytesIO()

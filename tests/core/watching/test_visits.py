@@ -14,6 +14,8 @@ from heliomask.core.watching.watch import Watch
 from support.archives import lapse
 from support.watching import versions
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 class Stream:
     """One camera's visits, a minute apart."""

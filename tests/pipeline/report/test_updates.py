@@ -25,6 +25,8 @@ from support.archives import lapse, summary, update
 from support.gcs import upload
 from support.shared import ROOT
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def samples(out):
     [view] = embedded_data(storage.read(f"{out}/cameras/1/index.html"))["views"].values()
