@@ -5,36 +5,51 @@ export OPENBLAS_NUM_THREADS := 1
 # Tests and benchmarks start Python many times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install develop demo test test-slow test-cluster test-package lint bench accuracy held-out
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# These need no kernels, so they run while those are compiled.
+PLAIN_TESTS := tests/core/archives tests/core/storage tests/deploy
+
+.PHONY: install develop kernels demo test test-plain test-slow test-cluster test-package lint bench accuracy held-out
 
 install: .venv/installed
 develop: .venv/developing
+kernels: .venv/compiled
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(PIP) --editable .
 	touch $@
 
+# Little of Google's large libraries is ever imported, so only what Beam imports is compiled to bytecode.
 .venv/developing: .venv/installed
-	$(PIP) --editable '.[dev]'
+	$(PIP) --no-compile --editable '.[dev]'
+	$(BIN)/python -c 'import apache_beam'
+	touch $@
+
+# Otherwise each of the tests' processes would compile them.
+.venv/compiled: .venv/developing $(shell grep -rlE --include='*.py' '^@(.*kernel|inlined)' core)
+	$(BIN)/python deploy/warm_kernels.py
 	touch $@
 
 demo: install
 	$(BIN)/heliomask demo
 
 test: develop
-	$(BIN)/python deploy/warm_kernels.py
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(MAKE) --no-print-directory --jobs 2 kernels test-plain
+	$(PYTEST) $(addprefix --ignore ,$(PLAIN_TESTS))
 
-test-slow: develop
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m slow
+test-plain: develop
+	nice $(PYTEST) $(PLAIN_TESTS)
 
-test-cluster: develop
+test-slow: kernels
+	$(PYTEST) -m slow
+
+test-cluster: kernels
 	deploy/flink/install.sh
 	$(BIN)/pytest -m 'cluster$(if $(QUICK), and not large)' tests/cluster
 
-test-package: develop
-	.ci/check-package
+test-package:
+	PYTHON=$(PYTHON) .ci/check-package
 
 lint: develop
 	$(BIN)/ruff check .
