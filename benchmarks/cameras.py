@@ -402,7 +402,7 @@ def main() -> None:
     parser.add_argument(
         "--camera", action="append", default=[], help="only this one, as 684 or harsh2; may be repeated"
     )
-    parser.add_argument("--draws", type=int, default=3, help=f"of {FEW} frames (default: %(default)s)")
+    parser.add_argument("--draws", type=int, default=2, help=f"of {FEW} frames (default: %(default)s)")
     parser.add_argument(
         "--runs", type=Path, help="keep the runs here, and take those already here as they are"
     )

@@ -135,7 +135,7 @@ def scaling(folder: Path) -> None:
     rows = []
     for name, archives in pairs.items():
         large, small = (run(archive, folder / "out") for archive in archives)
-        rows.append(ratio(f"Time, {name}", large.wall, small.wall, "s"))
+        rows.append(ratio(f"CPU, {name}", large.cpu, small.cpu, "s"))
         rows.append(ratio(f"Peak memory, {name}", large.peak_bytes / 1e9, small.peak_bytes / 1e9, "GB"))
     ratios("Ten times the work", *rows)
 
