@@ -23,7 +23,7 @@ from heliomask.pipeline.cli import main
 from support.archives import summary
 from support.shared import DATA, SHARED, needs_shared_data
 
-pytestmark = needs_shared_data
+pytestmark = [needs_shared_data, pytest.mark.slow]
 
 REAL = DATA / "webcams"
 REAL_SIZE = 320  # pixels; the smallest real camera's own width

@@ -149,6 +149,7 @@ def test_a_wrong_call_gets_one_line_and_status_2(archive, tmp_path, capsys, argu
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_prints_its_accuracy_and_can_be_repeated(tmp_path, capsys):
     (tmp_path / "made-by-heliomask-demo").touch()
     (tmp_path / "out").mkdir()
@@ -160,6 +161,7 @@ def test_the_demo_prints_its_accuracy_and_can_be_repeated(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("flags", [[], ["--runner=DirectRunner"]])
+@pytest.mark.slow
 def test_a_local_run_opens_no_connection_and_is_silent_on_standard_error(archive, tmp_path, flags):
     script = (
         "import os, sys\n"
@@ -178,6 +180,7 @@ def test_a_local_run_opens_no_connection_and_is_silent_on_standard_error(archive
 @pytest.mark.parametrize(
     ("command", "status", "lines"), [("run {} {} --camera 1", 0, 0), ("watch {} {} --intervl=1", 2, 1)]
 )
+@pytest.mark.slow
 def test_a_command_needs_no_fcntl_and_leaves_no_warning_or_temporary_folder(
     archive, tmp_path, command, status, lines
 ):

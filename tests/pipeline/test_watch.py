@@ -20,6 +20,7 @@ def counted(out, camera="1"):
     return (out / "summary.json").exists() and summary(out)["cameras"].get(camera, {}).get("frames")
 
 
+@pytest.mark.slow
 def test_a_stream_gives_what_incremental_runs_give_through_faults_and_a_restart(tmp_path):
     archive, out, nightly, frames = tmp_path / "archive", tmp_path / "out", tmp_path / "nightly", lapse()
     frames.write(archive, part=slice(1, 38), layout="flat")
@@ -64,6 +65,7 @@ def test_a_stream_gives_what_incremental_runs_give_through_faults_and_a_restart(
     np.testing.assert_array_equal(masks(out), masks(nightly))
 
 
+@pytest.mark.slow
 def test_notifications_drive_a_stream_and_are_acknowledged_though_replies_take_five_seconds(tmp_path):
     local, out, frames = tmp_path / "archive", tmp_path / "out", lapse()
     with gcs.emulator() as bucket, pubsub.subscription() as subscription:

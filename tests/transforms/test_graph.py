@@ -34,6 +34,7 @@ def test_the_transforms_work_in_a_users_own_pipeline(archive, tmp_path):
 @pytest.mark.parametrize(
     ("method", "workers", "tile_pixels"), [("helio", 1, 1), ("helio", 3, 5000), ("em", 2, 700), ("hs", 2, 1)]
 )
+@pytest.mark.slow
 def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
     archive, tmp_path, monkeypatch, method, workers, tile_pixels
 ):

@@ -213,6 +213,7 @@ def test_the_stereo_command_adds_its_plot(solved):
     assert rows(out)["1"]["status"] == "done"
 
 
+@pytest.mark.slow
 def test_a_run_of_one_camera_keeps_the_others_and_imports_nothing_heavy(site, tmp_path):
     out = shutil.copytree(site, tmp_path / "out")
     (out / "cameras/1/index.html").unlink()
