@@ -27,10 +27,15 @@ from heliomask.core.stages.in_sequence import update_camera
 RIDGE = 0.02  # Seven cameras nearly separate, so an unheld fit would run away.
 MASK_SIZE = 512  # pixels. Each camera is run once for each part, so the real ones are scaled down.
 THIN_WORTH = 0.05  # A point of thin shadows, in points of all labels.
+# A constant that a kernel reads is compiled into it, so only what Python reads can be changed here.
 WITHOUT = {
     "modes": (grid, "MODES", 0),
-    "horizon": (horizon, "TRUST", 0.0),
-    "pooling": (grid, "POOLED_SHARE", 0.0),
+    "horizon": (horizon.Horizon, "odds", lambda self, *_: np.zeros(self.votes.shape[1], np.float32)),
+    "pooling": (
+        grid.Grid,
+        "ground",
+        property(lambda self: np.zeros((len(self.rows), len(self.columns)), bool)),
+    ),
     "thin lines": (refine, "FAINT_GAP", 1e6),
 }
 
@@ -113,6 +118,8 @@ def masks(bench: Bench) -> None:
     table = np.array(
         [[figures(*camera, parts) for parts in [[], *([p] for p in WITHOUT)]] for camera in cameras]
     )
+    if idle := [part for k, part in enumerate(WITHOUT, 1) if np.array_equal(table[:, k], table[:, 0])]:
+        raise SystemExit(f"Switching off changed nothing, so it did not work: {', '.join(idle)}")
     merit, rows = table @ [1, THIN_WORTH], []
     for index, (kind, camera) in enumerate(cameras):
         whole, *lesser = np.delete(merit, index, 0).mean(0)
