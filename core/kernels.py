@@ -93,20 +93,16 @@ def _private_folder() -> str:
 
 
 class _Announcer(event.Listener):
-    """Tallies `compiling` once, when numba finds no machine code for one of our kernels."""
-
-    announced = False
+    """Tallies `compiling` whenever numba finds no machine code for one of our kernels."""
 
     def on_start(self, started: Any) -> None:
         # This hears of all that the process compiles, and a function made by `exec` has no module.
         module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
-        if not self.announced and module.startswith(__package__):
-            self.announced = True
+        if module.startswith(__package__):
             tally.add("compiling")
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-_announcer = _Announcer()
-event.register("numba:compile", _announcer)
+event.register("numba:compile", _Announcer())

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from tqdm import tqdm
 
@@ -47,7 +48,12 @@ class _Progress:
 def announce_compiling(name: str, _amount: int) -> None:
     """A tally listener that explains the first run's pause."""
     if name == "compiling":
-        tqdm.write("Compiling kernels. This takes a minute or two, once for each installation.", sys.stderr)
+        _say_once("Compiling kernels. This takes a minute or two, once for each installation.")
+
+
+@cache
+def _say_once(text: str) -> None:
+    tqdm.write(text, sys.stderr)
 
 
 @contextmanager
