@@ -9,7 +9,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..arrays import Bytes, Floats
+from ..arrays import Bytes, Floats, as_buffer
 from .filters import fine_detail
 from .patches import PATCH, REACH, consensus, find_patches
 from .pixels import Shape, resized
@@ -29,11 +29,7 @@ _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
 
 def texture(grey: Bytes) -> Floats:
     """Fine detail in (-1, 1), which hardly depends on exposure, or on whether it is in sun or shade."""
-    detail = np.empty(grey.shape, np.float32)
-    fine_detail(
-        np.asarray(cv2.copyMakeBorder(grey, 3, 3, 3, 3, cv2.BORDER_REFLECT_101), np.uint8), _LOGARITHM, detail
-    )
-    return detail
+    return fine_detail(as_buffer(grey), _LOGARITHM)
 
 
 @dataclass(frozen=True)

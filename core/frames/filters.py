@@ -9,15 +9,18 @@ f32, u16 = np.float32, np.uint16
 
 
 @kernel
-def fine_detail(padded: Bytes, logarithm: Floats, detail: Floats) -> None:
-    """Fill (h, w) `detail` from (h + 6, w + 6) grey levels: their logarithm, band-passed and clipped."""
-    width = padded.shape[1]
-    rows = np.empty((7, width), f32)
-    near, wide = np.empty(width, f32), np.empty(width, f32)
-    for y in range(len(padded)):
-        newest, source = rows[y % 7], padded[y]
-        for x in range(width):
-            newest[x] = logarithm[source[x]]
+def fine_detail(grey: Bytes, logarithm: Floats) -> Floats:
+    """The logarithm of (h, w) grey levels, band-passed and clipped. The picture is mirrored at its edges."""
+    (height, inner), detail = grey.shape, np.empty(grey.shape, f32)
+    width = inner + 6
+    rows, near, wide = np.empty((7, width), f32), np.empty(width, f32), np.empty(width, f32)
+    for y in range(height + 6):
+        newest, source = rows[y % 7], grey[_mirrored(y - 3, height)]
+        within = newest[3:]
+        for x in range(inner):
+            within[x] = logarithm[source[x]]
+        for x in 0, 1, 2, width - 3, width - 2, width - 1:
+            newest[x] = within[_mirrored(x - 3, inner)]
         if y < 6:
             continue
         above, middle, below, out = rows[(y - 4) % 7], rows[(y - 3) % 7], rows[(y - 2) % 7], detail[y - 6]
@@ -33,6 +36,12 @@ def fine_detail(padded: Bytes, logarithm: Floats, detail: Floats) -> None:
             )
             band = small - large * f32(1 / 49)
             out[x] = band / (abs(band) + f32(0.03))
+    return detail
+
+
+@inlined
+def _mirrored(index: int, size: int) -> int:
+    return max(min(abs(index), 2 * size - 2 - abs(index)), 0)
 
 
 @kernel

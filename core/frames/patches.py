@@ -113,7 +113,7 @@ def _refine(picture: Floats, patch: Floats, top: int, left: int, moved: Floats) 
         down, right = np.float32(y - row), np.float32(x - column)
         for i in range(PATCH):
             upper, lower, out = picture[row + i, column:], picture[row + i + 1, column:], moved[i * PATCH :]
-            for j in range(PATCH):
+            for j in range(len(moved) // PATCH):  # A known length would be unrolled, and not vectorised.
                 above = upper[j] + right * (upper[j + 1] - upper[j])
                 out[j] = above + down * (lower[j] + right * (lower[j + 1] - lower[j]) - above)
         total = square = along = by_y = by_x = np.float32(0)

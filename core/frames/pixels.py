@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
+from types import ModuleType
 
 import cv2
 import numpy as np
@@ -20,6 +22,14 @@ cv2.setNumThreads(0)
 np.empty(30 << 20, np.uint8)
 
 
+@cache
+def _filters() -> ModuleType:
+    """Reading results needs no numba, which is slow to import."""
+    from . import filters
+
+    return filters
+
+
 def shape_of(image: Array) -> Shape:
     """The height and width of a picture or a plane."""
     return image.shape[0], image.shape[1]
@@ -29,9 +39,19 @@ def resized(image: Array, shape: Shape) -> Array:
     """`image` at `shape`: averaged when shrinking, interpolated when growing."""
     if image.shape[:2] == shape:
         return image
-    # OpenCV halves several times faster than it shrinks by any other factor.
-    while image.shape[0] >= 4 * shape[0] and image.shape[0] % 2 == image.shape[1] % 2 == 0:
-        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
+    # Halving is several times faster than shrinking by any other factor.
+    while image.shape[0] % 2 == image.shape[1] % 2 == 0:
+        half = image.shape[0] // 2, image.shape[1] // 2
+        if half != shape and half[0] < 2 * shape[0]:
+            break
+        is_rgb = image.dtype == np.uint8 and image.shape[2:] == (3,)
+        image = (
+            _filters().halved(as_buffer(image))
+            if is_rgb
+            else cv2.resize(image, half[::-1], interpolation=cv2.INTER_AREA)
+        )
+        if half == shape:
+            return image
     mode = cv2.INTER_AREA if image.shape[0] > shape[0] else cv2.INTER_LINEAR
     return cv2.resize(image, shape[::-1], interpolation=mode)
 
@@ -64,9 +84,7 @@ def limited_shape(shape: Shape, longest: int | None) -> Shape:
 
 def to_grey(image: Bytes) -> Bytes:
     """(h, w) luma of an RGB picture."""
-    from .filters import luma  # Reading results needs no numba.
-
-    return luma(as_buffer(image))
+    return np.asarray(_filters().luma(as_buffer(image)))
 
 
 def unshifted(image: Array, shift: Floats) -> Array:
@@ -74,10 +92,10 @@ def unshifted(image: Array, shift: Floats) -> Array:
     if not any(shift.tolist()):
         return image
     if image.dtype == np.uint8:
-        from .filters import shifted
-
         dy, dx = (round(16 * part) for part in shift.tolist())
-        return shifted(as_buffer(image).reshape(*shape_of(image), -1), dy, dx).reshape(image.shape)
+        return np.reshape(
+            _filters().shifted(as_buffer(image).reshape(*shape_of(image), -1), dy, dx), image.shape
+        )
     matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)

@@ -18,7 +18,7 @@ from .judge import Judge, Shading, signs_of
 from .model import FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
 from .search import best_light
-from .votes import Evidence, Surroundings, gather_evidence, read_pixels, vote
+from .votes import Evidence, Surroundings, gather_evidence, linearise, split_colours, weigh
 
 STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
 """The ratios of sun to sky to try, as multiples of a clear day's."""
@@ -119,7 +119,7 @@ class Meter:
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
         """Read a frame from its aligned thumbnail."""
         sun, grid = np.array(sun, np.float32), self.grid
-        pixels = Pixels(*_pixels_at(as_buffer(thumbnail), self._places, self.response))
+        pixels = Pixels(*_pixels_at(as_buffer(thumbnail), *self._places, self.response))
         prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
         among = grid.probe if grid else slice(None)
         probe = Pixels(pixels.brightness[among], pixels.colour[among])
@@ -192,8 +192,11 @@ class Meter:
 
 
 @kernel
-def _pixels_at(thumbnail: Bytes, places: Integers, response: Floats) -> tuple[Floats, Bytes]:
-    return read_pixels(sampled(thumbnail, places[0] * thumbnail.shape[1] + places[1]).ravel(), response)
+def _pixels_at(thumbnail: Bytes, rows: Integers, columns: Integers, response: Floats) -> tuple[Floats, Bytes]:
+    grey, colour = split_colours(sampled(thumbnail, rows * thumbnail.shape[1] + columns).ravel())
+    brightness = np.empty(len(grey), np.float32)
+    linearise(grey, response, brightness)
+    return brightness, colour
 
 
 @kernel
@@ -214,7 +217,8 @@ def _with_sun(
     amounts = np.zeros(len(modes), np.float32)
     gain = gain_of(amounts, modes)
     for number in range(ROUNDS):
-        odds = vote(brightness, colour, surface, gain, sun, light, sensor, usual) + prior
+        seen = gather_evidence(brightness, colour, surface, gain, sun, light, sensor)
+        odds = weigh(seen, colour, surface, sun, usual) + prior
         if number == 0:  # Colour has no say until the tint is known.
             light = FrameLight(light.direct, light.ambient, light.tint, clear.warmth, light.haze)
         light = fit_light(brightness, colour, odds, surface, modes, gain, amounts, sun, light, sensor.floor)

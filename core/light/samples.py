@@ -23,9 +23,8 @@ class Samples:
     """(n, p) grey levels and colour codes of n pictures, and their linear brightness."""
 
     def __init__(self, images: Bytes, response: Floats, seen: Flags | None = None) -> None:
-        self.grey = np.empty((len(images), images[0].size // 3), np.uint8)
-        self.colour = np.empty_like(self.grey)
-        votes.split_colours(as_buffer(images).ravel(), self.grey.ravel(), self.colour.ravel())
+        planes = votes.split_colours(as_buffer(images).ravel())
+        self.grey, self.colour = (plane.reshape(len(images), -1) for plane in planes)
         if seen is not None:
             np.copyto(self.colour, votes.UNSEEN, where=~seen.reshape(self.colour.shape))
         self.brightness = np.empty(self.grey.shape, np.float32)

@@ -22,7 +22,7 @@ LEAST_STEP = 0.3  # `sky` shrinks to no less than this share in one round, and s
 
 # The sums of a block of pixels lie in one flat array, since fixed offsets let the loop vectorise. X, Y and
 # Z are the parts of direct·L in lit frames, A is the ambient light, and V the brightness seen.
-_BLOCK = 1024
+_BLOCK = 1040  # At a power of two the sums would contend for one part of the cache, and take twice as long.
 _XX, _XY, _XZ, _YY, _YZ, _ZZ, _XA, _YA, _ZA, _AA, _XV, _YV, _ZV, _AV = range(0, 14 * _BLOCK, _BLOCK)
 _MISFIT, _COUNT, _HUE, _HUE_COUNT, _END = range(14 * _BLOCK, 19 * _BLOCK, _BLOCK)
 _EAST, _NORTH, _UP, _SKY = range(0, 4 * _BLOCK, _BLOCK)

@@ -73,14 +73,16 @@ class Surroundings(NamedTuple):
 
 
 @kernel
-def split_colours(pixels: Bytes, grey: Bytes, colour: Bytes) -> None:
-    """Fill the luma and the colour code of p pixels from their (3p,) RGB values."""
+def split_colours(pixels: Bytes) -> tuple[Bytes, Bytes]:
+    """The luma and the colour code of p pixels, from their (3p,) RGB values."""
+    grey, colour = np.empty(len(pixels) // 3, np.uint8), np.empty(len(pixels) // 3, np.uint8)
     for i in range(len(grey)):
         red, green, blue = f32(pixels[3 * i]), f32(pixels[3 * i + 1]), f32(pixels[3 * i + 2])
         grey[i] = np.uint8(np.int32(f32(0.299) * red + f32(0.587) * green + f32(0.114) * blue + _HALF))
         code = f32(128.5) + COLOUR_STEPS * quick.log((red + COLOUR_FLOOR) / (blue + COLOUR_FLOOR))
         clipped = (red > CLIPPED_LEVEL) | (green > CLIPPED_LEVEL) | (blue > CLIPPED_LEVEL)
         colour[i] = np.uint8(np.int32(f32(CLIPPED) if clipped else quick.clamp(code, _ONE, f32(UNSEEN - 1))))
+    return grey, colour
 
 
 @kernel
@@ -88,16 +90,6 @@ def linearise(grey: Bytes, response: Floats, brightness: Floats) -> None:
     """Look p grey levels up in the response."""
     for i in range(len(grey)):
         brightness[i] = response[grey[i]]
-
-
-@kernel
-def read_pixels(pixels: Bytes, response: Floats) -> tuple[Floats, Bytes]:
-    """The (p,) linear brightness and colour codes of (3p,) RGB values."""
-    size = len(pixels) // 3
-    grey, colour, brightness = np.empty(size, np.uint8), np.empty(size, np.uint8), np.empty(size, f32)
-    split_colours(pixels, grey, colour)
-    linearise(grey, response, brightness)
-    return brightness, colour
 
 
 @kernel
@@ -155,34 +147,32 @@ def weigh(seen: Evidence, colour: Bytes, surface: Surface, sun: Floats, noise: N
 
 
 @kernel
-def vote(
-    brightness: Floats,
+def with_surroundings(own: Floats, around: Floats, votes: Bytes) -> None:
+    """Fill (p,) votes, from the log-odds of the pixels themselves and of their surroundings."""
+    for i in range(len(votes)):
+        votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * (OWN * own[i] + SURROUNDINGS * around[i])))
+
+
+@kernel
+def cast_votes(
+    grey: Bytes,
     colour: Bytes,
+    response: Floats,
     surface: Surface,
-    gain: Floats,
+    around: Surroundings,
     sun: Floats,
     light: FrameLight,
     sensor: Sensor,
     noise: Noise,
-) -> Floats:
-    """Gather the evidence of a frame's pixels and weigh it, a `BLOCK` at a time."""
-    odds = np.empty(len(colour), f32)
-    for start in range(0, len(odds), BLOCK):
+) -> Bytes:
+    """The (p,) votes of a frame's pixels, as bytes: all the steps above, a `BLOCK` at a time."""
+    votes, brightness = np.empty_like(grey), np.empty(BLOCK, f32)
+    for start in range(0, len(votes), BLOCK):
         some = slice(start, start + BLOCK)
         part = Surface(
             surface.east[some], surface.north[some], surface.up[some], surface.sky[some], surface.hue[some]
         )
-        seen = gather_evidence(brightness[some], colour[some], part, gain[some], sun, light, sensor)
-        weighed, out = weigh(seen, colour[some], part, sun, noise), odds[some]
-        for i in range(len(out)):
-            out[i] = weighed[i]
-    return odds
-
-
-@kernel
-def with_surroundings(own: Floats, around: Floats) -> Bytes:
-    """(p,) votes as bytes, from the log-odds of the pixels themselves and of their surroundings."""
-    votes = np.empty(len(own), np.uint8)
-    for i in range(len(votes)):
-        votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * (OWN * own[i] + SURROUNDINGS * around[i])))
+        linearise(grey[some], response, brightness)
+        seen = gather_evidence(brightness, colour[some], part, around.gain[some], sun, light, sensor)
+        with_surroundings(weigh(seen, colour[some], part, sun, noise), around.odds[some], votes[some])
     return votes

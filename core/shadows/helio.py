@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Array, Flags, Floats
+from ..arrays import UNKNOWN, Array, Flags, Floats, as_buffer
 from ..errors import UsageError
 from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
 from ..light import votes
@@ -40,16 +40,18 @@ def fit(stack: Stack) -> Fit:
     light, sun = stack.light, np.array(stack.sun, np.float32, order="C")
     samples, lights = Samples(stack.images, light.response, stack.seen), light.frames
     sensor, gain = samples.sensor, np.ones(height * width, np.float32)
-    lit = ((stack.hint > TIE) & (light.direct > 0)[:, None, None]).reshape(frames, -1).view(np.uint8)
+    lit = (stack.hint > TIE).reshape(frames, -1).view(np.uint8)
+    lit[light.direct <= 0] = 0
     surface = samples.level_surface(sun, light)
     samples.refit(surface, lit, sun, light, robust=False)
     doubt = np.zeros_like(lit)
     for _ in range(ROUNDS):
         samples.refit(surface, lit, sun, light)
         for t in np.flatnonzero(light.direct > 0).tolist():
-            odds = votes.vote(*samples[t], surface, gain, sun[t], lights[t], sensor, Noise.usual(sensor))
-            around = (stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS
-            own = votes.with_surroundings(odds, around).reshape(height, width)
+            around = Surroundings((stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS, gain)
+            pixels = samples.grey[t], samples.colour[t], samples.response
+            frame = sun[t], lights[t], sensor, Noise.usual(sensor)
+            own = votes.cast_votes(*pixels, surface, around, *frame).reshape(height, width)
             lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > TIE
             doubt[t] = at_edges((own > TIE).view(np.uint8)).ravel()
     samples.refit(surface, lit, sun, light)
@@ -64,7 +66,7 @@ def fit(stack: Stack) -> Fit:
 
 def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
     """Vote on the thumbnail, where noise has averaged out, and then refine at full size."""
-    whole = Surface(*np.moveaxis(planes["surface"], 2, 0))
+    whole, response = Surface(*np.moveaxis(planes["surface"], 2, 0)), np.array(response, np.float32)
     shape, sensor = shape_of(whole.sky), Sensor.of(response)
     small = thumbnail_shape(shape)
     top, small_top = _skyline(whole.sky > 0, small)
@@ -75,12 +77,11 @@ def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
     def label(shot: Shot) -> Labels:
         if shot.reading is None or shot.thumbnail is None or shot.image.shape != (*shape, 3):
             raise UsageError(f"the model needs a {shape[1]}×{shape[0]} frame, its thumbnail and its light")
-        reading, pixels = shot.reading, Samples(shot.thumbnail[None, small_top:], response)[0]
+        reading, pixels = shot.reading, votes.split_colours(as_buffer(shot.thumbnail)[small_top:].ravel())
         maps = reading.surroundings or _NO_SURROUNDINGS
         around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in maps))
         frame = np.array(shot.sun, np.float32), reading.light, sensor, reading.noise or Noise.usual(sensor)
-        own = votes.vote(pixels.brightness, pixels.colour, surface, around.gain, *frame)
-        ballot = votes.with_surroundings(own, around.odds).reshape(below)
+        ballot = votes.cast_votes(*pixels, response, surface, around, *frame).reshape(below)
         lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
         grey = unshifted(to_grey(shot.image), shot.shift)[top:]

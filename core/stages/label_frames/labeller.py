@@ -7,11 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ... import tally
-from ...arrays import UNKNOWN, Bytes, Floats, as_buffer
+from ...arrays import UNKNOWN, Bytes, Floats
 from ...frames.align import Match, texture
-from ...frames.filters import halved
 from ...frames.night import Look, is_card, is_placeholder
-from ...frames.pixels import Shape, fill_unseen, resized, shape_of, to_grey, unshifted
+from ...frames.pixels import fill_unseen, resized, to_grey, unshifted
 from ...results.ledger import Record
 from ...results.masks import PackedMasks
 from ...results.model import StoredPlanes, read_setting
@@ -85,15 +84,6 @@ class FrameLabeller:
             return compress(lit), compress(confidence)
 
 
-def _thumbnail(image: Bytes, shape: Shape) -> Bytes:
-    """The same as `resized`, in half the time if the picture is to be halved a whole number of times."""
-    times = len(image) // shape[0]
-    if times.bit_count() == 1 and shape_of(image) == (times * shape[0], times * shape[1]):
-        while len(image) > shape[0]:
-            image = halved(as_buffer(image))
-    return resized(image, shape)
-
-
 def label_frame(
     record: Record, data: bytes, sun: Floats, labellers: dict[str, FrameLabeller]
 ) -> Record | PackedMasks:
@@ -102,7 +92,7 @@ def label_frame(
     )
     image = decoding.decode(data, largest)
     with tally.timed("align"):
-        thumbnails = {name: _thumbnail(image, item.view.thumbnail_shape) for name, item in labellers.items()}
+        thumbnails = {name: resized(image, item.view.thumbnail_shape) for name, item in labellers.items()}
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
         details = {name: texture(to_grey(small)) for name, small in thumbnails.items()}
