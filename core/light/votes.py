@@ -39,7 +39,7 @@ GRAZING = f32(1.1)  # A sun within GRAZING / BY_FACING = 4° of a surface is tak
 # borders follow the picture and not the grid.
 OWN, SURROUNDINGS = f32(0.7), f32(0.3)
 
-BLOCK = 2048  # Pixels whose evidence stays in the processor's cache.
+BLOCK = 4096  # Pixels whose evidence stays in the processor's cache.
 
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
 

@@ -17,13 +17,13 @@ from ...light.calibrate import FEWEST_SUNNY, Calibration, calibrate
 from ...results.manifest import Notice
 from ...results.model import Setting
 from ...shadows.registry import get_method
-from ...shape.calibrated import lighting_of, merit_of
+from ...shape.calibrated import JOINT_FRAMES, lighting_of, merit_of
 from ..common import decoding
 from ..cut_tiles import Cut, Shown
 from ..list_frames.backlog import Job
 
-SUNNY_FRAMES = 100
-SUNLESS_FRAMES = 16
+# Half as many again take longer in proportion, and change no test camera's labels by a tenth of a point.
+SUNNY_FRAMES, SUNLESS_FRAMES = JOINT_FRAMES, 10
 FEWEST_GROUND_PIXELS = 64
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from heliomask.core import synthetic
 from heliomask.core.frames.align import Aligner, texture
-from heliomask.core.frames.pixels import to_grey, unshifted, visible_mask
+from heliomask.core.frames.pixels import resized, to_grey, unshifted, visible_mask
 from support.archives import lapse
 
 SIZE = (180, 240)
@@ -80,8 +80,19 @@ def test_the_visible_part_is_what_the_frame_shows():
     assert not visible_mask((3, 4), np.array([9, -9])).any()
 
 
-def test_texture_is_a_band_pass_of_log_brightness():
-    grey = np.random.default_rng(1).integers(0, 256, (20, 37), np.uint8)
+@pytest.mark.parametrize("size", [(96, 128), (48, 64), (30, 40), (24, 32), (12, 16), (100, 130)])
+@pytest.mark.parametrize("channels", [(), (3,)])
+def test_resizing_by_halves_gives_what_resizing_at_once_does(size, channels):
+    image = np.random.default_rng(0).integers(0, 256, (96, 128, *channels), np.uint8)
+    at_once = cv2.resize(
+        image, size[::-1], interpolation=cv2.INTER_AREA if size[0] < 96 else cv2.INTER_LINEAR
+    )
+    assert np.abs(resized(image, size).astype(int) - at_once).max() <= 1
+
+
+@pytest.mark.parametrize("size", [(20, 37), (4, 4), (1, 5), (6, 1)])
+def test_texture_is_a_band_pass_of_log_brightness(size):
+    grey = np.random.default_rng(1).integers(0, 256, size, np.uint8)
     level = np.log(grey + 16.0)
     band = (cv2.blur(level, (3, 3)) + level) / 2 - cv2.blur(level, (7, 7))
     assert texture(grey) == pytest.approx(band / (np.abs(band) + 0.03), abs=1e-3)

@@ -62,8 +62,7 @@ def test_stand_ins_for_numpy(case):
 
 def test_colour_codes(case):
     pixels = case.rng.integers(0, 256, (3000, 3), np.uint8)
-    grey, codes = np.empty((2, len(pixels)), np.uint8)
-    votes.split_colours(pixels.ravel(), grey, codes)
+    grey, codes = votes.split_colours(pixels.ravel())
     luma, colour, clipped = reference.split_colours(pixels)
     assert np.abs(grey - luma).max() <= 0.501
     assert ((codes == votes.CLIPPED) == clipped).all()
@@ -149,24 +148,23 @@ def test_votes(case):
     seen = votes.gather_evidence(*scene)
     assert np.array(seen) == pytest.approx(np.array(reference.evidence(*scene)), rel=0.055, abs=0.011)
     parts = np.array(reference.vote_parts(seen, case.codes[0], case.sun[0], noise))
-    error = np.abs(votes.vote(*scene, noise) - parts.sum(0).clip(-votes.SURE, votes.SURE))
+    error = np.abs(
+        votes.weigh(seen, case.codes[0], case.surface, case.sun[0], noise)
+        - parts.sum(0).clip(-votes.SURE, votes.SURE)
+    )
     assert (error <= 0.055 * np.abs(parts[:2]).sum(0) + 1e-4).all()
 
 
-def test_votes_do_not_depend_on_their_block(case):
+def test_votes_are_cast_by_those_steps_whatever_their_block(case):
     order = case.rng.integers(0, case.p, 2 * votes.BLOCK + case.p)
-    frame = case.sun[0], case.light.frames[0], case.sensor, Noise.usual(case.sensor)
-    few, many = (
-        votes.vote(
-            case.brightness[0, some],
-            case.codes[0, some],
-            case.surface.at(some),
-            np.ones(len(some), f32),
-            *frame,
-        )
-        for some in (np.arange(case.p), order)
-    )
-    assert (many == few[order]).all()
+    grey, colour = case.rng.integers(0, 256, len(order), np.uint8), case.codes[0, order]
+    around = votes.Surroundings(*case.rng.uniform([[-4], [0.8]], [[4], [1.2]], (2, len(order))).astype(f32))
+    surface, response, noise = case.surface.at(order), case.light.response, Noise.usual(case.sensor)
+    frame = case.sun[0], case.light.frames[0], case.sensor
+    seen = votes.gather_evidence(response[grey], colour, surface, around.gain, *frame)
+    expected = np.empty_like(grey)
+    votes.with_surroundings(votes.weigh(seen, colour, surface, case.sun[0], noise), around.odds, expected)
+    assert (votes.cast_votes(grey, colour, response, surface, around, *frame, noise) == expected).all()
 
 
 def test_what_labels_leave_unexplained(case):
@@ -186,10 +184,9 @@ def test_surroundings(case):
     )
     found = grid.surroundings(pixels, case.sensor, case.sun[0], light, amounts, noise, prior)
     assert found.gain.ravel() == pytest.approx(np.exp(amounts @ modes), rel=1e-4)
-    scene = *pixels, surface, found.gain.ravel(), case.sun[0], light, case.sensor
-    expected = reference.surroundings(
-        votes.vote(*scene, noise), votes.gather_evidence(*scene), prior, grid, case.sensor
-    )
+    seen = votes.gather_evidence(*pixels, surface, found.gain.ravel(), case.sun[0], light, case.sensor)
+    own = votes.weigh(seen, pixels.colour, surface, case.sun[0], noise)
+    expected = reference.surroundings(own, seen, prior, grid, case.sensor)
     assert found.odds == pytest.approx(expected, abs=1e-4)
 
 
@@ -205,7 +202,8 @@ def test_pooling(case):
 
 def test_labels_at_full_size(case):
     own, around = case.rng.uniform(-4, 4, (2, case.p)).astype(f32)
-    ballot = votes.with_surroundings(own, around)
+    ballot = np.empty(case.p, np.uint8)
+    votes.with_surroundings(own, around, ballot)
     odds = (ballot - 128.0) / votes.VOTE_STEPS
     assert odds == pytest.approx(reference.with_surroundings(own, around), abs=0.51 / float(votes.VOTE_STEPS))
     detail = case.rng.integers([[110], [110], [0]], [[150], [150], [9]], (3, case.p)).astype(np.uint8)
