@@ -119,7 +119,7 @@ class Meter:
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
         """Read a frame from its aligned thumbnail."""
         sun, grid = np.array(sun, np.float32), self.grid
-        pixels = Pixels(*_pixels_at(as_buffer(thumbnail), *self._places, self.response))
+        pixels = Pixels(*_pixels_at(as_buffer(thumbnail), self._places, self.response))
         prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
         among = grid.probe if grid else slice(None)
         probe = Pixels(pixels.brightness[among], pixels.colour[among])
@@ -192,7 +192,8 @@ class Meter:
 
 
 @kernel
-def _pixels_at(thumbnail: Bytes, rows: Integers, columns: Integers, response: Floats) -> tuple[Floats, Bytes]:
+def _pixels_at(thumbnail: Bytes, places: Integers, response: Floats) -> tuple[Floats, Bytes]:
+    rows, columns = places[0], places[1]
     grey, colour = split_colours(sampled(thumbnail, rows * thumbnail.shape[1] + columns).ravel())
     brightness = np.empty(len(grey), np.float32)
     linearise(grey, response, brightness)

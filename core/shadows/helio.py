@@ -50,8 +50,8 @@ def fit(stack: Stack) -> Fit:
         for t in np.flatnonzero(light.direct > 0).tolist():
             around = Surroundings((stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS, gain)
             pixels = samples.grey[t], samples.colour[t], samples.response
-            frame = sun[t], lights[t], sensor, Noise.usual(sensor)
-            own = votes.cast_votes(*pixels, surface, around, *frame).reshape(height, width)
+            own = votes.cast_votes(*pixels, surface, around, sun[t], lights[t], sensor, Noise.usual(sensor))
+            own = own.reshape(height, width)
             lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > TIE
             doubt[t] = at_edges((own > TIE).view(np.uint8)).ravel()
     samples.refit(surface, lit, sun, light)
@@ -77,15 +77,16 @@ def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
     def label(shot: Shot) -> Labels:
         if shot.reading is None or shot.thumbnail is None or shot.image.shape != (*shape, 3):
             raise UsageError(f"the model needs a {shape[1]}×{shape[0]} frame, its thumbnail and its light")
-        reading, pixels = shot.reading, votes.split_colours(as_buffer(shot.thumbnail)[small_top:].ravel())
+        reading, sun = shot.reading, np.array(shot.sun, np.float32)
+        pixels = votes.split_colours(as_buffer(shot.thumbnail)[small_top:].ravel())
         maps = reading.surroundings or _NO_SURROUNDINGS
         around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in maps))
-        frame = np.array(shot.sun, np.float32), reading.light, sensor, reading.noise or Noise.usual(sensor)
-        ballot = votes.cast_votes(*pixels, response, surface, around, *frame).reshape(below)
+        noise = reading.noise or Noise.usual(sensor)
+        ballot = votes.cast_votes(*pixels, response, surface, around, sun, reading.light, sensor, noise)
         lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
         grey = unshifted(to_grey(shot.image), shot.shift)[top:]
-        refiner.label(grey, reading.light, ballot, lit[top:], confidence[top:])
+        refiner.label(grey, reading.light, ballot.reshape(below), lit[top:], confidence[top:])
         return Labels(lit, confidence)
 
     return label
