@@ -16,6 +16,8 @@ _REACH = 12
 _SAMPLE = 100
 _WHOLE = re.compile(r"[+−-]?\d+")
 _COMPASS = re.compile("[NSEW]{1,3}")
+_LETTERED = re.compile(r"\s[NSEW]$")
+_FRACTION = re.compile(r"[+−-]?\d*[.,]\d+( [NSEW])?")
 _NUMBER = re.compile(r"[+−-]?[\d.,]+( [NSEW])?")
 
 
@@ -43,9 +45,10 @@ def _check_titles(sheet: Sheet, line: Line) -> None:
         axes = [columns.get(axis, [0])[0] for axis in AXES]
         # A letter for the way that a camera faces joins the number before it, and then no row fits.
         faces = any(suggests(heading, "bearing") for heading in headings)
+        hints = faces or axes[1] < axes[0] or any(map(_FRACTION.fullmatch, line.cells[max(read) + 1 :]))
         if axes == read:
             check_not_shifted(replace(sheet, headings=headings, columns=columns, has_header=True), line)
-        elif 0 not in axes and (faces or any(_place(row.cells, axes) for row in (line, *sample))):
+        elif 0 not in axes and (hints or any(_place(row.cells, axes) for row in (line, *sample))):
             raise ValueError(
                 f"line {title.number} may be a title or a header: delete it, or head the ids with camera_id"
             )
@@ -80,6 +83,7 @@ class _Spaced:
         yield from self._other_values()
         yield from self._borrowed_numbers()
         yield from self._borrowed_letters()
+        yield from self._joined_letters()
 
     def _other_places(self) -> Iterator[str]:
         """A shift counts if it explains the row's length, or if it gives fewer whole degrees."""
@@ -130,13 +134,21 @@ class _Spaced:
 
     def _borrowed_letters(self) -> Iterator[str]:
         """The W of "7.25 W" may be the next column's, such as the way that the camera faces."""
-        lettered = [at for at in self.axes if re.search(r"\s[NSEW]$", self.cells[at])]
+        lettered = [at for at in self.axes if _LETTERED.search(self.cells[at])]
         for at in lettered:
             if at + 1 not in self.free or self.cells[at][-1] in "NE":
                 continue
             faces = any(suggests(heading, "bearing") for heading in self.sheet.headings[at + 1 :])
             if len(lettered) == 1 or (faces and not any(map(_COMPASS.fullmatch, self.cells[at + 1 :]))):
                 yield f"the letter of {self.cells[at]!r} could belong in a later column"
+
+    def _joined_letters(self) -> Iterator[str]:
+        """A letter that is no hemisphere, as in "Pier 39 N", has joined a word and so shifted the rest."""
+        joined = [at for at, cell in enumerate(self.cells) if _LETTERED.search(cell)]
+        if joined and joined[0] <= max(self.axes) and joined != sorted(self.axes):
+            for at, cell in enumerate(self.cells):
+                if at not in self.axes and _FRACTION.fullmatch(cell):
+                    yield f"{cell!r} could be a coordinate, if {self.cells[joined[0]]!r} is two cells"
 
     def _whole(self, positions: list[int]) -> int:
         return sum(bool(_WHOLE.fullmatch(self.cells[at])) for at in positions)

@@ -134,6 +134,9 @@ def test_brackets_are_not_dropped_from_a_number(table):
         ("lat lon note id elev", "47.5 7.25 Pier 7 8 400", "'8' could belong in column id"),
         ("tag lat lon facing note", "7 47.5 7.25 W lake", "the letter of '7.25 W'"),
         ("id lat facing lon", "7 47.5 S 7.25", "line 1 may be a title or a header"),
+        ("id lon floor lat", "7 7.25 47.5", "line 1 may be a title or a header"),
+        ("id name lat lon facing", "7 Pier 39 N 47.5 7.25 E\n8 Bay 1.5 2.5 NE", "if '39 N' is two cells"),
+        ("id floor lat name lon", "7 11 47.5 Old Town 7.25", "line 1 may be a title or a header"),
         ("tag lon lat title elev", "7 7.25 47.5 Bay 400", "line 1 may be a title or a header"),
     ],
 )
@@ -162,7 +165,7 @@ def test_a_word_that_is_shifted_into_another_column_is_no_id(table):
 
 def test_no_gap_or_space_in_another_cell_gives_a_wrong_place(table):
     rng, placed = random.Random(0), 0
-    others = {"title": ["Lake", "Pier 39", "12 Main St"], "elev": ["", 3, 45], "facing": "NSEW"}
+    others = {"title": ["Lake", "Pier 39", "Pier 39 N", "12 Main St"], "elev": ["", 3, 45], "facing": "NSEW"}
     for _ in range(300):
         place = rng.randint(-80, 80) + 0.5, rng.randint(-80, 80) + 0.25
         cells = {"id": 700, "lat": place[0], "lon": place[1]}
