@@ -5,7 +5,8 @@ const STATUSES = ["failed", "skipped", "doubtful", "done", "unchanged"];
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const number = new Intl.NumberFormat("en").format;
-const words = (code) => code.replaceAll("_", " ");
+const words = (code) => code.replaceAll("_", " ").replace("utc", "UTC");
+const withCode = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? element("code", {}, part) : part));
 
 const collator = new Intl.Collator("en", { numeric: true });
 const cameras = data.cameras.sort((a, b) => collator.compare(a.camera, b.camera));
@@ -51,7 +52,7 @@ function notes(row) {
   return [
     row.reason && element("p", { className: "reason" }, row.reason),
     ...row.warnings.map(([code, message]) =>
-      element("p", { className: "warning" }, element("strong", {}, `${words(code)}: `), `${message}. `, data.advice[code]),
+      element("p", { className: "warning" }, element("strong", {}, `${words(code)}: `), ...withCode(`${message}. `), data.advice[code]),
     ),
     skipped.length && element("p", { className: "quiet" }, ...listed),
   ];

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from functools import cache
 from importlib import resources
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ THUMBNAIL = "thumbnail.jpg"
 NOT_UPDATED = "report_not_updated"
 """The code of the warning that a camera's page could not be made."""
 
+_CODE = re.compile("`([^`]+)`")
 _DATA = b'<script type="application/json" id="data">'
 
 
@@ -56,7 +58,7 @@ def _sources() -> dict[str, str]:
 @cache
 def _environment() -> "jinja2.Environment":
     import jinja2
-    from markupsafe import Markup
+    from markupsafe import Markup, escape
 
     environment = jinja2.Environment(
         loader=jinja2.DictLoader(_sources()),
@@ -69,4 +71,6 @@ def _environment() -> "jinja2.Environment":
     environment.globals["asset"] = lambda name: Markup(_sources()[name])
     environment.filters["number"] = "{:,}".format
     environment.filters["public"] = public
+    environment.filters["with_code"] = lambda text: Markup(_CODE.sub(r"<code>\1</code>", escape(text)))
+    environment.filters["words"] = lambda code: code.replace("_", " ").capitalize().replace("utc", "UTC")
     return environment

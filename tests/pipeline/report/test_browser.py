@@ -143,13 +143,14 @@ def test_a_doubtful_camera_is_not_shown_as_done_and_empty_panels_and_local_paths
     out = tmp_path / "out"
     outcome = update(lapse(days=2, sky=False).write(tmp_path / "my archive"), out)["1"]
     outcome.warnings.append(
-        Notice("clock_or_place", f"see {tmp_path}/my archive/1.zip and gs://private/b/c.csv")
+        Notice("clock_or_place", f"see {tmp_path}/my archive/1.zip and gs://private/b/c.csv, or `<b>x`")
     )
     write_index(str(out), [update_camera_page(str(out), outcome)])
     for path in "index.html", CAMERA:
         text = (page := visit(out, path)).inner_text("main")
         assert "see …/1.zip and …/c.csv" in text and "the sun is misplaced" in text
         assert str(tmp_path) not in (out / path).read_text()
+        assert "<b>x" in page.locator("main code").all_inner_texts() and "`" not in text
     assert page.locator(".planes img").evaluate_all("all => all.map(image => image.alt)") == [
         "Albedo",
         "Skylight",
