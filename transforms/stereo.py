@@ -8,7 +8,7 @@ import apache_beam as beam
 
 from ..core.settings import Run, Settings
 from ..core.stages.common.tasks import Failure, Outcome, Task
-from ..core.stages.run_stereo.in_sequence import finish_stereo, start_stereo
+from ..core.stages.run_stereo.in_sequence import finish_stereo, start_or_finish
 from ..core.stages.run_stereo.solving import (
     SampledBatch,
     StereoStrip,
@@ -23,7 +23,7 @@ from .tiles import GroupByTile
 
 class _PlanFn(CountingFn):
     def process(self, before: Outcome, run: Run) -> Iterator[Task | Outcome]:
-        yield from start_stereo(before, run)
+        yield from start_or_finish(before, run)
 
 
 class _CommitFn(CountingFn):
@@ -45,9 +45,9 @@ class RunStereo(beam.PTransform):
         self._run = Run.start(archive, out, settings)
 
     def expand(self, outcomes: Any) -> Any:
-        plans, batches = split(
-            outcomes | "plan" >> beam.ParDo(_PlanFn(), on_runner(self._run, outcomes)), "batches", StereoView
-        )
+        run = on_runner(self._run, outcomes)
+        started = outcomes | "spread" >> beam.Reshuffle() | "plan" >> beam.ParDo(_PlanFn(), run)
+        plans, batches = split(started, "batches", StereoView)
         sampled = (
             batches
             | beam.Reshuffle()

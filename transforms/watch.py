@@ -7,7 +7,7 @@ fires. So this is one chain of DoFns, spread by their keyed state, and each roun
 import logging
 import os
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..core.watching.notifications import acknowledge
 from ..core.watching.rounds import Agenda, Call, plan_round
 from ..core.watching.visits import Memory, visit
 from ..core.watching.watch import INTERVAL, Watch
-from .base import CountingFn
+from .base import CountingFn, on_runner
 from .watch_clock import Tick, stopping
 
 _log = logging.getLogger(__name__)
@@ -97,7 +97,8 @@ class UpdateCameras(beam.PTransform):
         self._watch = watch
 
     def expand(self, calls: Any) -> Any:
-        return calls | "visit" >> beam.ParDo(_VisitFn(self._watch))
+        watch = replace(self._watch, run=on_runner(self._watch.run, calls))
+        return calls | "visit" >> beam.ParDo(_VisitFn(watch))
 
 
 def _outcomes(_camera: str, item: Any) -> Iterator[Outcome]:

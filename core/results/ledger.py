@@ -147,6 +147,11 @@ def digest(data: bytes) -> str:
     return hashlib.sha1(data, usedforsecurity=False).hexdigest()[:16]
 
 
+def brief(value: object) -> str:
+    """A digest of a value that is short enough for a part of a file's name."""
+    return digest(repr(value).encode())[:8]
+
+
 def printable(text: str) -> str:
     """Text that can be encoded, although it came from a file name that is not valid UTF-8."""
     return text.encode(errors="backslashreplace").decode()

@@ -69,7 +69,7 @@ def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome
     if isinstance(job, Outcome):
         return job
     with _fitting if job.refit else nullcontext():
-        [done] = attempt("update", lambda: [work(job)], job.ticket)
+        [done] = attempt("update", lambda: [work(job)], job.ticket, "fit" if job.refit else None)
     return give_up([done], attempts) if isinstance(done, Failure) else commit(*done, attempts)
 
 

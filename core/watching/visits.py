@@ -68,7 +68,7 @@ def visit(
         # Storing state is slow, so the time is noted only if calls are queueing.
         return None, replace(memory, looked=now) if now - call.time > watch.interval else memory
 
-    outcome = update_camera(call.camera, watch.run.anew())
+    outcome = update_camera(call.camera, replace(watch.run.anew(), is_guarded=watch.run.is_guarded))
     tally.add("cameras_updated")
     failed = outcome.status == "failed"
     setbacks = memory.setbacks + 1 if failed or READ_ERROR in outcome.frames.skipped else 0

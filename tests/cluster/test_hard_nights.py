@@ -10,6 +10,7 @@ from heliomask.core import open_result
 from heliomask.pipeline.cli import main
 from support.archives import lapse, snapshot, summary
 from support.flink import python_path, wait_for
+from support.watching import labelled, watching
 
 pytestmark = pytest.mark.cluster
 
@@ -63,6 +64,22 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
     assert open_result(out, 3).sizes["time"] == 16
     assert cameras["4"]["status"] == "failed" and "set aside" in cameras["4"]["reason"]
     assert deaths.read_text() == "xx"
+
+
+@pytest.mark.large
+def test_a_stream_sets_a_deadly_camera_aside_and_goes_on(flink, tmp_path):
+    archive, out = lapse(16).write(tmp_path / "archive", "4"), tmp_path / "out"
+    lapse(16).write(archive, part=slice(15), layout="flat")
+    (tmp_path / "sitecustomize.py").write_text(TROUBLE.format(folder=tmp_path))
+    flags = flink.beam_flags(environment={"PYTHONPATH": python_path(tmp_path)})
+    with watching(tmp_path / "log", archive, out, "--interval=0.5", "--checkpointing_interval=2000", *flags):
+        wait_for(
+            lambda: (out / "summary.json").exists() and "4" in summary(out)["cameras"], "the verdict", 400
+        )
+        lapse(16).write(archive, part=slice(15, 16), layout="flat")
+        wait_for(lambda: labelled(out) == 16, "the other camera's next mask")
+    assert "set aside" in summary(out)["cameras"]["4"]["reason"]
+    assert (tmp_path / "deaths").read_text() == "xxx"
 
 
 @pytest.mark.large

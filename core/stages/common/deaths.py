@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ... import storage
 from ...errors import HeliomaskError
-from ...results.ledger import digest
+from ...results.ledger import brief
 from ...results.store import MARK, CameraStore
 from ...settings import Run
 from ...sun import DAY
@@ -63,8 +63,8 @@ def guarded(store: CameraStore, run: Run, stage: str, part: object) -> Iterator[
         yield
         return
     # Other settings may need less memory, and a forced refit is a fresh try too.
-    settings = _brief([run.settings.method, run.settings.max_size, run.settings.refit and run.id])
-    ours = Mark(settings, stage, _brief(part), run.id, secrets.token_hex(2), str(int(time.time())))
+    settings = brief([run.settings.method, run.settings.max_size, run.settings.refit and run.id])
+    ours = Mark(settings, stage, brief(part), run.id, secrets.token_hex(2), str(int(time.time())))
     marks = [mark for mark in _recent_marks(store) if mark.settings == settings]
     if verdicts := [mark for mark in marks if mark.step == _ASIDE]:
         raise SetAsideError(verdicts[0].stage)
@@ -82,10 +82,6 @@ def guarded(store: CameraStore, run: Run, stage: str, part: object) -> Iterator[
             yield
         finally:
             _clear(path)
-
-
-def _brief(value: object) -> str:
-    return digest(repr(value).encode())[:8]
 
 
 def _recent_marks(store: CameraStore) -> list[Mark]:

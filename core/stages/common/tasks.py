@@ -10,7 +10,7 @@ from ... import storage, tally
 from ...archives.cameras import Camera
 from ...archives.listing import Frame
 from ...errors import HeliomaskError
-from ...results.ledger import Record, digest, printable
+from ...results.ledger import Record, brief, printable
 from ...results.manifest import FrameCounts, Manifest, Notice
 from ...results.store import CameraStore, piece_prefix
 from ...settings import Run
@@ -102,7 +102,7 @@ class Ticket:
 
     def piece(self, kind: str, inputs: Iterable[object], extension: str = ".zarr") -> str:
         """A name that follows from the inputs, so that a step which runs twice writes the same files."""
-        return f"{self.prefix}{kind}-{digest(repr(list(inputs)).encode())[:8]}{extension}"
+        return f"{self.prefix}{kind}-{brief(list(inputs))}{extension}"
 
     def scratch(self, *names: str) -> str:
         """A path for pixels on their way between stages. It goes when the attempt ends."""

@@ -1,5 +1,6 @@
 """A camera's whole stereo on one thread, and the two ends that it shares with the Beam graph."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,8 +11,11 @@ from ..common.tasks import Failure, Outcome, Task, attempt, explain
 from ..cut_tiles import SolvedTile
 from ..in_sequence import ATTEMPTS, by_tile, recover
 from . import solving
-from .ends import StereoPlan, commit_stereo, plan_stereo
+from .ends import MOST_FRAMES, StereoPlan, commit_stereo, plan_stereo
 from .solving import SampledBatch, SolvedView, StereoStrip, StereoView
+
+# Up to so many pixels, a camera's stereo is a few minutes' work for one thread.
+SMALL_STEREO = MOST_FRAMES * 1920 * 1080
 
 
 def start_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Outcome]:
@@ -20,6 +24,17 @@ def start_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Ou
         return plan_stereo(before, run)
     except Exception as error:
         return [replace(before, status="failed", reason=f"stereo: {explain(error)}")]
+
+
+def start_or_finish(before: Outcome, run: Run) -> Sequence[StereoPlan | StereoView | Outcome]:
+    """`start_stereo`, but on a cluster the outcome of all the work, unless the pictures are very large.
+
+    The graph's shuffles wait for all cameras there, so a job that ended early would keep no stereo.
+    """
+    items = start_stereo(before, run)
+    cuts = [item.cut for item in items if isinstance(item, StereoView)]
+    is_small = sum(len(cut.shown) * math.prod(cut.shape) for cut in cuts) <= SMALL_STEREO
+    return [_finish_at_once(items, run, ATTEMPTS)] if run.is_guarded and is_small else items
 
 
 def finish_stereo(items: Iterable[Task | Outcome], run: Run, attempts: int = ATTEMPTS) -> Outcome:
@@ -49,11 +64,15 @@ def finish_stereo(items: Iterable[Task | Outcome], run: Run, attempts: int = ATT
 
 def update_stereo(before: Outcome, run: Run, attempts: int = ATTEMPTS) -> Outcome:
     """Add stereo to the result that an outcome stands for. It never raises: a fault is its outcome."""
-    first, *rest = start_stereo(before, run)
+    return _finish_at_once(start_stereo(before, run), run, attempts)
+
+
+def _finish_at_once(items: Sequence[StereoPlan | StereoView | Outcome], run: Run, attempts: int) -> Outcome:
+    first, batches = items[0], [item for item in items if isinstance(item, StereoView)]
     if isinstance(first, Outcome):
         return first
-    batches = [item for item in rest if isinstance(item, StereoView)]
-    return finish_stereo([first, *attempt("stereo", lambda: _work(batches), first.ticket)], run, attempts)
+    solved = attempt("stereo", lambda: _work(batches), first.ticket, "")
+    return finish_stereo([first, *solved], run, attempts)
 
 
 def _work(batches: Sequence[StereoView]) -> list[Task]:

@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 from PIL import Image
@@ -7,7 +8,7 @@ from PIL import Image
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.common import decoding
+from heliomask.core.stages.common import deaths, decoding
 from heliomask.core.watching.rounds import Call
 from heliomask.core.watching.visits import LONGEST_BACK_OFF, Memory, visit
 from heliomask.core.watching.watch import Watch
@@ -50,6 +51,19 @@ def test_an_idle_poll_leaves_the_output_alone(stream):
     before = versions(stream.out)
     assert [stream.call() for _ in range(3)] == [None] * 3
     assert versions(stream.out) == before
+
+
+def test_a_camera_whose_fit_keeps_killing_the_worker_is_set_aside(stream):
+    stream.watch = replace(stream.watch, run=replace(stream.watch.run, is_guarded=True))
+    for _ in range(deaths.MOST_DEATHS):
+        with (
+            mock.patch.object(deaths, "_clear"),
+            mock.patch.object(decoding, "decode", side_effect=SystemExit),
+            pytest.raises(SystemExit),
+        ):
+            stream.call()
+    outcome = stream.call()
+    assert outcome.status == "failed" and "set aside" in outcome.reason
 
 
 def test_a_roll_call_catches_up_a_camera_once_and_then_lists_nothing(stream):
