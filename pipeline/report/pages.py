@@ -71,6 +71,6 @@ def _environment() -> "jinja2.Environment":
     environment.globals["asset"] = lambda name: Markup(_sources()[name])
     environment.filters["number"] = "{:,}".format
     environment.filters["public"] = public
-    environment.filters["with_code"] = lambda text: Markup(_CODE.sub(r"<code>\1</code>", escape(text)))
+    environment.filters["with_code"] = lambda text: Markup(_CODE.sub(r"<code>\1</code>", str(escape(text))))
     environment.filters["words"] = lambda code: code.replace("_", " ").capitalize().replace("utc", "UTC")
     return environment
