@@ -22,7 +22,7 @@ from ..common import decoding
 from ..cut_tiles import Cut, Shown
 from ..list_frames.backlog import Job
 
-# Half as many again take longer in proportion, and change no test camera's labels by a tenth of a point.
+# Half as many again take longer in proportion, and gain about a tenth of a point of labels at most.
 SUNNY_FRAMES, SUNLESS_FRAMES = JOINT_FRAMES, 10
 FEWEST_GROUND_PIXELS = 64
 
