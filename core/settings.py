@@ -105,5 +105,8 @@ class Run:
         return cls(archive, out, settings or Settings())
 
     def anew(self, cause: str | None = None) -> "Run":
-        """A further pass with the same archive, output and settings, under a new id."""
+        """A further pass with the same archive, output and settings, under a new id.
+
+        It is not guarded: most such passes start within a guarded step, and guards must not nest.
+        """
         return Run(self.archive, self.out, self.settings, cause=cause)

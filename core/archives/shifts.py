@@ -45,10 +45,12 @@ def _check_titles(sheet: Sheet, line: Line) -> None:
         axes = [columns.get(axis, [0])[0] for axis in AXES]
         # A letter for the way that a camera faces joins the number before it, and then no row fits.
         faces = any(suggests(heading, "bearing") for heading in headings)
-        hints = faces or axes[1] < axes[0] or any(map(_FRACTION.fullmatch, line.cells[max(read) + 1 :]))
+        longitude_first = axes[1] < axes[0]
+        spare_fraction = any(map(_FRACTION.fullmatch, line.cells[max(read) + 1 :]))
+        is_suspect = faces or longitude_first or spare_fraction
         if axes == read:
             check_not_shifted(replace(sheet, headings=headings, columns=columns, has_header=True), line)
-        elif 0 not in axes and (hints or any(_place(row.cells, axes) for row in (line, *sample))):
+        elif 0 not in axes and (is_suspect or any(_place(row.cells, axes) for row in (line, *sample))):
             raise ValueError(
                 f"line {title.number} may be a title or a header: delete it, or head the ids with camera_id"
             )

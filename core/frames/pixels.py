@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import cache
-from types import ModuleType
 
 import cv2
 import numpy as np
@@ -22,14 +20,6 @@ cv2.setNumThreads(0)
 np.empty(30 << 20, np.uint8)
 
 
-@cache
-def _filters() -> ModuleType:
-    """Reading results needs no numba, which is slow to import."""
-    from . import filters
-
-    return filters
-
-
 def shape_of(image: Array) -> Shape:
     """The height and width of a picture or a plane."""
     return image.shape[0], image.shape[1]
@@ -37,23 +27,26 @@ def shape_of(image: Array) -> Shape:
 
 def resized(image: Array, shape: Shape) -> Array:
     """`image` at `shape`: averaged when shrinking, interpolated when growing."""
-    if image.shape[:2] == shape:
+    while _is_halved_first(shape_of(image), shape):
+        image = _halved(image)
+    if shape_of(image) == shape:
         return image
-    # Halving is several times faster than shrinking by any other factor.
-    while image.shape[0] % 2 == image.shape[1] % 2 == 0:
-        half = image.shape[0] // 2, image.shape[1] // 2
-        if half != shape and half[0] < 2 * shape[0]:
-            break
-        is_rgb = image.dtype == np.uint8 and image.shape[2:] == (3,)
-        image = (
-            _filters().halved(as_buffer(image))
-            if is_rgb
-            else cv2.resize(image, half[::-1], interpolation=cv2.INTER_AREA)
-        )
-        if half == shape:
-            return image
     mode = cv2.INTER_AREA if image.shape[0] > shape[0] else cv2.INTER_LINEAR
     return cv2.resize(image, shape[::-1], interpolation=mode)
+
+
+def _is_halved_first(size: Shape, shape: Shape) -> bool:
+    """Halving is several times faster than shrinking by any other factor."""
+    height, width = size
+    return height % 2 == width % 2 == 0 and (height >= 4 * shape[0] or (height // 2, width // 2) == shape)
+
+
+def _halved(image: Array) -> Array:
+    if image.dtype == np.uint8 and image.shape[2:] == (3,):
+        from .filters import halved
+
+        return halved(as_buffer(image))
+    return cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
 
 
 def resized_mask(mask: Flags, shape: Shape) -> Flags:
@@ -84,7 +77,9 @@ def limited_shape(shape: Shape, longest: int | None) -> Shape:
 
 def to_grey(image: Bytes) -> Bytes:
     """(h, w) luma of an RGB picture."""
-    return np.asarray(_filters().luma(as_buffer(image)))
+    from .filters import luma  # Reading results needs no numba.
+
+    return luma(as_buffer(image))
 
 
 def unshifted(image: Array, shift: Floats) -> Array:
@@ -92,10 +87,10 @@ def unshifted(image: Array, shift: Floats) -> Array:
     if not any(shift.tolist()):
         return image
     if image.dtype == np.uint8:
+        from .filters import shifted
+
         dy, dx = (round(16 * part) for part in shift.tolist())
-        return np.reshape(
-            _filters().shifted(as_buffer(image).reshape(*shape_of(image), -1), dy, dx), image.shape
-        )
+        return shifted(as_buffer(image).reshape(*shape_of(image), -1), dy, dx).reshape(image.shape)
     matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)

@@ -245,18 +245,9 @@ def _mean_product(first: Floats, second: Floats) -> float:
 @summing_kernel
 def _blend(patterns: Integers, weights: Floats) -> Floats:
     """The weighted sum of stored departures, without a copy of them as floats."""
-    total, last = np.zeros(patterns.shape[1], f32), len(patterns) - 1
-    shares = np.zeros(len(patterns) + 3, f32)
+    total = np.zeros(patterns.shape[1], np.float32)
     for t in range(len(patterns)):
-        shares[t] = weights[t] / PATTERN_STEPS
-    for t in range(0, len(patterns), 4):  # Four at once, as storing the sum is most of the cost.
-        a, b, c, d = (
-            patterns[t],
-            patterns[min(t + 1, last)],
-            patterns[min(t + 2, last)],
-            patterns[min(t + 3, last)],
-        )
-        by_a, by_b, by_c, by_d = shares[t : t + 4]
-        for i in range(len(total)):
-            total[i] += by_a * f32(a[i]) + by_b * f32(b[i]) + by_c * f32(c[i]) + by_d * f32(d[i])
+        row, weight = patterns[t], np.float32(weights[t] / PATTERN_STEPS)
+        for i in range(len(row)):
+            total[i] += weight * np.float32(row[i])
     return total

@@ -167,6 +167,17 @@ def test_votes_are_cast_by_those_steps_whatever_their_block(case):
     assert (votes.cast_votes(grey, colour, response, surface, around, *frame, noise) == expected).all()
 
 
+def test_a_pixels_odds_do_not_depend_on_its_place_among_the_others(case):
+    def odds(some):
+        colour, surface, gain = case.codes[0, some], case.surface.at(some), np.ones(len(some), f32)
+        frame = case.sun[0], case.light.frames[0], case.sensor
+        seen = votes.gather_evidence(case.brightness[0, some], colour, surface, gain, *frame)
+        return votes.weigh(seen, colour, surface, case.sun[0], Noise.usual(case.sensor))
+
+    order = case.rng.integers(0, case.p, 2 * votes.BLOCK + case.p)
+    assert (odds(order) == odds(np.arange(case.p))[order]).all()
+
+
 def test_what_labels_leave_unexplained(case):
     seen, odds = votes.Evidence(*case.rng.normal(0, 0.3, (5, case.p)).astype(f32)), case.lit[0] - f32(0.5)
     (noise, misfit), expected = meter.leftover(seen, odds, 2.0, 0.5), reference.leftover(seen, odds, 2.0, 0.5)
