@@ -27,7 +27,7 @@ kernels: .venv/compiled
 	touch $@
 
 # Otherwise each of the tests' processes would compile them.
-.venv/compiled: .venv/developing $(shell grep -rlE --include='*.py' '^@(.*kernel|inlined)' core)
+.venv/compiled: .venv/developing $(shell find core -name '*.py')
 	$(BIN)/python deploy/warm_kernels.py
 	touch $@
 

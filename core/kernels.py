@@ -3,24 +3,22 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 from . import tally
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_stamps: dict[str, bytes] = {}
-"""For each module with kernels, a digest of its source and of that of the kernels which it imports."""
 
 
 def kernel(function: Function) -> Function:
@@ -49,36 +47,41 @@ def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
 
 def inlined(function: Function) -> Function:
     """A helper that is pasted into the kernels that call it, so that their loops still vectorise."""
-    _stamp(function)
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
 
 
 class _Cache(FunctionCache):
     """What numba's `cache=True` gives a function, with two changes that it has no setting for."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # numba checks only a kernel's own file for changes, and would keep stale code of those that it calls.
-        self._cache_file._source_stamp = _stamp(function)
-
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all that it needs to compile, SciPy included, which takes a second."""
+        # numba checks only a kernel's own file for changes, and not what the kernel takes from others.
+        parts = _frozen_into(self._py_func, set())
+        self._cache_file._source_stamp = hashlib.sha256(repr(list(parts)).encode()).digest()
+        # It would also first import all that it needs to compile, SciPy included, which takes a second.
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
 
-def _stamp(function: Callable[..., Any]) -> bytes:
-    if function.__module__ not in _stamps:
-        imported = (
-            value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
-            for value in function.__globals__.values()
-        )
-        digest = hashlib.sha256(Path(function.__globals__["__file__"]).read_bytes())
-        for name in sorted(_stamps.keys() & set(imported)):
-            digest.update(_stamps[name])
-        _stamps[function.__module__] = digest.digest()
-    return _stamps[function.__module__]
+def _frozen_into(function: Callable[..., Any], seen: set[Callable[..., Any]]) -> Iterator[object]:
+    """All that a kernel's machine code is made from: its own code, constants, records and other kernels."""
+    seen.add(function)
+    codes, names = [function.__code__], []
+    for code in codes:
+        codes += [item for item in code.co_consts if isinstance(item, CodeType)]
+        names += code.co_names
+        yield code.co_code, code.co_names, [item for item in code.co_consts if not isinstance(item, CodeType)]
+    values = [function.__defaults__, *map(function.__globals__.get, names)]
+    values += [vars(value).get(name) for value in values if isinstance(value, ModuleType) for name in names]
+    for value in values:
+        if isinstance(value, Dispatcher) and value.py_func not in seen:
+            yield from _frozen_into(value.py_func, seen)
+        elif isinstance(value, np.ndarray):
+            yield value.dtype, value.shape, value.tobytes()
+        elif isinstance(value, int | float | str | tuple | np.generic):
+            yield value
+        elif isinstance(value, type):
+            yield value.__name__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
 
 
 @cache

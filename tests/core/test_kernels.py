@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numba
+import pytest
 
 from heliomask.core.light import quick
 from support.archives import counting
@@ -22,12 +23,23 @@ def test_a_listener_hears_of_compiling_even_if_other_kernels_were_compiled_befor
         assert counts["compiling"] == 1
 
 
-def test_a_kernel_is_compiled_again_only_if_one_that_it_calls_has_changed(tmp_path):
-    header = "from heliomask.core.kernels import kernel\n"
-    (tmp_path / "outer.py").write_text(f"{header}import inner\n@kernel\ndef twice(): return 2 * inner.some()")
+@pytest.mark.parametrize(
+    ("taken", "use", "definition"),
+    [
+        ("import inner", "inner.some()", "@kernel\ndef some(): return {}"),
+        ("from inner import some", "some()", "SOME = {}\n@inlined\ndef some(): return SOME"),
+        ("from inner import SOME", "SOME", "SOME = {}"),
+        ("import inner", "inner.SOME[0]", "import numpy\nSOME = numpy.array([{}])"),
+    ],
+)
+def test_a_kernel_is_compiled_again_only_if_something_that_it_uses_has_changed(
+    tmp_path, taken, use, definition
+):
+    header = "from heliomask.core.kernels import inlined, kernel\n"
+    (tmp_path / "outer.py").write_text(f"{header}{taken}\n@kernel\ndef twice(): return 2 * {use}")
     script = "from outer import twice; print(twice(), len(twice.stats.cache_hits))"
     outputs = []
-    for number in 1, 1, 20:
-        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef some(): return {number}")
+    for number, unused in (1, 0), (1, 10), (20, 10):
+        (tmp_path / "inner.py").write_text(f"{header}UNUSED = {unused}\n{definition.format(number)}")
         outputs.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True))
     assert outputs == ["2 0\n", "2 1\n", "40 0\n"]
