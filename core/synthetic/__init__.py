@@ -2,6 +2,7 @@
 
 from .archive import daytime_times, write_camera, write_table
 from .damage import DAMAGE
+from .landscape import Landscape, make_landscape
 from .nights import LIT_NIGHTS, LitNight
 from .optics import HARSH, WEBCAM, Optics, response_curves
 from .overlays import OVERLAYS
@@ -14,12 +15,14 @@ __all__ = [
     "LIT_NIGHTS",
     "OVERLAYS",
     "WEBCAM",
+    "Landscape",
     "LitNight",
     "Optics",
     "RenderedFrame",
     "Rendering",
     "Scene",
     "daytime_times",
+    "make_landscape",
     "make_scene",
     "render",
     "render_frames",

@@ -35,7 +35,7 @@ class Optics:
         snow, wet: the shares of frames, sunny or not, with patchy snow and with wet, shiny ground.
         seasons: plants and ground change colour through the year.
         parked: the number of places for vans and parasols, each taken half the time.
-        haze: the median optical depth of a kilometre; at 1 one sees 4 km.
+        haze: the median optical depth of a kilometre; at 1 one sees 4 km. It adds to a landscape's own.
         glare: the strength of the veil when the camera faces the sun; 1 is a dusty window. With any, the
             sky is also bright on the sun's side.
         veiled: the share of sunny frames whose sun is weak, under a whitish sky.

@@ -13,9 +13,11 @@ from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
 from ..errors import UsageError
 from ..sun import DAY
 from . import air, processing
+from .atmosphere import Atmosphere
 from .damage import break_picture
 from .ground import WET_DARKENING, Ground
 from .kernels import develop, shade
+from .landscape import Landscape
 from .nights import TownLights
 from .optics import Optics, response_table
 from .overlays import burn_in
@@ -28,6 +30,7 @@ MIDDLE_GREY = 118
 MAX_GAIN = 5.0
 LAMPS = 7
 NOISE_OFFSETS = 1 << 20
+DAILY_HAZE = 0.6  # the spread of the log of a landscape's haze; visibility varies tenfold over a year
 
 
 class _Stream(IntEnum):
@@ -43,6 +46,7 @@ class _Stream(IntEnum):
     HAZE = auto()
     LIGHTS = auto()
     GAIN = auto()
+    ATMOSPHERE = auto()
 
 
 @dataclass(frozen=True)
@@ -110,7 +114,7 @@ def render_frames(
     stamps = np.arange(len(directions)) if times is None else np.asarray(times, "datetime64[s]")
     if stamps.shape != (len(directions),):
         raise UsageError(f"times has shape {stamps.shape}, but there are {len(directions)} sun directions")
-    camera = _Camera(scene, optics, seed)
+    camera = (_LandscapeCamera if isinstance(scene, Landscape) else _Camera)(scene, optics, seed)
     return (camera.shoot(direction, stamp) for direction, stamp in zip(directions, stamps, strict=True))
 
 
@@ -149,7 +153,11 @@ class _Camera:
             weather = night.twilight(weather, sun)
         day = int(stamp.astype(np.int64)) / (DAY if isinstance(stamp, np.datetime64) else 1)
         lit = self._light(sun, weather, rng, key, day)
-        self._pass_air_and_lens(sun, weather, key)
+        self._pass_air(sun, weather, key)
+        if optics.glare:
+            air.add_glare(self.radiance, self.scene, sun, weather, optics.glare)
+        if optics.blur:
+            processing.blur(self.radiance, optics.blur)
         if optics.grey_world:
             gain *= processing.grey_world_gain(self.radiance, optics.grey_world)
         if optics.tone_mapping:
@@ -194,16 +202,12 @@ class _Camera:
             return open_gaps(weather, sun, rng)
         return make_uneven(weather, sun, optics.uneven, rng) if optics.uneven else weather
 
-    def _pass_air_and_lens(self, sun: Floats, weather: Weather, key: int) -> None:
+    def _pass_air(self, sun: Floats, weather: Weather, key: int) -> None:
         optics, view = self.optics, (self.radiance, self.scene, sun, weather)
         if optics.glare:
             air.brighten_sun_side(*view)
         if optics.haze:
             air.add_haze(*view, optics.haze, self._random(key, _Stream.HAZE))
-        if optics.glare:
-            air.add_glare(*view, optics.glare)
-        if optics.blur:
-            processing.blur(self.radiance, optics.blur)
 
     def _break(self, image: Bytes, lit: Bytes, shift: Floats, key: int) -> str:
         """Damage the frame if it is one of the broken ones, and return the kind."""
@@ -227,12 +231,7 @@ class _Camera:
         if self.parking and weather.direct.any():
             lit = lit.copy()
             self.parking.cast(lit, sun, day)
-        self._shade_land(lit, cosine, sun, weather, key, day)
-        if self.sky_rows:
-            sky = draw_sky(weather, self.sky_rows, lit.shape[1], rng)
-            if weather.bright_side is not None:
-                sky *= weather.side_gain(scene.rays[: self.sky_rows])
-            cv2.copyTo(sky, self.sky[: self.sky_rows], self.radiance[: self.sky_rows])
+        self._draw_view(lit, cosine, sun, weather, rng, key, day)
         labels = lit.view(np.uint8) | self.sky
         if self.parking:
             self.parking.draw(self.radiance, labels, lit_if_empty, sun, weather, day)
@@ -248,6 +247,23 @@ class _Camera:
                 _draw_person(self.radiance, spot, (rng.uniform(10, 130, 3) * light).tolist())
                 _draw_person(labels, spot, [UNKNOWN])
         return labels
+
+    def _draw_view(
+        self,
+        lit: Flags,
+        cosine: Floats,
+        sun: Floats,
+        weather: Weather,
+        rng: np.random.Generator,
+        key: int,
+        day: float,
+    ) -> None:
+        self._shade_land(lit, cosine, sun, weather, key, day)
+        if self.sky_rows:
+            sky = draw_sky(weather, self.sky_rows, lit.shape[1], rng)
+            if weather.bright_side is not None:
+                sky *= weather.side_gain(self.scene.rays[: self.sky_rows])
+            cv2.copyTo(sky, self.sky[: self.sky_rows], self.radiance[: self.sky_rows])
 
     def _shade_land(
         self, lit: Flags, cosine: Floats, sun: Floats, weather: Weather, key: int, day: float
@@ -291,6 +307,33 @@ class _Camera:
             pool = 0.08 * np.exp(-(x**2 + 6 * y**2) / 4)[..., None] * self.scene.albedo[part]
             bulb = 500 * np.exp(-(x**2 + (y + 3) ** 2) * 12)[..., None]
             self.radiance[part] += (pool + bulb) * np.array([1, 0.75, 0.4])
+
+
+class _LandscapeCamera(_Camera):
+    """Its sky, haze, clouds' shadows and lake all come from one `Atmosphere`."""
+
+    scene: Landscape
+
+    def _draw_view(
+        self,
+        lit: Flags,
+        cosine: Floats,
+        sun: Floats,
+        weather: Weather,
+        rng: np.random.Generator,
+        key: int,
+        day: float,
+    ) -> None:
+        today = self._random(int(day // 1) % 2**64, _Stream.HAZE)
+        haze = (self.scene.haze + self.optics.haze) * today.lognormal(0, DAILY_HAZE)
+        atmosphere = Atmosphere(self.scene, sun, weather, haze, self._random(key, _Stream.ATMOSPHERE))
+        if weather.direct.any():
+            lit &= ~atmosphere.cloud_shadows()
+        self._shade_land(lit, cosine, sun, weather, key, day)
+        atmosphere.draw(self.radiance, lit)
+
+    def _pass_air(self, sun: Floats, weather: Weather, key: int) -> None:
+        """The air is already drawn, since the lake mirrors it."""
 
 
 def _hide(lit: Bytes, covered: Flags, shift: Floats) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +42,7 @@ class Scene:
     spots: Floats = field(repr=False)
     caster: Caster = field(repr=False)
     town: Town = field(repr=False)
-    camera: "_Camera" = field(repr=False)
+    camera: "Pinhole" = field(repr=False)
 
     @cached_property
     def rays(self) -> Floats:
@@ -84,7 +85,9 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class _Camera:
+class Pinhole:
+    """A camera of `height` × `width` pixels, with its focal length in pixels."""
+
     eye: Floats
     axes: Floats  # rows: right, down, forward
     focal: float
@@ -97,16 +100,48 @@ class _Camera:
         rays = x[:, None] * self.axes[0] + y[..., None] * self.axes[1] + self.axes[2]
         return np.asarray(rays / np.sqrt(1 + x**2 + y**2)[..., None])
 
+    def project(self, points: Floats) -> Floats:
+        """(m, 2) the row and column of (m, 3) points ahead, counted from the picture's corner."""
+        seen = (points - self.eye) @ self.axes.T
+        return np.asarray(seen[:, 1::-1] / seen[:, 2:] * self.focal + np.array([self.height, self.width]) / 2)
+
     def window(self, solid: Solid) -> tuple[slice, slice]:
         """The rows and columns that can show a solid."""
         cube = solid.radius * (2 * np.array(list(np.ndindex(2, 2, 2))) - 1)
-        seen = ((solid.corners[0] + cube if solid.radius else solid.corners) - self.eye) @ self.axes.T
-        if seen[:, 2].min() <= 0:
+        corners = solid.corners[0] + cube if solid.radius else solid.corners
+        if ((corners - self.eye) @ self.axes[2]).min() <= 0:
             return slice(0, self.height), slice(0, self.width)
-        size = np.array([self.height, self.width])
-        pixels = seen[:, 1::-1] / seen[:, 2:] * self.focal + size / 2
+        size, pixels = np.array([self.height, self.width]), self.project(corners)
         low, high = (np.clip(end, 0, size).astype(int) for end in (pixels.min(0) - 1, pixels.max(0) + 2))
         return slice(low[0], high[0]), slice(low[1], high[1])
+
+
+class Land(Protocol):
+    """What the solids stand on. Points and rays are (..., 3)."""
+
+    def hit(self, eye: Floats, rays: Floats) -> Floats:
+        """How far each unit ray goes; inf if it reaches the sky."""
+
+    def height(self, points: Floats) -> Floats:
+        """The land's height below or above each point."""
+
+    def surface(self, points: Floats) -> tuple[Floats, Floats]:
+        """The normal and the reflectance at (m, 3) points on the land."""
+
+
+@dataclass(frozen=True)
+class _Plain:
+    town: Town
+
+    def hit(self, eye: Floats, rays: Floats) -> Floats:
+        distance = eye[2] / np.maximum(-rays[..., 2], 1e-9)
+        return np.where(distance < HORIZON, distance, np.inf)
+
+    def height(self, points: Floats) -> Floats:
+        return np.zeros_like(points[..., 2])
+
+    def surface(self, points: Floats) -> tuple[Floats, Floats]:
+        return np.array([0.0, 0, 1]), self.town.paint_ground(points)
 
 
 def make_scene(
@@ -140,16 +175,21 @@ def make_scene(
     forward = np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), -np.sin(tilt)])
     right = np.array([np.sin(turn), -np.cos(turn), 0])
     eye = np.array([0, 0, rng.uniform(16, 22)])
-    camera = _Camera(eye, np.array([right, np.cross(forward, right), forward]), focal, height, width)
+    camera = Pinhole(eye, np.array([right, np.cross(forward, right), forward]), focal, height, width)
+    return survey(town, camera, _Plain(town), rng)
 
+
+def survey(town: Town, camera: Pinhole, land: Land, rng: np.random.Generator) -> Scene:
+    """What a camera sees of a town and of the land that it stands on."""
+    height, width = camera.height, camera.width
     normal, albedo, points = (np.zeros((height, width, 3), np.float32) for _ in range(3))
     owner, is_sky = np.empty((height, width), np.int16), np.empty((height, width), bool)
     windows = [camera.window(solid) for solid in town.solids]
     step = max(1, BAND // width)
     for top in range(0, height, step):
         rows = slice(top, min(top + step, height))
-        points[rows], owner[rows], face, is_sky[rows] = _trace(town, camera, windows, rows)
-        _paint(town, points[rows], owner[rows], face, normal[rows], albedo[rows])
+        points[rows], owner[rows], face, is_sky[rows] = _trace(town, land, camera, windows, rows)
+        _paint(town, land, points[rows], owner[rows], face, normal[rows], albedo[rows])
     # A surface that is steep, or low among the houses, sees less of the sky.
     skylight = (
         OPEN_SKYLIGHT * (0.75 + 0.25 * normal[..., 2]) * (1 - 0.2 * np.exp(-np.abs(points[..., 2]) / 5))
@@ -161,11 +201,11 @@ def make_scene(
 
 
 def _trace(
-    town: Town, camera: _Camera, windows: list[tuple[slice, slice]], rows: slice
+    town: Town, land: Land, camera: Pinhole, windows: list[tuple[slice, slice]], rows: slice
 ) -> tuple[Floats, Integers, Integers, Flags]:
     """The point, the solid and the face that each pixel of some rows shows, and whether it is sky."""
     rays = camera.rays(rows, slice(None))
-    depth = np.minimum(camera.eye[2] / np.maximum(-rays[..., 2], 1e-9), HORIZON)
+    depth = land.hit(camera.eye, rays)
     owner, face = np.full(depth.shape, GROUND, np.int16), np.zeros(depth.shape, np.int8)
     for index, (solid, (tall, wide)) in enumerate(zip(town.solids, windows, strict=True)):
         part = slice(max(tall.start - rows.start, 0), max(tall.stop - rows.start, 0)), wide
@@ -177,19 +217,20 @@ def _trace(
                 index,
                 side[nearer],
             )
-    points = camera.eye + rays * depth[..., None]
-    points[owner == GROUND, 2] = 0
-    return points, owner, face, depth >= HORIZON
+    sky = np.isinf(depth)
+    points = camera.eye + rays * np.where(sky, HORIZON, depth)[..., None]
+    points[..., 2] = np.where(owner == GROUND, land.height(points), points[..., 2])
+    return points, owner, face, sky
 
 
 def _paint(
-    town: Town, points: Floats, owner: Integers, face: Integers, normal: Floats, albedo: Floats
+    town: Town, land: Land, points: Floats, owner: Integers, face: Integers, normal: Floats, albedo: Floats
 ) -> None:
     """Fill in `normal` and `albedo`."""
     for index in np.unique(owner):
         here = np.nonzero(owner == index)
         if index == GROUND:
-            normal[here], colour = (0, 0, 1), town.paint_ground(points[here])
+            normal[here], colour = land.surface(points[here])
         else:
             solid = town.solids[index]
             outward = points[here] - solid.corners[0] if solid.radius else solid.planes[face[here], :3]
@@ -198,7 +239,7 @@ def _paint(
         albedo[here] = WHITE * np.minimum(colour, 1)
 
 
-def _spots(camera: _Camera, points: Floats, ground: Flags, rng: np.random.Generator) -> Floats:
+def _spots(camera: Pinhole, points: Floats, ground: Flags, rng: np.random.Generator) -> Floats:
     rows, columns = (rng.random((2, 2000)) * np.array(ground.shape)[:, None]).astype(int)
     distance = np.linalg.norm(points[rows, columns] - camera.eye, axis=1)
     near = ground[rows, columns] & (distance < 150)

@@ -99,14 +99,14 @@ def make_town(heading: float, rng: np.random.Generator) -> Town:
             solids.append(_house(foot, angle + rng.integers(2) * np.pi / 2 + rng.normal(0, 0.25), rng))
         else:
             for _ in range(3):
-                solids += _tree(foot + rng.uniform(-5, 5, 2) @ streets, rng)
+                solids += make_tree(foot + rng.uniform(-5, 5, 2) @ streets, rng)
     for index, turn in enumerate(rng.uniform(0, 7) + np.arange(6) * np.pi / 3):
         foot = square + _level(turn) * rng.uniform(8, 17)
         if index % 2:
-            solids += _tree(foot, rng)
+            solids += make_tree(foot, rng)
         else:
             size = (rng.uniform(3, 6), rng.uniform(2.5, 4), rng.uniform(2.2, 3.2))
-            solids.append(block(foot, size, turn, 0.5, "plain", (_pick(PLASTER, rng), _pick(TILES, rng))))
+            solids.append(block(foot, size, turn, 0.5, "plain", (pick(PLASTER, rng), pick(TILES, rng))))
     solids.append(block(square, (1.4, 1.4, 5.0), angle, 0, "plain", (PLASTER[3], GRAVEL)))
     solids.append(ball(square + np.array([0, 0, 6.0]), 1.2, "plain", PLASTER[1]))
     tower = square + ahead * rng.uniform(35, 60) + _level(heading + np.pi / 2) * rng.uniform(-35, 35)
@@ -121,17 +121,17 @@ def make_town(heading: float, rng: np.random.Generator) -> Town:
 def _house(foot: Floats, angle: float, rng: np.random.Generator) -> Solid:
     size = (rng.uniform(10, 15), rng.uniform(7, 10), 3 * rng.integers(1, 5) + 0.5)
     pitch = rng.uniform(0.4, 0.8) if rng.random() < 0.75 else 0.0
-    roof = _pick(TILES, rng) if pitch else GRAVEL
-    return block(foot, (size[0], size[1], float(size[2])), angle, pitch, "house", (_pick(PLASTER, rng), roof))
+    roof = pick(TILES, rng) if pitch else GRAVEL
+    return block(foot, (size[0], size[1], float(size[2])), angle, pitch, "house", (pick(PLASTER, rng), roof))
 
 
-def _tree(foot: Floats, rng: np.random.Generator) -> list[Solid]:
+def make_tree(foot: Floats, rng: np.random.Generator) -> list[Solid]:
     radius = rng.uniform(1.6, 2.8)
-    crown = ball(foot + np.array([0, 0, radius + 1.8]), radius, "leaves", _pick(LEAVES, rng))
+    crown = ball(foot + np.array([0, 0, radius + 1.8]), radius, "leaves", pick(LEAVES, rng))
     return [crown, block(foot, (0.45, 0.45, 2.2), 0, 0, "plain", (BARK, BARK))]
 
 
-def _pick(colours: list[Colour], rng: np.random.Generator) -> Colour:
+def pick(colours: list[Colour], rng: np.random.Generator) -> Colour:
     return colours[rng.integers(len(colours))]
 
 
