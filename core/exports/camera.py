@@ -14,6 +14,7 @@ from ..settings import Settings
 from ..stages.common.tasks import explain
 from . import NEED_PICTURES, frames
 from .job import ViewJob, Written
+from .opencv import write_camera
 from .places import camera_folder
 from .single_zarr import write_zarr
 from .stereo_init import write_init
@@ -26,6 +27,7 @@ _WRITERS: dict[str, Callable[[ViewJob, Written], None]] = {
     "animation": frames.write_animation,
     "init": write_init,
     "zarr": write_zarr,
+    "camera": write_camera,
 }
 
 

@@ -13,8 +13,11 @@ import numpy as np
 
 from ..arrays import LIT, SHADOW, UNKNOWN, Array, Bytes, Flags, Floats
 from ..frames.pixels import reduced_shape, resized, shape_of, unshifted
-from ..light.model import Sensor
+from ..light.air import veil_of
+from ..light.model import FrameLight, Sensor
+from ..pose.camera import places_of
 from ..results.ledger import Record
+from ..results.model import read_geometry
 from ..results.placing import frame_mask
 from ..results.stored import StoredView
 
@@ -47,6 +50,7 @@ class ShadowRemover:
             albedo **= gamma / model.attributes.get("albedo_gamma", gamma)
             self._colour = albedo / np.maximum(albedo @ _LUMA, 1e-9)[..., None]
             self._surface = model["surface"][..., :4]
+            self._rays = read_geometry(model).rays(places_of(np.arange(albedo[..., 0].size), stored.shape))
         else:
             self._colour = albedo
             self._surface = np.nan_to_num(np.dstack([model["normal"], model["skylight"]]))
@@ -69,13 +73,17 @@ class ShadowRemover:
 
     def _predict(self, record: Record) -> tuple[Floats, Floats]:
         """The (h, w, 3) shade and gap that the model expects, shifted onto the frame."""
-        direct, ambient, _tint, _warmth, haze = record.light or ()
-        facing = np.maximum(self._surface[..., :3] @ np.array(record.sun, np.float32), 0)
+        frame, sun = FrameLight.of(list(map(float, record.light or ()))), np.array(record.sun, np.float32)
+        facing = np.maximum(self._surface[..., :3] @ sun, 0)
         sky = np.maximum(self._surface[..., 3], 0)
         if self._is_linear:
+            through, veil, *_ = (
+                x.reshape(*sky.shape, 1)
+                for x in veil_of(self._rays, np.ones(sky.size, np.float32), sun, frame)
+            )
             shade, sunlit = (
-                np.log(self._colour * light[..., None] + np.float32(max(haze, 0)) + self._floor)
-                for light in (ambient * sky, ambient * sky + direct * facing)
+                np.log(self._colour * through * light[..., None] + veil + self._floor)
+                for light in (frame.ambient * sky, frame.ambient * sky + frame.direct * facing)
             )
         else:
             shade, sunlit = (

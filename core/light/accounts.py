@@ -1,11 +1,16 @@
 """Two accounts of one frame at a few hundred pixels, with the sun and without it, by robust least squares."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Bytes, Floats
 from ..kernels import summing_kernel
 from . import quick
-from .model import FrameLight, Surface
+from .air import Rays, Veil, airlight_terms
+from .least_squares import ridge
+from .model import FrameAir, FrameLight, Surface
+from .samples import Pixels
 from .surfaces import LEAST_STEP, OUTLIER
 from .votes import CLIPPED, COLOUR_STEPS
 
@@ -15,41 +20,15 @@ f32 = np.float32
 DAMPING = 0.002  # It holds whatever a frame leaves open, such as the sky's strength with no shadow in view.
 HAZE_STIFFNESS = 0.1  # Haze can mimic a weaker sun, so it must be plain before it is believed.
 MODE_STIFFNESS = 0.02
+THICKNESS_STIFFNESS = 0.002
+AIRLIGHT_STIFFNESS = (0.01, 0.005, 0.005, 0.005)  # Towards what the skyline shows, which may be cloud.
+LONGEST_STEP = 0.7  # Of the air's unknowns, within which the model is nearly linear.
 # For the rows of `sunless_basis`: exposure is free, and cloud may well look like a clear day's shade.
 SUNLESS_STIFFNESS = (1e-6, 0.05, 0.05, 0.05, 0.005, 0.05)
 SUNLESS_ROUNDS = 3
 FEWEST_FOR_TEMPLATE = 3  # The least from which a median drops a passer-by.
 
-_DIRECT, _AMBIENT, _HAZE, _MODES = range(4)
-
-
-@summing_kernel
-def _ridge(terms: Floats, target: Floats, weight: Floats, hold: Floats, towards: Floats) -> Floats:
-    """The (k,) x that minimises Σ weight·(x·terms − target)² + p·Σ hold·(x − towards)², for (k, p) terms."""
-    count, size = terms.shape
-    system, weighted = np.empty((count, count + 1)), np.empty(size, f32)
-    for a in range(count):
-        for i in range(size):
-            weighted[i] = weight[i] * terms[a, i]
-        for b in range(a, count + 1):
-            other, total = terms[b] if b < count else target, f32(0)
-            for i in range(size):
-                total += weighted[i] * other[i]
-            system[a, b] = total
-            if b < count:
-                system[b, a] = total
-        system[a, a] += size * hold[a]
-        system[a, count] += size * hold[a] * towards[a]
-    # Gauss-Jordan elimination; numba's own solver would import SciPy in every worker.
-    for a in range(count):
-        for b in range(count):
-            factor = 0.0 if a == b else system[b, a] / system[a, a]
-            for c in range(count + 1):
-                system[b, c] -= factor * system[a, c]
-    solution = np.empty(count)
-    for a in range(count):
-        solution[a] = system[a, count] / system[a, a]
-    return solution
+_DIRECT, _AMBIENT, _HAZE, _THICKNESS, _AIRLIGHT, _GLOW, _SLANT, _BEND, _MODES = range(9)
 
 
 @summing_kernel
@@ -66,75 +45,121 @@ def gain_of(amounts: Floats, modes: Floats) -> Floats:
 
 @summing_kernel
 def fit_light(
-    brightness: Floats,
-    colour: Bytes,
+    pixels: Pixels,
     odds: Floats,
     surface: Surface,
+    rays: Rays,
+    veil: Veil,
     modes: Floats,
-    gain: Floats,
     amounts: Floats,
     sun: Floats,
     light: FrameLight,
+    skyline: FrameAir,
     floor: float,
 ) -> FrameLight:
     """One round of reweighted least squares on a frame's light, from the pixels' `odds` of being lit.
 
-    `gain` is their `gain_of` the (k,) `amounts`, which are updated in place.
+    Args:
+        veil: under the present `light`, and the (k,) `amounts` of the modes, which are updated in place.
+        skyline: the air that the sky shows.
     """
-    east, north, up = sun
+    (east, north, up), (brightness, colour), air = sun, pixels, light.air
     size, count = len(odds), _MODES + len(modes)
     direct, ambient, haze = f32(light.direct), f32(light.ambient), f32(light.haze)
-    terms, tones = np.empty((count, size), f32), np.empty((2, size), f32)
-    target, weight, warmer, trust = (
-        np.empty(size, f32),
-        np.empty(size, f32),
-        np.empty(size, f32),
-        np.empty(size, f32),
-    )
-    typical = f32(0)
+    terms, tones = np.empty((count, size), f32), np.ones((3, size), f32)
+    misses, weight = np.empty(size, f32), np.empty(size, f32)
+    warmer, trust = np.empty(size, f32), np.empty(size, f32)
+    sunlight, shade, typical = np.empty(size, f32), np.empty(size, f32), f32(0)
     for i in range(size):
         facing = east * surface.east[i] + north * surface.north[i] + up * surface.up[i]
-        terms[_DIRECT, i] = gain[i] * max(facing, f32(0)) if odds[i] > 0 else f32(0)
-        terms[_AMBIENT, i], terms[_HAZE, i] = gain[i] * surface.sky[i], 1
-        typical += ambient * terms[_AMBIENT, i]
+        sunlight[i] = veil.through[i] * direct * max(facing, f32(0)) if odds[i] > 0 else f32(0)
+        shade[i] = veil.through[i] * ambient * surface.sky[i]
+        typical += shade[i]
     for i in range(size):
-        sunlight = direct * terms[_DIRECT, i]
-        expected = sunlight + ambient * terms[_AMBIENT, i] + haze
-        scale = f32(1) / (f32(0.5) * (brightness[i] + expected) + f32(floor))
-        error = (brightness[i] - expected) * scale / OUTLIER
-        share, clipped = f32(1) / (f32(1) + error * error), colour[i] == CLIPPED
-        weight[i] = f32(0) if clipped & (expected > brightness[i]) else share * scale * scale
-        trust[i], target[i] = f32(0) if clipped else share, brightness[i]
-        tones[0, i], tones[1, i] = 1, sunlight / (expected + f32(floor))
+        value, expected = brightness[i] - veil.light[i], sunlight[i] + shade[i]
+        scale = f32(1) / (f32(0.5) * (max(value, f32(0)) + expected) + f32(floor) + veil.doubt[i])
+        misses[i], clipped = value - expected, colour[i] == CLIPPED
+        share = f32(1) / (f32(1) + (misses[i] * scale / OUTLIER) ** 2)
+        weight[i] = f32(0) if clipped & (expected > value) else share * scale * scale
+        trust[i] = f32(0) if clipped else share
+    for i in range(size):
+        expected = sunlight[i] + shade[i]
+        terms[_DIRECT, i], terms[_AMBIENT, i], terms[_HAZE, i] = sunlight[i], shade[i], 1
+        hidden = veil.airlight[i] - veil.light[i] + haze - expected
+        terms[_THICKNESS, i] = f32(air.thickness) * rays.distance[i] * hidden
+    for i in range(size):
+        whole = f32(1) / (sunlight[i] + shade[i] + veil.light[i] + f32(floor))
+        tones[1, i], tones[2, i] = sunlight[i] * whole, veil.light[i] * whole
         warmer[i] = (f32(colour[i]) - f32(128)) / COLOUR_STEPS - surface.hue[i]
+
+    # The unknowns are changes: of the sun and sky as shares of them, and of the logs of thickness and A.
     hold, towards = np.full(count, MODE_STIFFNESS), np.zeros(count)
-    for k in range(len(modes)):  # These unknowns are changes of the amounts.
+    hold[_DIRECT], hold[_AMBIENT] = DAMPING * (direct / (direct + ambient)) ** 2 + 1e-9, DAMPING
+    hold[_HAZE], towards[_HAZE] = HAZE_STIFFNESS / (typical / size + floor) ** 2, -haze
+    hold[_THICKNESS], towards[_THICKNESS] = THICKNESS_STIFFNESS, -math.log(air.thickness)
+    towards[_AIRLIGHT] = math.log((skyline.airlight + 1e-9) / (air.airlight + 1e-9))
+    for k, slopes in enumerate(airlight_terms(rays, sun)):
+        hold[_AIRLIGHT + k] = AIRLIGHT_STIFFNESS[k]
+        if k:
+            towards[_AIRLIGHT + k] = skyline[k] - air[k]
+        for i in range(size):
+            terms[_AIRLIGHT + k, i] = slopes[i] * (veil.light[i] - haze)
+    for k in range(len(modes)):
         towards[_MODES + k] = -amounts[k]
         for i in range(size):
-            terms[_MODES + k, i] = modes[k, i] * (direct * terms[_DIRECT, i] + ambient * terms[_AMBIENT, i])
-    hold[_DIRECT], towards[_DIRECT] = DAMPING / (direct + ambient) ** 2, direct
-    hold[_AMBIENT], towards[_AMBIENT] = DAMPING / ambient**2, ambient
-    hold[_HAZE] = HAZE_STIFFNESS / (typical / size + floor) ** 2
-    found = _ridge(terms, target, weight, hold, towards)
+            terms[_MODES + k, i] = modes[k, i] * (sunlight[i] + shade[i])
+    step = ridge(terms, misses, weight, hold, towards)
     for k in range(len(modes)):
-        amounts[k] += found[_MODES + k]
-    tint, warmth = _ridge(
-        tones, warmer, trust, np.array([1e-6, DAMPING]), np.array([light.tint, light.warmth])
+        amounts[k] += step[_MODES + k]
+    for k in range(_THICKNESS, _MODES):
+        step[k] = min(max(step[k], -LONGEST_STEP), LONGEST_STEP)
+    tint, warmth, air_tint = ridge(
+        tones, warmer, trust, np.array([1e-6, DAMPING, DAMPING]), np.array([light.tint, light.warmth, 0.0])
     )
     return FrameLight(
-        max(found[_DIRECT], LEAST_STEP * light.direct),
-        max(found[_AMBIENT], LEAST_STEP * light.ambient),
+        light.direct * max(1 + step[_DIRECT], LEAST_STEP),
+        light.ambient * max(1 + step[_AMBIENT], LEAST_STEP),
         tint,
         max(warmth, 0.0),
-        max(found[_HAZE], 0.0),
+        max(light.haze + step[_HAZE], 0.0),
+        FrameAir(
+            air.airlight * math.exp(step[_AIRLIGHT]),
+            air.glow + step[_GLOW],
+            air.slant + step[_SLANT],
+            air.bend + step[_BEND],
+            air.thickness * math.exp(step[_THICKNESS]),
+            air_tint,
+        ),
     )
 
 
-def sunless_basis(level: Floats, surface: Surface, modes: Floats) -> Floats:
-    """(7 + k, p): the usual log brightness without sun, and the ways in which it varies.
+@summing_kernel
+def sunny_misfit(
+    brightness: Floats,
+    odds: Floats,
+    surface: Surface,
+    veil: Veil,
+    sun: Floats,
+    light: FrameLight,
+    floor: float,
+    cap: float,
+) -> float:
+    """The mean error in log brightness, each at most `cap`, of a frame's account with the sun."""
+    (east, north, up), total = sun, f32(0)
+    for i in range(len(odds)):
+        facing = east * surface.east[i] + north * surface.north[i] + up * surface.up[i]
+        sunlight = f32(light.direct) * max(facing, f32(0)) if odds[i] > 0 else f32(0)
+        expected = veil.through[i] * (sunlight + f32(light.ambient) * surface.sky[i]) + veil.light[i]
+        error = quick.log(brightness[i] + f32(floor)) - quick.log(min(expected, f32(1)) + f32(floor))
+        total += min(abs(error), f32(cap))
+    return float(total / len(odds))
+
+
+def sunless_basis(level: Floats, surface: Surface, rays: Rays, modes: Floats) -> Floats:
+    """(8 + k, p): the usual log brightness without sun, and the ways in which it varies.
 
     They are exposure, a sky that is brighter on one side (three), the difference between cloud and the
-    shade of a clear day, contrast, and the (k, p) `modes`.
+    shade of a clear day, contrast, the veil, and the (k, p) `modes`.
 
     Args:
         level: (m, p) log brightness in the frames known to be sunless, which may be none.
@@ -144,8 +169,8 @@ def sunless_basis(level: Floats, surface: Surface, modes: Floats) -> Floats:
     if len(level) >= FEWEST_FOR_TEMPLATE:
         template = np.median(level - np.median(level - shade, 1, keepdims=True), 0)
     normal = surface.b / (surface.albedo + 1e-20)
-    rows = [template, np.ones_like(shade), *normal, shade - template, template - template.mean(), *modes]
-    return np.array(rows, np.float32)
+    rows = [template, np.ones_like(shade), *normal, shade - template, template - template.mean()]
+    return np.array([*rows, rays.distance + rays.mirror, *modes], np.float32)
 
 
 @summing_kernel
@@ -159,7 +184,7 @@ def sunless_misfit(level: Floats, colour: Bytes, template: Floats, ways: Floats,
         for i in range(size):
             weight[i] = 0 if colour[i] == CLIPPED else f32(1) / (f32(1) + (f32(2 / cap) * error[i]) ** 2)
             departure[i], error[i] = level[i] - template[i], template[i]
-        amounts = _ridge(ways, departure, weight, hold, np.zeros(len(ways)))
+        amounts = ridge(ways, departure, weight, hold, np.zeros(len(ways)))
         for k in range(len(ways)):
             for i in range(size):
                 error[i] += f32(amounts[k]) * ways[k, i]

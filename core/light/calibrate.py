@@ -1,25 +1,32 @@
-"""Learning a view's response and each frame's light, by running the whole model on a coarse grid."""
+"""Learning a view's geometry and each frame's light, by running the whole model on a coarse grid."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
-from ..frames.pixels import to_grey
+from ..frames.pixels import shape_of, to_grey
+from ..pose.estimate import find_pose
 from ..sun import DAY
 from .accounts import sunless_basis
-from .adjust import Unknowns, adjust, clear_sky_shape
+from .adjust import adjust, clear_sky_shape
+from .air import Veil, veils_of
 from .blas import one_blas_thread
 from .cues import learn_cues
+from .depth import first_depths
+from .geometry import Geometry
 from .grid import Grid, grid_lines, learn_modes
 from .horizon import Horizon
 from .judge import Judge, Shading, signs_of
 from .meter import Account, ClearDay, Meter
 from .model import FrameLight, Light, Noise, Surface
-from .response import power_law, response_table
+from .reach import Reach
+from .response import USUAL_GAMMA, power_law, response_table
 from .samples import Samples
+from .skyline import read_air, skyline_points
 from .start import first_light, search_surfaces
-from .votes import CLIPPED, SURE, TIE, VOTE_STEPS
+from .surfaces import fit_surface
+from .votes import SURE, TIE, VOTE_STEPS, gather_evidence
 
 PROBE_POINTS = 800  # A frame's light has about ten unknowns, and the global step takes time by the point.
 STEPS = 8
@@ -28,7 +35,6 @@ MEASURING_STEPS = (0, 2, 4, 7)
 SEARCHING_STEP = 2
 # Frames learn from each other, by modes and the horizon, only at the end. Sooner, they share their errors.
 SHARING_STEP = STEPS - 1
-START_GAMMA = 1.8  # Between a linear sensor and sRGB's 2.2.
 FEWEST_SUNNY = 4  # A pixel has four unknowns.
 SURELY_SUNLESS = -1.5  # Log-odds. Doubtful frames would make the sunless look resemble themselves.
 CLEAR_PERCENTILE = 60  # Of the sunny frames' ratios of sun to sky: some of them are veiled.
@@ -67,7 +73,7 @@ def calibrate(
     times = np.arange(len(sun)) * DAY if times is None else times
     fit = _CoarseFit(images, np.array(sun, np.float32, order="C"), times, ground, sky)
     for step in range(STEPS):
-        fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1))
+        fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1), distances=step > 0)
         if step > 0:
             fit.adjust_light()
         if step == SHARING_STEP:
@@ -106,8 +112,7 @@ class _CoarseFit:
             np.random.default_rng(0).permutation(np.flatnonzero(self.ground))[:PROBE_POINTS]
         )
         self.contrast = contrast_of(to_grey(pixels[:, self.chosen]))
-        self.curve = power_law(START_GAMMA / self.contrast)
-        response = response_table(self.curve)
+        response = response_table(power_law(USUAL_GAMMA / self.contrast))
         self.cells = Samples(pixels, response, np.broadcast_to(self.ground, pixels.shape[:2]))
         self.probe = Samples(pixels[:, self.chosen], response)
         self.modes = np.zeros((0, len(self.ground)), np.float32)
@@ -118,8 +123,30 @@ class _CoarseFit:
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
         self._judge([Shading()] * len(sun))
-        self.light = first_light(self.probe, sun, self.odds > SURELY_SUNLESS)
+        self.pose, self.shape = find_pose(images, sun, self.odds, ground, sky), shape_of(ground)
+        self.skyline = skyline_points(ground, sky)
+        self._start_air(Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response))
+        levels = self.cells.levels()
+        self.reach = Reach.learn(levels[self.odds < SURELY_SUNLESS], self.ground.reshape(len(self.rows), -1))
+        self.reached = np.array([self.reach.odds(*frame) for frame in zip(levels, sun, strict=True)])
+        rays, prior = self.rays.at(self.chosen), np.ascontiguousarray(self.reached[:, self.chosen])
+        self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)
         self.search_surfaces()
+
+    def _start_air(self, sky: Samples) -> None:
+        """Read each frame's air from the skyline, and guess the cells' depths in it."""
+        grid = self.ground.reshape(len(self.rows), -1)
+        plain, floor = replace(Geometry.unknown(self.shape), pose=self.pose), sky.sensor.floor
+        above = plain.rays_at(self.skyline.T)
+        self.air = [read_air(sky.brightness[t], above, sun, floor) for t, sun in enumerate(self.sun)]
+        self.light = Light.of((FrameLight(0.0, 1.0, air=air) for air in self.air), sky.response)
+        self.rays = plain.rays_at(
+            np.array(np.meshgrid(self.rows, self.columns, indexing="ij")).reshape(2, -1)
+        )
+        if self.skyline.size:
+            airlight = veils_of(self.rays, self.sun, self.light).airlight
+            distance, mirror = first_depths(self.cells.brightness, airlight, floor, self.rays.up, grid)
+            self.rays = self.rays._replace(distance=distance, mirror=mirror)
 
     @property
     def sunny(self) -> Flags:
@@ -136,73 +163,60 @@ class _CoarseFit:
 
     def search_surfaces(self) -> None:
         """Give each cell the best of all surfaces under the present lights, and its labels."""
-        found, lit = search_surfaces(self.cells, self.ground, self.sun, self.light)
+        found, lit = search_surfaces(self.cells, self.rays, self.sun, self.light, self.reached, self.ground)
         self.surface, self.votes = found, np.where(lit, np.float32(1), np.float32(-1))
         self.votes[:, ~self.ground] = 0
 
-    def refit_surface(self, *, robust: bool) -> None:
-        self.cells.refit(self.surface, self.lit, self.sun, self.light, robust=robust)
+    def refit_surface(self, *, robust: bool, distances: bool = False) -> None:
+        grid = self.reach.ground if distances and self.skyline.size else None
+        frames = self.cells, self.lit, self.sun, self.light
+        fit_surface(*frames, self.surface, self.rays, robust=robust, grid=grid)
 
     def adjust_light(self) -> None:
-        """The global step, on sunny frames alone: cloud lights a scene otherwise than a clear sky does."""
-        sunny = self.sunny
-        if sunny.sum() < FEWEST_SUNNY:
+        if self.sunny.sum() < FEWEST_SUNNY:
             return
-        light, surface, before = self.light[sunny], self.surface.at(self.chosen), self.probe.levels()
-        found = adjust(
-            Unknowns(light.direct, light.ambient, self.curve, surface.b.T, surface.sky),
-            grey=self.probe.grey[sunny].T.copy(),
-            usable=self.probe.colour[sunny].T != CLIPPED,
-            lit=self.votes[:, self.chosen][sunny].T > 0,
-            sun=self.sun[sunny],
-            haze=light.haze,
+        surface, veils = (
+            self.surface.at(self.chosen),
+            veils_of(self.rays.at(self.chosen), self.sun, self.light),
         )
-        self.curve = found.response
-        for samples in self.cells, self.probe:
-            samples.respond(response_table(self.curve))
-        # Sun and sky trade off against the pixels' albedo and skylight; make the usual skylight 1.
-        scale = np.median(np.linalg.norm(found.b, axis=1) / found.sky)
-        change = self.probe.levels() - before - np.log(found.sky / surface.sky)
-        direct, ambient = self.light.direct.copy(), self.light.ambient.copy()
-        direct[sunny], ambient[sunny] = found.direct * scale, found.ambient
-        ambient[~sunny] *= np.exp(np.median(change[~sunny], 1))
-        self.light = replace(self.light, direct=direct, ambient=ambient, response=self.probe.response)
-        for part in self.surface.east, self.surface.north, self.surface.up:
-            part /= scale
+        self.light = adjust(self.probe, self.votes[:, self.chosen] > 0, self.sun, self.light, surface, veils)
         self.refit_surface(robust=False)
         self.refit_surface(robust=True)
 
     def start_sharing(self) -> None:
         """Learn the modes from what the light leaves unexplained, and let the horizon speak."""
-        light, sensor = self.light, self.cells.sensor
-        sunlight = light.direct[:, None] * np.maximum(self.sun @ self.surface.b, 0) * self.lit
-        expected = sunlight + light.ambient[:, None] * self.surface.sky + light.haze[:, None]
-        misfit = self.cells.levels() - np.log(np.minimum(expected, 1) + np.float32(sensor.floor))
-        self.modes, self.sharing = learn_modes(misfit / np.float32(sensor.gamma), self.ground), True
+        veils, sensor, misfit = veils_of(self.rays, self.sun, self.light), self.cells.sensor, []
+        for t, light in enumerate(self.light.frames):
+            veil = Veil(*(part[t] for part in veils))
+            seen = gather_evidence(*self.cells[t], self.surface, veil, self.sun[t], light, sensor)
+            misfit.append(seen.brighter - (self.votes[t] > 0) * seen.gap)
+        self.modes, self.sharing = learn_modes(np.array(misfit) / np.float32(sensor.gamma), self.ground), True
 
     def measure_frames(self) -> None:
         """Measure every frame afresh, which also frees any that had settled on a wrong account."""
         meter, horizon = self.meter(), self._horizon(self.chosen)
         frames = [(self.probe[t], sun) for t, sun in enumerate(self.sun)]
         self.accounts = [
-            meter.with_sun(pixels, sun, horizon.odds(time, sun))
-            for (pixels, sun), time in zip(frames, self.times, strict=True)
+            meter.with_sun(
+                pixels, sun, self.air[t], horizon.odds(self.times[t], sun) + self.reached[t, self.chosen]
+            )
+            for t, (pixels, sun) in enumerate(frames)
         ]
         self._judge([meter.shading(*frames[t], account) for t, account in enumerate(self.accounts)])
-        lights: list[FrameLight] = [
-            account.light if odds > 0 else meter.without_sun(pixels)
-            for (pixels, _), account, odds in zip(frames, self.accounts, self.odds, strict=True)
-        ]
-        self.light = Light.from_table(lights, self.probe.response)
+        lights = (
+            account.light if self.odds[t] > 0 else meter.without_sun(*frames[t], self.air[t])
+            for t, account in enumerate(self.accounts)
+        )
+        self.light = Light.of(lights, self.probe.response)
         self.votes[~self.sunny] = -1
 
     def relabel(self) -> None:
         grid, lights = self._grid(), self.light.frames
         for t in np.flatnonzero(self.sunny).tolist():
-            account, prior = self.accounts[t], grid.horizon.odds(self.times[t], self.sun[t])
+            account, prior = self.accounts[t], grid.horizon.odds(self.times[t], self.sun[t]) + self.reached[t]
             noise = account.noise if self.sharing else Noise.usual(self.cells.sensor)
             frame = self.cells[t], self.cells.sensor, self.sun[t], lights[t], account.amounts, noise
-            self.votes[t] = grid.surroundings(*frame, prior).odds.ravel()
+            self.votes[t] = grid.surroundings(self.rays, *frame, prior).odds.ravel()
 
     def meter(self) -> Meter:
         grid, surface, sunny = self._grid(), self.surface.at(self.chosen), self.light[self.sunny]
@@ -210,8 +224,10 @@ class _CoarseFit:
         warmth = max(float(np.median(sunny.warmth)) if self.sunny.any() else 0.0, LEAST_WARMTH)
         clear = ClearDay(ratio, warmth * self.in_colour, self.contrast)
         sunless = self.probe.levels()[self.odds < SURELY_SUNLESS]
-        basis = sunless_basis(sunless, surface, self.modes[:, self.chosen])
-        return Meter(grid.points.T[self.chosen], surface, basis, self.probe.response, clear, grid, self.judge)
+        basis = sunless_basis(sunless, surface, self.rays.at(self.chosen), self.modes[:, self.chosen])
+        depths = (part.reshape(grid.ground.shape).copy() for part in (self.rays.distance, self.rays.mirror))
+        view = self.probe.response, clear, Geometry(self.pose, self.shape, *depths), self.skyline
+        return Meter(grid.points.T[self.chosen], surface, basis, *view, grid, self.judge)
 
     def _ratios(self) -> Floats:
         """The sunny frames' ratios of sun to sky, as they would be under a high sun."""
@@ -219,8 +235,8 @@ class _CoarseFit:
         return sunny.direct / sunny.ambient / clear_sky_shape(self.sun[self.sunny, 2])
 
     def _grid(self) -> Grid:
-        surface = Surface.of(self.surface)
-        return Grid(self.rows, self.columns, self.chosen, surface, self.modes, self._horizon(slice(None)))
+        surface, horizon = Surface.of(self.surface), self._horizon(slice(None))
+        return Grid(self.rows, self.columns, self.chosen, surface, self.modes, horizon, self.reach)
 
     def _horizon(self, cells: Integers | slice) -> Horizon:
         """What the sunny frames show at these cells; of no frames until they share."""

@@ -10,8 +10,11 @@ from ..arrays import Flags, Floats, Integers
 from ..kernels import kernel
 from . import quick
 from .accounts import gain_of
+from .air import Rays, veil_of
+from .geometry import middles
 from .horizon import Horizon
 from .model import FrameLight, Noise, Sensor, Surface
+from .reach import Reach
 from .regions import pool
 from .samples import Pixels
 from .votes import SURE, Surroundings, gather_evidence, weigh
@@ -32,6 +35,7 @@ class Grid:
         probe: the cells that a frame's light is measured at.
         surface: its `sky` is zero off the ground.
         modes: (k, p) the ways in which the view's log brightness changes that the light does not explain.
+        reach: None in a model that was stored without it.
     """
 
     rows: Integers
@@ -40,6 +44,7 @@ class Grid:
     surface: Surface
     modes: Floats
     horizon: Horizon
+    reach: Reach | None
 
     @cached_property
     def points(self) -> Integers:
@@ -62,6 +67,7 @@ def find_surroundings(
     surface: Surface,
     ground: Flags,
     modes: Floats,
+    rays: Rays,
     pixels: Pixels,
     sensor: Sensor,
     sun: Floats,
@@ -72,7 +78,9 @@ def find_surroundings(
 ) -> Surroundings:
     """(gh, gw) maps of a sunny frame, given its (k,) `amounts` of the modes and its (p,) `prior` odds."""
     gain, shape = gain_of(amounts, modes), ground.shape
-    seen = gather_evidence(pixels.brightness, pixels.colour, surface, gain, sun, light, sensor)
+    seen = gather_evidence(
+        pixels.brightness, pixels.colour, surface, veil_of(rays, gain, sun, light), sun, light, sensor
+    )
     odds = weigh(seen, pixels.colour, surface, sun, noise)
     edges = seen.brighter.reshape(shape), seen.warmer.reshape(shape)
     pooled = pool(odds.reshape(shape), *edges, ground, sensor.gamma).ravel()
@@ -84,11 +92,7 @@ def find_surroundings(
 def grid_lines(ground: Flags) -> tuple[Integers, Integers]:
     """The middle rows and columns of equal cells, about `CELLS` of which lie on the (h, w) ground."""
     step = max(1.0, np.sqrt(ground.sum() / CELLS))
-    counts = (max(1, round(size / step)) for size in ground.shape)
-    rows, columns = (
-        ((np.arange(count) + 0.5) * size / count).astype(int)
-        for count, size in zip(counts, ground.shape, strict=True)
-    )
+    rows, columns = (middles(size, max(1, round(size / step))) for size in ground.shape)
     return rows, columns
 
 

@@ -11,13 +11,16 @@ from ..arrays import Bytes, Floats, Integers, as_buffer
 from ..frames.filters import sampled
 from ..kernels import kernel
 from . import quick
-from .accounts import fit_light, gain_of, sunless_misfit
+from .accounts import fit_light, gain_of, sunless_misfit, sunny_misfit
 from .adjust import clear_sky_shape
+from .air import Rays, veil_of
+from .geometry import Geometry
 from .grid import Grid
 from .judge import Judge, Shading, signs_of
-from .model import FrameLight, Noise, Sensor, Surface
+from .model import FrameAir, FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
 from .search import best_light
+from .skyline import read_air
 from .votes import Evidence, Surroundings, gather_evidence, linearise, split_colours, weigh
 
 STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
@@ -105,6 +108,7 @@ class Meter:
         points: (p, 2) their rows and columns in the view's thumbnail.
         basis: from `sunless_basis`.
         response: (256,) linear brightness of each grey level.
+        skyline: (k, 2) from `skyline_points`.
         grid, judge: None in a model that was stored without them.
     """
 
@@ -113,43 +117,48 @@ class Meter:
     basis: Floats
     response: Floats
     clear: ClearDay
+    geometry: Geometry
+    skyline: Integers
     grid: Grid | None = None
     judge: Judge | None = None
 
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
         """Read a frame from its aligned thumbnail."""
-        sun, grid = np.array(sun, np.float32), self.grid
-        pixels = Pixels(*_pixels_at(as_buffer(thumbnail), self._places, self.response))
+        sun, grid, thumbnail = np.array(sun, np.float32), self.grid, as_buffer(thumbnail)
+        pixels = Pixels(*pixels_at(thumbnail, self._places, self.response))
+        sky, _ = pixels_at(thumbnail, self.skyline.T.copy(), self.response)
+        air = read_air(sky, self._skyline_rays, sun, self.sensor.floor)
         prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
+        if grid and grid.reach:
+            prior += grid.reach.odds(np.log(pixels.brightness + np.float32(self.sensor.floor)), sun)
         among = grid.probe if grid else slice(None)
         probe = Pixels(pixels.brightness[among], pixels.colour[among])
-        account = self.with_sun(probe, sun, prior[among])
+        account = self.with_sun(probe, sun, air, prior[among])
         shading = self.shading(probe, sun, account)
         signs, odds = None, FIT_ODDS * shading.better_fit
         if self.judge:
             signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun)
             odds = float(self.judge.odds(signs, sun))
         if odds <= 0:
-            return Reading(self.without_sun(probe), odds, signs)
+            return Reading(self.without_sun(probe, sun, air), odds, signs)
         light, amounts, noise, *_ = account
-        around = grid.surroundings(pixels, self.sensor, sun, light, amounts, noise, prior) if grid else None
-        return Reading(light, odds, signs, noise, around)
+        frame = pixels, self.sensor, sun, light, amounts, noise, prior
+        return Reading(light, odds, signs, noise, grid.surroundings(self._rays, *frame) if grid else None)
 
-    def with_sun(self, pixels: Pixels, sun: Floats, prior: Floats) -> Account:
-        """Search for the light, then label and refit in turns. `prior` is the (p,) log-odds of sun."""
+    def with_sun(self, pixels: Pixels, sun: Floats, air: FrameAir, prior: Floats) -> Account:
+        """Search for the light, then label and refit in turns.
+
+        `air` is what the skyline shows, and `prior` the (p,) log-odds of sun.
+        """
         (_, _, up), sensor = sun, self.sensor
         ratio = max(self.clear.ratio, math.pow(LEAST_CONTRAST, self._unit) - 1) * float(clear_sky_shape(up))
         clear, usual = ClearDay(ratio, self.clear.warmth, self.clear.contrast), Noise.usual(sensor)
-        return _with_sun(pixels, self.surface, self._modes, sensor, usual, clear, sun, prior)
+        view = self.surface, self._probe_rays, self._modes, sensor, usual, clear
+        return _with_sun(pixels, *view, sun, air, prior)
 
-    def without_sun(self, pixels: Pixels) -> FrameLight:
+    def without_sun(self, pixels: Pixels, sun: Floats, air: FrameAir) -> FrameLight:
         """The light of a sunless frame."""
-        light = FrameLight(0.0, float(pixels.brightness.sum() / self.surface.sky.sum()))
-        none, sun = np.zeros(0, np.float32), np.zeros(3, np.float32)
-        for _ in range(2):
-            scene = *pixels, -self._ones, self.surface, self._modes[:0], self._ones, none, sun
-            light = fit_light(*scene, light, self.sensor.floor)
-        return light
+        return _without_sun(pixels, self.surface, self._probe_rays, self.sensor.floor, sun, air)
 
     def shading(self, pixels: Pixels, sun: Floats, account: Account) -> Shading:
         """What a frame's account with the sun says for it."""
@@ -182,8 +191,16 @@ class Meter:
         return self.grid.points if self.grid else np.array(self.points.T, int, order="C")
 
     @cached_property
-    def _ones(self) -> Floats:
-        return np.ones(len(self.points), np.float32)
+    def _rays(self) -> Rays:
+        return self.geometry.rays_at(self._places)
+
+    @cached_property
+    def _probe_rays(self) -> Rays:
+        return self.geometry.rays_at(self.points.T.astype(int))
+
+    @cached_property
+    def _skyline_rays(self) -> Rays:
+        return self.geometry.rays_at(self.skyline.T)
 
     @cached_property
     def _modes(self) -> Floats:
@@ -192,7 +209,8 @@ class Meter:
 
 
 @kernel
-def _pixels_at(thumbnail: Bytes, places: Integers, response: Floats) -> tuple[Floats, Bytes]:
+def pixels_at(thumbnail: Bytes, places: Integers, response: Floats) -> tuple[Floats, Bytes]:
+    """The fields of `Pixels`, at (2, p) rows and columns."""
     rows, columns = places[0], places[1]
     grey, colour = split_colours(sampled(thumbnail, rows * thumbnail.shape[1] + columns).ravel())
     brightness = np.empty(len(grey), np.float32)
@@ -204,45 +222,62 @@ def _pixels_at(thumbnail: Bytes, places: Integers, response: Floats) -> tuple[Fl
 def _with_sun(
     pixels: Pixels,
     surface: Surface,
+    rays: Rays,
     modes: Floats,
     sensor: Sensor,
     usual: Noise,
     clear: ClearDay,
     sun: Floats,
+    air: FrameAir,
     prior: Floats,
 ) -> Account:
     """`Meter.with_sun`, given what a `clear` day is like under this sun."""
     (brightness, colour), ratios = pixels, np.float32(clear.ratio) * STRENGTHS
-    ratio, level = best_light(brightness, sensor.floor, surface, prior, sun, ratios, UNUSUAL_COST)
-    light = FrameLight(ratio * math.exp(level), math.exp(level), 0.0, 0.0, 0.0)
     amounts = np.zeros(len(modes), np.float32)
-    gain = gain_of(amounts, modes)
+    veil = veil_of(rays, gain_of(amounts, modes), sun, FrameLight(0.0, 0.0, 0.0, 0.0, 0.0, air))
+    ratio, ambient = best_light(brightness, sensor.floor, surface, veil, prior, sun, ratios, UNUSUAL_COST)
+    light = FrameLight(ratio * ambient, ambient, 0.0, 0.0, 0.0, air)
     for number in range(ROUNDS):
-        seen = gather_evidence(brightness, colour, surface, gain, sun, light, sensor)
+        seen = gather_evidence(brightness, colour, surface, veil, sun, light, sensor)
         odds = weigh(seen, colour, surface, sun, usual) + prior
         if number == 0:  # Colour has no say until the tint is known.
-            light = FrameLight(light.direct, light.ambient, light.tint, clear.warmth, light.haze)
-        light = fit_light(brightness, colour, odds, surface, modes, gain, amounts, sun, light, sensor.floor)
-        gain = gain_of(amounts, modes)
+            light = FrameLight(light.direct, light.ambient, light.tint, clear.warmth, light.haze, light.air)
+        light = fit_light(pixels, odds, surface, rays, veil, modes, amounts, sun, light, air, sensor.floor)
+        veil = veil_of(rays, gain_of(amounts, modes), sun, light)
     direct = max(light.direct, FAINTEST_SUN * light.ambient)
-    light = FrameLight(direct, light.ambient, light.tint, light.warmth, light.haze)
-    seen = gather_evidence(brightness, colour, surface, gain, sun, light, sensor)
-    noise, misfit = leftover(seen, odds, sensor.gamma, LARGEST_MISFIT * sensor.gamma * clear.contrast)
+    light = FrameLight(direct, light.ambient, light.tint, light.warmth, light.haze, light.air)
+    noise = leftover(
+        gather_evidence(brightness, colour, surface, veil, sun, light, sensor), odds, sensor.gamma
+    )
+    cap = LARGEST_MISFIT * sensor.gamma * clear.contrast
+    misfit = sunny_misfit(brightness, odds, surface, veil, sun, light, sensor.floor, cap)
     return Account(
         light, amounts, noise, misfit, math.log1p(direct / light.ambient) / math.log1p(clear.ratio)
     )
 
 
 @kernel
-def leftover(seen: Evidence, odds: Floats, gamma: float, cap: float) -> tuple[Noise, float]:
-    """The noise that the labels leave, and the mean of their errors in log brightness, each at most `cap`."""
-    in_brightness, in_colour, total = np.empty_like(odds), np.empty_like(odds), 0.0
+def _without_sun(
+    pixels: Pixels, surface: Surface, rays: Rays, floor: float, sun: Floats, air: FrameAir
+) -> FrameLight:
+    size = len(surface.sky)
+    modes, amounts = np.zeros((0, size), np.float32), np.zeros(0, np.float32)
+    gain, odds = gain_of(amounts, modes), np.zeros(size, np.float32)
+    light = FrameLight(0.0, float(pixels.brightness.sum() / surface.sky.sum()) + 1e-9, 0.0, 0.0, 0.0, air)
+    for _ in range(ROUNDS):
+        veil = veil_of(rays, gain, sun, light)
+        light = fit_light(pixels, odds, surface, rays, veil, modes, amounts, sun, light, air, floor)
+    return light
+
+
+@kernel
+def leftover(seen: Evidence, odds: Floats, gamma: float) -> Noise:
+    """The noise that the labels leave."""
+    in_brightness, in_colour = np.empty_like(odds), np.empty_like(odds)
     for i in range(len(odds)):
         in_brightness[i] = abs(seen.brighter[i] - (odds[i] > 0) * seen.gap[i])
         in_colour[i] = abs(seen.warmer[i] - (odds[i] > 0) * seen.warming[i])
-        total += min(in_brightness[i], cap)
-    noise = Noise(
+    return Noise(
         VARIANCE_BY_QUARTILE * quick.quantile(in_brightness, 0.75) ** 2 + LEAST_NOISE.brightness * gamma**2,
         VARIANCE_BY_QUARTILE * quick.quantile(in_colour, 0.75) ** 2 + LEAST_NOISE.colour,
     )
-    return noise, total / len(odds)

@@ -2,15 +2,16 @@
 
 For a frame with the sun in direction L, and a pixel with normal N, albedo ρ and skylight A:
 
-    brightness      = gain·(S·direct·max(L·b, 0) + ambient·sky) + haze        b = ρN, sky = ρA
-    log(red / blue) = hue + tint + warmth·(the sun's share of that brightness)
+    brightness      = through·gain·(S·direct·max(L·b, 0) + ambient·sky) + veil        b = ρN, sky = ρA
+    log(red / blue) = hue + tint + warmth·(the sun's share of that) + the air's tint·(the veil's share)
 
 S is 1 in direct sun and 0 in shadow. `gain` is 1, except where snow, rain or glare have changed the look
-of a part of the view. tests/support/reference_helio.py states each compiled step in plain NumPy.
+of a part of the view. `through` and `veil` are what haze and water do, as `air` explains.
+tests/support/reference_helio.py states each compiled step in plain NumPy.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,24 @@ from ..arrays import Array, Floats
 
 DARK_LEVEL = 7
 """Below about this grey level, noise outweighs the model's relative error."""
+
+
+class FrameAir(NamedTuple):
+    """The air of one frame, as in `air`. By default it adds no light.
+
+    Attributes:
+        airlight: A, its brightness at a right angle to the sun.
+        glow, slant, bend: how that grows towards the sun, and changes across the picture.
+        thickness: how hazy the day is, over a usual one.
+        tint: what a full veil adds to log(red / blue).
+    """
+
+    airlight: float = 0.0
+    glow: float = 0.0
+    slant: float = 0.0
+    bend: float = 0.0
+    thickness: float = 1.0
+    tint: float = 0.0
 
 
 class FrameLight(NamedTuple):
@@ -38,35 +57,62 @@ class FrameLight(NamedTuple):
     tint: float = 0.0
     warmth: float = 0.0
     haze: float = 0.0
+    air: FrameAir = FrameAir()
+
+    @property
+    def row(self) -> tuple[float, ...]:
+        """Its eleven numbers, as a ledger stores them."""
+        return (*self[:-1], *self.air)
+
+    @classmethod
+    def of(cls, row: Sequence[float]) -> "FrameLight":
+        """From a `row`. Those of formats 1 and 2 end before the air."""
+        direct, ambient, tint, warmth, haze, *air = row
+        return cls(direct, ambient, tint, warmth, haze, FrameAir(*air))
 
 
 @dataclass(frozen=True)
 class Light:
-    """The fields of `FrameLight` for n frames, and the (256,) linear brightness of each grey level."""
+    """The fields of `FrameLight` for n frames, and the (256,) linear brightness of each grey level.
+
+    Attributes:
+        air: (n, 6) with a `FrameAir` in each row.
+    """
 
     direct: Floats
     ambient: Floats
     tint: Floats
     warmth: Floats
     haze: Floats
+    air: Floats
     response: Floats
 
     @property
     def table(self) -> Floats:
-        """(n, 5) with a `FrameLight` in each row."""
-        return np.array([self.direct, self.ambient, self.tint, self.warmth, self.haze], np.float32).T.copy()
+        """(n, 11) with the `row` of each frame."""
+        parts = [self.direct, self.ambient, self.tint, self.warmth, self.haze, *self.air.T]
+        return np.array(parts, np.float32).T.copy()
 
     @property
     def frames(self) -> list[FrameLight]:
-        return [FrameLight(*row) for row in self.table.tolist()]
+        return [FrameLight.of(row) for row in self.table.tolist()]
 
     def __getitem__(self, frames: Array | slice) -> "Light":
         return Light.from_table(self.table[frames], self.response)
 
     @classmethod
-    def from_table(cls, table: Floats | Sequence[Sequence[float]], response: Floats) -> "Light":
-        direct, ambient, tint, warmth, haze = np.array(table, np.float32).T
-        return cls(direct, ambient, tint, warmth, haze, response)
+    def of(cls, frames: Iterable[FrameLight], response: Floats) -> "Light":
+        return cls.from_table(np.array([frame.row for frame in frames], np.float32), response)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Light"]) -> "Light":
+        """The frames of several parts of one view's light."""
+        return cls.from_table(np.concatenate([part.table for part in parts]), parts[0].response)
+
+    @classmethod
+    def from_table(cls, table: Floats, response: Floats) -> "Light":
+        direct, ambient, tint, warmth, haze = table.T[:5]
+        return cls(direct, ambient, tint, warmth, haze, table[:, 5:], response)
 
 
 class Surface(NamedTuple):

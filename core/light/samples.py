@@ -6,10 +6,7 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, as_buffer
 from . import votes
-from .model import Light, Sensor, Surface
-from .surfaces import fit_surface
-
-UP = np.array([[0, 0, 1]], np.float32)
+from .model import Sensor
 
 
 class Pixels(NamedTuple):
@@ -24,7 +21,7 @@ class Samples:
 
     def __init__(self, images: Bytes, response: Floats, seen: Flags | None = None) -> None:
         planes = votes.split_colours(as_buffer(images).ravel())
-        self.grey, self.colour = (plane.reshape(len(images), -1) for plane in planes)
+        self.grey, self.colour = (plane.reshape(len(images), images[0].size // 3) for plane in planes)
         if seen is not None:
             np.copyto(self.colour, votes.UNSEEN, where=~seen.reshape(self.colour.shape))
         self.brightness = np.empty(self.grey.shape, np.float32)
@@ -42,17 +39,3 @@ class Samples:
     def levels(self) -> Floats:
         """(n, p) log brightness."""
         return np.asarray(np.log(self.brightness + np.float32(self.sensor.floor)))
-
-    def level_surface(self, sun: Floats, light: Light) -> Surface:
-        """Level ground as bright as each pixel if it is lit half of the time: where the priors start from."""
-        total = np.zeros(self.grey.shape[1], np.float32)
-        for brightness, usual in zip(
-            self.brightness, light.ambient + light.direct * sun[:, 2] / 2, strict=True
-        ):
-            total += brightness / np.float32(usual)
-        return Surface.facing(UP, total / np.float32(len(sun)))
-
-    def refit(self, surface: Surface, lit: Bytes, sun: Floats, light: Light, *, robust: bool = True) -> None:
-        """Update the surface for (n, p) labels."""
-        sun = np.array(sun, np.float32, order="C")
-        fit_surface(self.brightness, self.colour, lit, sun, light.table, self.sensor.floor, surface, robust)

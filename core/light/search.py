@@ -1,13 +1,14 @@
 """Exhaustive searches that put the EM near the right answer, which it cannot find from just anywhere.
 
-They work on log brightness, where a pixel is either at its shade level or log(1 + ratio·cos) above it;
-the ratio is that of sun to sky.
+A pixel is either at its shade level or 1 + ratio·cos times as bright; the ratio is that of sun to sky.
 """
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels import kernel, summing_kernel
+from ..kernels import inlined, kernel, summing_kernel
+from . import quick
+from .air import Veil
 from .model import Surface
 
 f32 = np.float32
@@ -35,18 +36,21 @@ def _hemisphere() -> Floats:
 
 
 NORMALS = _hemisphere()
-"""(k, 3) normals to try, the first of them straight up."""
+"""(k, 3) normals to try."""
 
 
 @kernel
-def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> tuple[Integers, Floats]:
+def best_surfaces(
+    level: Floats, trust: Floats, casts: Floats, lift: Floats, top: Floats, normal_costs: Floats
+) -> tuple[Integers, Floats]:
     """Each pixel's best normal and shade level.
 
     Args:
-        level: (n, p) log brightness over the frame's ambient light.
-        lift: (k, n) how much the sun adds to that, for each normal.
+        level, trust: (n, p) log brightness over the frame's ambient light, and what an error in it counts.
+        casts: (n, p) the price of a cast shadow over that of sun, which may be negative.
+        lift: (k, n) how much the sun adds to the level, for each normal.
         top: (p,) a bright level of each pixel, below which its shade level is sought.
-        tilt_cost: the price of any normal but the first.
+        normal_costs: (k, p) the price of each normal.
     """
     size = len(top)
     least, choice, shade = np.full(size, np.inf, f32), np.zeros(size, np.int64), np.zeros(size, f32)
@@ -54,13 +58,15 @@ def best_surfaces(level: Floats, lift: Floats, top: Floats, tilt_cost: f32) -> t
     for k in range(len(lift)):
         for step in range(2 + int(lift.max() / SHADE_STEP)):
             for i in range(size):
-                cost[i], base[i] = tilt_cost if k else 0, top[i] - f32(SHADE_STEP * step)
+                cost[i], base[i] = normal_costs[k, i], top[i] - f32(SHADE_STEP * step)
             for t in range(len(level)):
-                row, lit = level[t], lift[k, t]
-                cast = CAST_SHADOW_COST if lit > 0 else f32(0)
+                row, weight, cast, lit = level[t], trust[t], casts[t], lift[k, t]
+                faces = f32(lit > 0)
                 for i in range(size):
                     above = row[i] - base[i]
-                    cost[i] += min(min(abs(above) + cast, abs(above - lit)), OUTLIER_COST)
+                    as_shade = abs(above) * weight[i] + faces * max(cast[i], f32(0))
+                    as_sun = abs(above - lit) * weight[i] + max(-cast[i], f32(0))
+                    cost[i] += min(min(as_shade, as_sun), OUTLIER_COST)
             for i in range(size):
                 if cost[i] < least[i]:
                     least[i], choice[i], shade[i] = cost[i], k, base[i]
@@ -72,37 +78,45 @@ def best_light(
     brightness: Floats,
     floor: float,
     surface: Surface,
+    veil: Veil,
     prior: Floats,
     sun: Floats,
     ratios: Floats,
     ratio_costs: Floats,
 ) -> tuple[float, float]:
-    """One frame's best ratio among `ratios`, each with its own price, and its best log ambient light.
+    """One frame's best ratio among `ratios`, each with its own price, and its best ambient light.
 
     It looks at every second of the (p,) pixels, whose `prior` is their log-odds of sun.
     """
-    east, north, up = sun
-    size = (len(brightness) + 1) // 2
-    level, facing = np.empty(size, f32), np.empty(size, f32)
+    (east, north, up), size = sun, (len(brightness) + 1) // 2
+    # With the veil taken out, and over each pixel's `sky`: its brightness, and the floor of its errors.
+    value, base, facing = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
+    as_shade, as_sun, total, count = np.empty(size, f32), np.empty(size, f32), f32(0), f32(0)
     for i in range(size):
-        sky = surface.sky[2 * i]
-        level[i] = np.log((brightness[2 * i] + FLOOR_SHARE * f32(floor)) / sky)
+        at, sky = 2 * i, surface.sky[2 * i]
+        shown, doubt = max(brightness[at] - veil.light[at], f32(0)), veil.doubt[at] + FLOOR_SHARE * f32(floor)
+        value[i], base[i] = shown / (sky * veil.through[at]), doubt / (sky * veil.through[at])
         facing[i] = (
-            max(east * surface.east[2 * i] + north * surface.north[2 * i] + up * surface.up[2 * i], 0) / sky
+            max(east * surface.east[at] + north * surface.north[at] + up * surface.up[at], f32(0)) / sky
         )
-    trials = AMBIENT_TRIALS + f32(level.mean())
-    least, ratio, ambient = np.inf, 0.0, 0.0
-    lift, as_shade, as_sun = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
-    for r in range(len(ratios)):
+        leaning = FRAME_CAST_COST + PRIOR_COST * prior[at] if facing[i] > 0 else f32(0)
+        as_shade[i], as_sun[i] = max(leaning, f32(0)), max(-leaning, f32(0))
+        weight = (shown / (shown + doubt)) ** 2 + f32(1e-6)
+        total, count = total + weight * quick.log(value[i] + FLOOR_SHARE * base[i]), count + weight
+    least, ratio, ambient, costs = np.inf, 0.0, 0.0, np.empty(size, f32)
+    for trial in AMBIENT_TRIALS:
+        shade = f32(np.exp(trial + total / count))
         for i in range(size):
-            lift[i] = np.log(f32(1) + ratios[r] * facing[i])
-            leaning = FRAME_CAST_COST + PRIOR_COST * prior[2 * i] if lift[i] > 0 else f32(0)
-            as_shade[i], as_sun[i] = max(leaning, f32(0)), max(-leaning, f32(0))
-        for trial in trials:
-            cost = f32(ratio_costs[r] * size)
+            costs[i] = min(_error(value[i], shade, base[i]) + as_shade[i], OUTLIER_COST)
+        for r in range(len(ratios)):
+            cost, direct = f32(ratio_costs[r] * size), shade * ratios[r]
             for i in range(size):
-                above = level[i] - trial
-                cost += min(min(abs(above) + as_shade[i], abs(above - lift[i]) + as_sun[i]), OUTLIER_COST)
+                cost += min(costs[i], _error(value[i], shade + direct * facing[i], base[i]) + as_sun[i])
             if cost < least:
-                least, ratio, ambient = np.float64(cost), ratios[r], trial
+                least, ratio, ambient = np.float64(cost), ratios[r], shade
     return ratio, ambient
+
+
+@inlined
+def _error(value: f32, expected: f32, base: f32) -> f32:
+    return f32(abs(value - expected) * quick.inverse(f32(0.5) * (value + expected) + base))

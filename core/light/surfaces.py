@@ -1,11 +1,16 @@
-"""Fitting each pixel's surface to frames whose light and labels are known, compiled."""
+"""Fitting each pixel's surface to frames whose light and labels are known."""
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
+from ..arrays import Bytes, Flags, Floats
 from ..kernels import kernel
 from . import quick
-from .model import Surface
+from .air import Rays, veil_at
+from .depth import distance_step
+from .geometry import normal_priors
+from .least_squares import eliminate, hold, substitute
+from .model import FrameAir, Light, Surface
+from .samples import Samples
 from .votes import CLIPPED, COLOUR_STEPS, UNSEEN
 
 f32 = np.float32
@@ -17,49 +22,118 @@ SUNLESS_TRUST = f32(0.2)  # Cloud lights a scene otherwise than a clear sky, so 
 # where it was, and the skylight A is 1, the scene's typical value.
 STAY, TIE = 4.0, 8.0
 SKY_STAY = 0.01  # A trace of STAY holds `sky` too, which keeps the equations regular.
-LEAST_MISFIT = 1e-5  # That of rounding to 8 bits.
+USUAL_MISFIT, FRAMES_OF_USUAL_MISFIT = 0.01, 5  # A pixel that was hardly seen fits perfectly.
 LEAST_STEP = 0.3  # `sky` shrinks to no less than this share in one round, and so stays positive.
+# The veil's errors do not average out. Against the priors of geometry, the frames count as no more than
+# this many, each with at least this misfit.
+INDEPENDENT_FRAMES, VEIL_MISFIT = 25, 0.02
+VEILED_SKY = 0.22  # The standard deviation of the skylight under a full veil.
 
-# The sums of a block of pixels lie in one flat array, since fixed offsets let the loop vectorise. X, Y and
-# Z are the parts of direct·L in lit frames, A is the ambient light, and V the brightness seen.
-_BLOCK = 1040  # At a power of two the sums would contend for one part of the cache, and take twice as long.
-_XX, _XY, _XZ, _YY, _YZ, _ZZ, _XA, _YA, _ZA, _AA, _XV, _YV, _ZV, _AV = range(0, 14 * _BLOCK, _BLOCK)
-_MISFIT, _COUNT, _HUE, _HUE_COUNT, _END = range(14 * _BLOCK, 19 * _BLOCK, _BLOCK)
-_EAST, _NORTH, _UP, _SKY = range(0, 4 * _BLOCK, _BLOCK)
+# A pixel's unknowns are the changes of b and of `sky`, as shares of `sky`, and that of its distance.
+_EAST, _NORTH, _UP, _SKY, _DISTANCE, _ERROR = range(_TERMS := 6)
+# The sums of a block of pixels lie in one flat array, since fixed offsets let the loop vectorise.
+_BLOCK = 272  # At a power of two the sums would contend for one part of the cache, and take twice as long.
+_COUNT, _MISFIT, _BLIND, _HUE, _HUE_COUNT, _PRODUCTS = range(0, 6 * _BLOCK, _BLOCK)
+_SUMS = _PRODUCTS + _TERMS * (_TERMS + 1) // 2 * _BLOCK
+_B, _SKYLIGHT, _DEPTH, _MIRROR, _SIGHT, _ACROSS, _END = (
+    _SUMS + row * _BLOCK for row in (0, 3, 4, 5, 6, 9, 10)
+)
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
 
 
-@kernel
 def fit_surface(
+    samples: Samples,
+    lit: Bytes,
+    sun: Floats,
+    light: Light,
+    surface: Surface,
+    rays: Rays,
+    *,
+    robust: bool = True,
+    grid: Flags | None = None,
+) -> None:
+    """One round of reweighted least squares on each pixel's relative errors, updating `surface`.
+
+    Args:
+        lit, sun: (n, p) labels, and (n, 3).
+        robust: samples far from the present surface count less.
+        grid: the (gh, gw) ground, if the pixels are a grid's cells whose distances are to be updated too.
+    """
+    frames = samples.brightness, samples.colour, lit, np.array(sun, f32, order="C"), light.table
+    pixels = np.array([*surface[:4], *rays])
+    sums, (count, misfit, blind, hue, hue_count) = _equations(*frames, pixels, samples.sensor.floor, robust)
+    misfit = (misfit + f32(FRAMES_OF_USUAL_MISFIT * USUAL_MISFIT)) / (count + FRAMES_OF_USUAL_MISFIT)
+    unit = np.maximum(misfit, VEIL_MISFIT) * np.maximum(count / INDEPENDENT_FRAMES, 1)
+    _add_priors(sums, surface, rays, misfit, unit, blind / (count + f32(1e-9)))
+    eliminate(sums, _DISTANCE)
+    steps = np.zeros((_ERROR, len(count)), f32)
+    if grid is not None:
+        steps[_DISTANCE] = distance_step(rays.distance, *sums[_DISTANCE, _DISTANCE:] / unit, grid)
+        rays.distance[:] += steps[_DISTANCE]
+    substitute(sums, _DISTANCE, steps)
+    steps[_SKY] = np.maximum(steps[_SKY], LEAST_STEP - 1)
+    for part, change in zip(surface, steps[:_DISTANCE] * (surface.sky * (count > 0)), strict=False):
+        part += change
+    np.divide(hue, hue_count, out=surface.hue, where=hue_count > 0)
+
+
+def _add_priors(
+    sums: Floats, surface: Surface, rays: Rays, misfit: Floats, unit: Floats, blind: Floats
+) -> None:
+    """They weigh in proportion to a pixel's own misfit, so they do not bias clean data.
+
+    Args:
+        blind: (p,) the usual share of the veil's doubt in each pixel's light.
+    """
+    albedo, sky = surface.albedo + f32(1e-20), surface.sky + f32(1e-20)
+    normal, length = surface.b / albedo, albedo / sky
+    for unknown in range(_DISTANCE):  # This is more than float32 loses.
+        sums[unknown, unknown] *= f32(1 + 1e-5)
+    tie = f32(TIE) * misfit + unit * blind / f32(VEILED_SKY**2)
+    hold(sums, tie, length - 1, {**dict(enumerate(normal)), _SKY: -1.0})
+    hold(sums, f32(SKY_STAY * STAY) * misfit, 0.0, {_SKY: 1.0})
+    for axis, part in enumerate(normal):
+        hold(sums, f32(STAY) * misfit, (length - 1) * part, {axis: 1.0})
+    for direction, excess, weight in normal_priors(rays, normal, blind):
+        hold(sums, unit * weight, length * excess, {k: x for k, x in enumerate(direction) if x.any()})
+
+
+@kernel
+def _equations(
     brightness: Floats,
     colour: Bytes,
     lit: Bytes,
     sun: Floats,
     lights: Floats,
+    pixels: Floats,
     floor: float,
-    surface: Surface,
     robust: bool,
-) -> None:
-    """One round of reweighted least squares on each pixel's relative errors, updating `surface`.
-
-    Args:
-        brightness, colour, lit: (n, p).
-        sun, lights: (n, 3), and (n, 5) as `Light.table`.
-        robust: samples far from the present surface count less.
-    """
-    size = len(surface.sky)
-    sums, block = np.empty(_END, f32), np.zeros(4 * _BLOCK, f32)
+) -> tuple[Floats, Floats]:
+    """(6, 6, p) normal equations and the (5, p) other sums, for the (10, p) rows of b, `sky` and `Rays`."""
+    size, block = pixels.shape[1], np.zeros(_END, f32)
+    sums, others = np.zeros((_TERMS, _TERMS, size), f32), np.empty((_PRODUCTS // _BLOCK, size), f32)
     for start in range(0, size, _BLOCK):
         stop = min(start + _BLOCK, size)
-        for i in range(stop - start):
-            block[_EAST + i], block[_NORTH + i] = surface.east[start + i], surface.north[start + i]
-            block[_UP + i], block[_SKY + i] = surface.up[start + i], surface.sky[start + i]
-        sums[:] = 0
+        block[:_SUMS] = 0
+        for row in range(len(pixels)):
+            _copy(pixels[row, start:stop], block[_SUMS + row * _BLOCK :], stop - start)
         for t in range(len(lights)):
             samples = brightness[t, start:stop], colour[t, start:stop], lit[t, start:stop]
-            _accumulate(*samples, sun[t], lights[t], f32(floor), robust, block, sums)
-        for i in range(stop - start):
-            _solve(sums[i:], surface, start + i)
+            _accumulate(*samples, sun[t], lights[t], f32(floor), robust, block)
+        for row in range(len(others)):
+            _copy(block[row * _BLOCK :], others[row, start:], stop - start)
+        at = _PRODUCTS
+        for a in range(_TERMS):
+            for b in range(a, _TERMS):
+                _copy(block[at:], sums[a, b, start:], stop - start)
+                at += _BLOCK
+    return sums, others
+
+
+@kernel
+def _copy(source: Floats, target: Floats, size: int) -> None:
+    for i in range(size):
+        target[i] = source[i]
 
 
 @kernel
@@ -72,79 +146,52 @@ def _accumulate(
     floor: f32,
     robust: bool,
     block: Floats,
-    sums: Floats,
 ) -> None:
-    """Add one frame to the 4×4 normal equations. A clipped pixel is only a lower bound."""
-    direct, ambient, tint, warmth, haze = light
-    east, north, up = sun
-    east, north, up = direct * east, direct * north, direct * up
+    """Add one frame to a block's sums. A clipped pixel is only a lower bound."""
+    direct, ambient, tint, warmth, haze, airlight, glow, slant, bend, thickness, air_tint = light
+    (east, north, up), air = sun, FrameAir(airlight, glow, slant, bend, thickness, air_tint)
     trust = _ONE if direct > _ZERO else SUNLESS_TRUST
     strictness = _ONE / (OUTLIER * OUTLIER) if robust else _ZERO
     for i in range(min(len(lit), _BLOCK)):
-        value, sunlit = max(brightness[i] - haze, _ZERO), _ONE if lit[i] else _ZERO
-        sunlight = sunlit * (east * block[_EAST + i] + north * block[_NORTH + i] + up * block[_UP + i])
-        expected = max(sunlight, _ZERO) + ambient * block[_SKY + i] if robust else value
-        scale = quick.inverse(_HALF * (value + expected) + floor + haze)
+        cosine = (
+            east * block[_SIGHT + i]
+            + north * block[_SIGHT + _BLOCK + i]
+            + up * block[_SIGHT + 2 * _BLOCK + i]
+        )
+        facing = east * block[_B + i] + north * block[_B + _BLOCK + i] + up * block[_B + 2 * _BLOCK + i]
+        through, veil, doubt, behind = veil_at(
+            block[_DEPTH + i], block[_MIRROR + i], cosine, block[_ACROSS + i], air, haze
+        )
+        sunshine, sky = through * direct if lit[i] else _ZERO, block[_SKYLIGHT + i]
+        value, sunlight, shade = brightness[i] - veil, sunshine * facing, through * ambient * sky
+        modelled = max(sunlight, _ZERO) + shade
+        expected = modelled if robust else max(value, _ZERO)
+        scale = quick.inverse(_HALF * (max(value, _ZERO) + expected) + floor + doubt)
         error = (value - expected) * scale
         share = trust * quick.inverse(_ONE + strictness * error * error)
-        ignored = (colour[i] == UNSEEN) | ((colour[i] == CLIPPED) & (expected > value))
+        ignored = (colour[i] == UNSEEN) | ((colour[i] == CLIPPED) & (expected > value) & robust)
         share = _ZERO if ignored else share
-        weight = share * scale * scale
-        x, y, z, a = weight * sunlit * east, weight * sunlit * north, weight * sunlit * up, weight * ambient
-        sums[_XX + i] += x * east
-        sums[_XY + i] += x * north
-        sums[_XZ + i] += x * up
-        sums[_YY + i] += y * north
-        sums[_YZ + i] += y * up
-        sums[_ZZ + i] += z * up
-        sums[_XA + i] += x * ambient
-        sums[_YA + i] += y * ambient
-        sums[_ZA + i] += z * ambient
-        sums[_AA + i] += a * ambient
-        sums[_XV + i] += x * value
-        sums[_YV + i] += y * value
-        sums[_ZV + i] += z * value
-        sums[_AV + i] += a * value
-        sums[_MISFIT + i] += share * error * error
-        sums[_COUNT + i] += share
+        by_b, by_distance = scale * sunshine * sky, scale * thickness * (behind - veil + haze - modelled)
+        terms = (
+            by_b * east,
+            by_b * north,
+            by_b * up,
+            scale * shade,
+            by_distance,
+            scale * (value - sunlight - shade),
+        )
+        at = _PRODUCTS
+        for a in range(_TERMS):
+            for b in range(_TERMS):
+                if b >= a:
+                    block[at + i] += share * terms[a] * terms[b]
+                    at += _BLOCK
+        block[_COUNT + i] += share
+        block[_MISFIT + i] += share * error * error
+        block[_BLIND + i] += share * doubt * quick.inverse(modelled + floor + doubt)
         share = _ZERO if colour[i] == CLIPPED else share
-        warming = warmth * min(max(sunlight * scale, _ZERO), _ONE)
-        sums[_HUE + i] += share * ((f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - tint - warming)
-        sums[_HUE_COUNT + i] += share
-
-
-@kernel
-def _solve(sums: Floats, surface: Surface, i: int) -> None:
-    """Solve pixel i. The priors weigh in proportion to its own misfit, so they do not bias clean data."""
-    if sums[_COUNT] <= 0:
-        return
-    misfit = sums[_MISFIT] / sums[_COUNT] + LEAST_MISFIT
-    east, north, up = float(surface.east[i]), float(surface.north[i]), float(surface.up[i])
-    sky, albedo = max(float(surface.sky[i]), 1e-9), np.sqrt(east**2 + north**2 + up**2) + 1e-20
-    nx, ny, nz = east / albedo, north / albedo, up / albedo
-    stay, tie = STAY * misfit / sky**2, TIE * misfit / sky**2
-    # Eliminate `sky`, leaving 3×3 equations in b.
-    aa, av = sums[_AA] + tie + SKY_STAY * stay, sums[_AV] + SKY_STAY * stay * sky
-    xa, ya, za = sums[_XA] - tie * nx, sums[_YA] - tie * ny, sums[_ZA] - tie * nz
-    xx = sums[_XX] + stay + tie * nx * nx - xa * xa / aa
-    xy = sums[_XY] + tie * nx * ny - xa * ya / aa
-    xz = sums[_XZ] + tie * nx * nz - xa * za / aa
-    yy = sums[_YY] + stay + tie * ny * ny - ya * ya / aa
-    yz = sums[_YZ] + tie * ny * nz - ya * za / aa
-    zz = sums[_ZZ] + stay + tie * nz * nz - za * za / aa
-    x = sums[_XV] + stay * sky * nx - xa * av / aa
-    y = sums[_YV] + stay * sky * ny - ya * av / aa
-    z = sums[_ZV] + stay * sky * nz - za * av / aa
-    # Cramer's rule.
-    cxx, cxy, cxz = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-    cyy, cyz, czz = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
-    determinant = xx * cxx + xy * cxy + xz * cxz
-    if not determinant > 0:
-        return
-    bx = (cxx * x + cxy * y + cxz * z) / determinant
-    by = (cxy * x + cyy * y + cyz * z) / determinant
-    bz = (cxz * x + cyz * y + czz * z) / determinant
-    surface.east[i], surface.north[i], surface.up[i] = bx, by, bz
-    surface.sky[i] = max((av - xa * bx - ya * by - za * bz) / aa, LEAST_STEP * sky)
-    if sums[_HUE_COUNT] > 0:
-        surface.hue[i] = sums[_HUE] / sums[_HUE_COUNT]
+        tone = tint + (warmth * max(sunlight, _ZERO) + air_tint * veil) * quick.inverse(
+            modelled + veil + floor
+        )
+        block[_HUE + i] += share * ((f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - tone)
+        block[_HUE_COUNT + i] += share

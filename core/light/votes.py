@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Bytes, Floats
 from ..kernels import kernel
 from . import quick
+from .air import Rays, Veil, veil_of
 from .model import FrameLight, Noise, Sensor, Surface
 
 f32 = np.float32
@@ -35,11 +36,15 @@ BY_CLIPPING = f32(0.5)  # A clipped pixel has no colour, but is more often in th
 # L·N, from a firm no when it is turned away to a faint yes, since a cast shadow may still fall on it.
 BY_FACING, TURNED_AWAY, FACING = f32(15), f32(-2.5), f32(0.1)
 GRAZING = f32(1.1)  # A sun within GRAZING / BY_FACING = 4° of a surface is taken to miss it.
-# How a pixel's own odds and its surroundings' add up. A sure pixel outweighs sure surroundings, so that
-# borders follow the picture and not the grid.
-OWN, SURROUNDINGS = f32(0.7), f32(0.3)
+# Under a full veil a pixel's looks lose this share of their say, and what faces the sun gains these log-odds:
+# far land and water are lit unless something is seen to shade them.
+UNRELIABLE, IN_THE_OPEN = f32(0.4), f32(1.4)
+AIR_COLOUR_SPREAD = f32(0.15)  # Of a full veil, about the frame's tint for it.
+# The say of a pixel's surroundings beside its own. A sure pixel outweighs sure surroundings, so that borders
+# follow the picture and not the grid. Under a full veil the surroundings alone decide, and not surely.
+SURROUNDINGS, VEILED_SURENESS = f32(0.3), f32(0.35)
 
-BLOCK = 4096  # Pixels whose evidence stays in the processor's cache.
+BLOCK = 2048  # Pixels whose evidence stays in the processor's cache.
 
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
 
@@ -48,9 +53,10 @@ class Evidence(NamedTuple):
     """How each of p pixels departs from its own shade, and how the sun would make it depart.
 
     Attributes:
-        brighter, gap: in log brightness.
+        brighter, gap: in log brightness, with the veil taken out and its doubt put in.
         warmer, warming: in log(red / blue).
         cosine: L·N.
+        veiled, blind: the shares of the veil, and of its doubt, in the pixel's shade.
     """
 
     brighter: Floats
@@ -58,6 +64,8 @@ class Evidence(NamedTuple):
     warmer: Floats
     warming: Floats
     cosine: Floats
+    veiled: Floats
+    blind: Floats
 
 
 class Surroundings(NamedTuple):
@@ -97,7 +105,7 @@ def gather_evidence(
     brightness: Floats,
     colour: Bytes,
     surface: Surface,
-    gain: Floats,
+    veil: Veil,
     sun: Floats,
     light: FrameLight,
     sensor: Sensor,
@@ -106,19 +114,26 @@ def gather_evidence(
     (east, north, up), size, floor = sun, len(colour), f32(sensor.floor)
     brighter, gap, cosine = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
     warmer, warming = np.empty(size, f32), np.empty(size, f32)
+    veiled, blind = np.empty(size, f32), np.empty(size, f32)
     for i in range(size):
         facing = east * surface.east[i] + north * surface.north[i] + up * surface.up[i]
-        direct = gain[i] * f32(light.direct) * max(facing, _ZERO)
-        shade = gain[i] * f32(light.ambient) * surface.sky[i] + f32(light.haze)
-        dark = quick.log(quick.clamp(shade, _ZERO, _ONE) + floor)
-        brighter[i] = quick.log(brightness[i] + floor) - dark
-        gap[i] = quick.log(quick.clamp(shade + direct, _ZERO, _ONE) + floor) - dark
-        warmer[i] = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - surface.hue[i] - f32(light.tint)
-        warming[i] = f32(light.warmth) * direct * quick.inverse(direct + shade + floor)
+        direct = veil.through[i] * f32(light.direct) * max(facing, _ZERO)
+        shade = veil.through[i] * f32(light.ambient) * surface.sky[i]
+        added, base = veil.light[i], floor + veil.doubt[i]
+        white = max(_ONE - added, _ZERO)
+        dark = quick.log(quick.clamp(shade, _ZERO, white) + base)
+        brighter[i] = quick.log(max(brightness[i] - added + base, _HALF * base)) - dark
+        gap[i] = quick.log(quick.clamp(shade + direct, _ZERO, white) + base) - dark
+        veiled[i] = added * quick.inverse(shade + added + floor)
+        blind[i] = min(veil.doubt[i] * quick.inverse(shade + base), _ONE)
+        tone = surface.hue[i] + f32(light.tint) + f32(light.air.tint) * veiled[i]
+        warmer[i] = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - tone
+        sun_share = direct * quick.inverse(direct + shade + added + floor)
+        warming[i] = (f32(light.warmth) - f32(light.air.tint) * veiled[i]) * sun_share
         cosine[i] = facing * quick.inverse_root(
             surface.east[i] ** 2 + surface.north[i] ** 2 + surface.up[i] ** 2
         )
-    return Evidence(brighter, gap, warmer, warming, cosine)
+    return Evidence(brighter, gap, warmer, warming, cosine, veiled, blind)
 
 
 @kernel
@@ -128,29 +143,33 @@ def weigh(seen: Evidence, colour: Bytes, surface: Surface, sun: Floats, noise: N
     They are the log-likelihood ratios of sun to shade by brightness and by colour, plus the prior by facing.
     """
     (_, _, up), odds = sun, np.empty(len(colour), f32)
-    grazing = quick.clamp(
-        _HALF * BY_FACING * up, _ZERO, GRAZING
-    )  # A low sun must not rule out all level ground.
+    # A low sun must not rule out all level ground.
+    grazing = quick.clamp(_HALF * BY_FACING * up, _ZERO, GRAZING)
     for i in range(len(odds)):
-        gap, warming = seen.gap[i], seen.warming[i]
+        gap, warming, blind = seen.gap[i], seen.warming[i], seen.blind[i]
         spread = f32(noise.brightness) + GAP_SPREAD * gap * gap
         by_brightness = gap * (seen.brighter[i] - SPLIT * gap) * quick.inverse(spread)
-        spread = f32(noise.colour) + WARMING_SPREAD * warming * warming
+        spread = f32(noise.colour) + WARMING_SPREAD * warming**2 + (AIR_COLOUR_SPREAD * seen.veiled[i]) ** 2
         by_colour = warming * (seen.warmer[i] - _HALF * warming) * quick.inverse(spread)
-        by_colour = quick.clamp(by_colour, -MOST_BY_COLOUR, MOST_BY_COLOUR)
-        by_facing = quick.clamp(BY_FACING * seen.cosine[i] - grazing, TURNED_AWAY, FACING)
-        total = by_brightness + (BY_CLIPPING if colour[i] == CLIPPED else by_colour) + by_facing
-        odds[i] = (
-            _ZERO if (colour[i] == UNSEEN) | (surface.sky[i] <= _ZERO) else quick.clamp(total, -SURE, SURE)
+        by_colour = (
+            BY_CLIPPING if colour[i] == CLIPPED else quick.clamp(by_colour, -MOST_BY_COLOUR, MOST_BY_COLOUR)
         )
+        by_looks = quick.clamp(by_brightness + by_colour, -SURE, SURE) * (_ONE - UNRELIABLE * blind)
+        by_facing = quick.clamp(
+            BY_FACING * seen.cosine[i] - grazing, TURNED_AWAY, FACING + IN_THE_OPEN * blind
+        )
+        unseen = (colour[i] == UNSEEN) | (surface.sky[i] <= _ZERO)
+        odds[i] = _ZERO if unseen else quick.clamp(by_looks + by_facing, -SURE, SURE)
     return odds
 
 
 @kernel
-def with_surroundings(own: Floats, around: Floats, votes: Bytes) -> None:
+def with_surroundings(own: Floats, around: Floats, blind: Floats, votes: Bytes) -> None:
     """Fill (p,) votes, from the log-odds of the pixels themselves and of their surroundings."""
     for i in range(len(votes)):
-        votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * (OWN * own[i] + SURROUNDINGS * around[i])))
+        odds = own[i] + (SURROUNDINGS + (_ONE - SURROUNDINGS) * blind[i]) * (around[i] - own[i])
+        odds *= _ONE - (_ONE - VEILED_SURENESS) * blind[i]
+        votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * odds))
 
 
 @kernel
@@ -159,6 +178,7 @@ def cast_votes(
     colour: Bytes,
     response: Floats,
     surface: Surface,
+    rays: Rays,
     around: Surroundings,
     sun: Floats,
     light: FrameLight,
@@ -172,7 +192,11 @@ def cast_votes(
         part = Surface(
             surface.east[some], surface.north[some], surface.up[some], surface.sky[some], surface.hue[some]
         )
+        distance, mirror, east, north, up, across = rays
+        between = Rays(distance[some], mirror[some], east[some], north[some], up[some], across[some])
         linearise(grey[some], response, brightness)
-        seen = gather_evidence(brightness, colour[some], part, around.gain[some], sun, light, sensor)
-        with_surroundings(weigh(seen, colour[some], part, sun, noise), around.odds[some], votes[some])
+        veil = veil_of(between, around.gain[some], sun, light)
+        seen = gather_evidence(brightness, colour[some], part, veil, sun, light, sensor)
+        own = weigh(seen, colour[some], part, sun, noise)
+        with_surroundings(own, around.odds[some], seen.blind, votes[some])
     return votes

@@ -26,6 +26,11 @@ _MEANINGS = {
     "outdated": "the mask was made by another method, or for another time or place, than the present ones",
     "normal": "unit vector, East-North-Up",
     "normal_confidence": "roughly the chance that the normal is within 10 degrees",
+    "heading": "degrees clockwise from true north, of the picture's middle",
+    "pitch": "degrees above the horizon, of the picture's middle",
+    "roll": "degrees by which the camera's top leans to its right",
+    "fov": "degrees across the picture's width",
+    "heading_error": "degrees within which the true heading lies",
 }
 
 
@@ -55,6 +60,7 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     if "helio" in methods:  # Only it has confidences.
         variables["lit_confidence"] = _masks(stored, "lit_confidence")
     variables |= {name: _plane(stored.model, name) for name in _MODEL}
+    variables |= {name: ((), angle) for name, angle in stored.pose._asdict().items()}
     if stereo := stored.stereo:
         variables |= {name: _plane(stereo, name) for name in _STEREO}
         # Stereo knows its frames by the times that they had then.

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ..errors import DamageError, HeliomaskError, NoResultError
+from ..pose.camera import Angles
 from .ledger import Changes, Record, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION
 
@@ -77,16 +78,18 @@ class Fit:
         witnesses: the suns that some of its view's frames had then, by their digests.
         outdated: why it is not true under the present settings, if it is not.
         damaged: it stands in for a damaged one, with what could be saved, and can label nothing.
+        pose: its view's; None if it was made before format 3, with no pose and no air.
     """
 
     settings: dict[str, Any]
     witnesses: dict[str, Sequence[float]] = field(default_factory=dict)
     outdated: str | None = None
     damaged: bool = False
+    pose: Angles | None = None
 
     @classmethod
-    def under(cls, recipe: dict[str, Any]) -> "Fit":
-        return cls({name: recipe.get(name) for name in FIT_SETTINGS})
+    def under(cls, recipe: dict[str, Any], pose: Angles | None = None) -> "Fit":
+        return cls({name: recipe.get(name) for name in FIT_SETTINGS}, pose=pose)
 
     @property
     def flaw(self) -> str | None:
@@ -167,6 +170,12 @@ class Manifest:
                 "not be made again. They are kept, and marked in the result's `method` and `outdated`"
             )
             yield Notice("outdated_masks", message)
+        if any(self.fits[model].pose is None for model in self.usable_models[-1:]):
+            message = (
+                "the model is from an earlier release, which knew nothing of haze, water or the camera's "
+                "pose. It still labels new frames, but `heliomask run --refit` would improve the result"
+            )
+            yield Notice("earlier_model", message)
         for number, view in enumerate(self.views):
             for what, name in ("normals and albedo", view.shown or view.model), ("stereo", view.stereo):
                 if name and (fit := self.fits[name]).flaw:

@@ -10,11 +10,14 @@ from ..arrays import Array, Flags, Floats, Integers
 from ..frames.night import NightCheck
 from ..frames.views import View
 from ..light.cues import CueReader
+from ..light.geometry import Geometry
 from ..light.grid import Grid
 from ..light.horizon import Horizon
 from ..light.judge import Judge
 from ..light.meter import ClearDay, Meter
 from ..light.model import Surface
+from ..light.reach import Reach
+from ..pose.camera import Pose
 from .zarr_io import Group, GroupWriter
 
 if TYPE_CHECKING:
@@ -81,7 +84,7 @@ def write_model(path: str, setting: Setting, planes: Iterable[tuple[str, Array]]
     for part in "view", "night", "meter":
         for name, array in _flattened(part, getattr(setting, part)):
             writer.add(name, array, [f"{name}_{axis}" for axis in range(array.ndim)])
-    writer.close(method=setting.method, **attributes)
+    writer.close(method=setting.method, pose=setting.meter.geometry.pose.to_json(), **attributes)
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Array]]:
@@ -99,17 +102,35 @@ def _record(kind: type[Part], group: Group, name: str, **known: Any) -> Part:
     return kind(**known, **{field: group[f"{name}_{field}"] for field in stored})
 
 
+def read_geometry(group: Group) -> Geometry:
+    """Formats 1 and 2 knew of no pose and no air."""
+    if "meter_geometry_pose" not in group.arrays:
+        return Geometry.unknown(read_view(group).thumbnail_shape)
+    height, width = group["meter_geometry_shape"].tolist()
+    pose = Pose(*group["meter_geometry_pose"].tolist())
+    return _record(Geometry, group, "meter_geometry", pose=pose, shape=(height, width))
+
+
 def _read_meter(group: Group) -> Meter:
     grid = judge = None
+    has_air = "meter_skyline" in group.arrays
     if "meter_grid_rows" in group.arrays:
-        surface, horizon = (
-            Surface.of(group["meter_grid_surface"]),
-            _record(Horizon, group, "meter_grid_horizon"),
-        )
-        grid = _record(Grid, group, "meter_grid", surface=surface, horizon=horizon)
+        surface = Surface.of(group["meter_grid_surface"])
+        horizon = _record(Horizon, group, "meter_grid_horizon")
+        reach = _record(Reach, group, "meter_grid_reach") if has_air else None
+        grid = _record(Grid, group, "meter_grid", surface=surface, horizon=horizon, reach=reach)
         judge = _record(Judge, group, "meter_judge", reader=_record(CueReader, group, "meter_judge_reader"))
-    surface, clear = Surface.of(group["meter_surface"]), ClearDay(*group["meter_clear"].tolist())
-    return _record(Meter, group, "meter", surface=surface, clear=clear, grid=grid, judge=judge)
+    return _record(
+        Meter,
+        group,
+        "meter",
+        surface=Surface.of(group["meter_surface"]),
+        clear=ClearDay(*group["meter_clear"].tolist()),
+        geometry=read_geometry(group),
+        skyline=group["meter_skyline"] if has_air else np.zeros((0, 2), int),
+        grid=grid,
+        judge=judge,
+    )
 
 
 def read_view(group: Group) -> View:

@@ -15,6 +15,7 @@ from ..archives.listing import Frame
 from ..arrays import Bytes
 from ..errors import DamageError, NoResultError
 from ..frames.pixels import Shape
+from ..pose.camera import Pose
 from .ledger import Record
 from .manifest import Manifest
 from .store import CameraStore, stored_cameras
@@ -69,6 +70,10 @@ class StoredView:
         """The one whose normals, albedo and skylight the result gives."""
         view = self.manifest.views[self.number]
         return self._group(view.shown or view.model)
+
+    @property
+    def pose(self) -> Pose:
+        return Pose.from_json(self._group(self.manifest.views[self.number].model).attributes.get("pose"))
 
     @property
     def stereo(self) -> Group | None:

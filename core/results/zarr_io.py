@@ -17,7 +17,7 @@ from .. import storage
 from ..arrays import Array, Bytes
 from ..errors import DamageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CHUNK_BYTES = 1 << 22
 _HELD_BYTES = 1 << 24
 _ZSTD = Zstd(level=1, checksum=True)
@@ -30,6 +30,10 @@ _CONSTANT = "constant"
 def compress(array: Array) -> bytes:
     """One chunk."""
     return bytes(_ZSTD.encode(np.ascontiguousarray(array)))
+
+
+def _as_fill(number: float) -> float | str:
+    return "NaN" if math.isnan(number) else number
 
 
 class GroupWriter:
@@ -51,6 +55,10 @@ class GroupWriter:
             marked = {**attributes, _CONSTANT: "yes"}
             self._describe(
                 name, array.shape, array.shape, kind, dimensions, marked, array.ravel().tolist()[0]
+            )
+        elif array.ndim == 0:
+            self._describe(
+                name, (), (), kind, dimensions, {**attributes, _CONSTANT: "yes"}, _as_fill(array.item())
             )
         elif is_text:
             self._write(name, 0, array.ndim, bytes(_ZSTD.encode(VLenUTF8().encode(array.astype(object)))))

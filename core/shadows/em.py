@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Bytes, Floats
+from ..arrays import Array, Bytes
 from ..errors import UsageError
+from ..light.meter import Meter
 from .em_kernels import label_frame, solve_pixels
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .normals import surface_planes
@@ -47,7 +48,7 @@ def expectation(stack: Stack, lit: Array) -> dict[str, Array]:
     return {name: plane for name, plane in planes.items() if name not in ("shading", "colour")}
 
 
-def labeller(planes: Mapping[str, Array], response: Floats | None = None) -> Labeller:
+def labeller(planes: Mapping[str, Array], meter: Meter | None = None) -> Labeller:
     """One maximization step. On the fitted frames, it gives the fit's own labels."""
     size = planes["shading"].shape[:2]
     model = np.array(planes["shading"].reshape(-1, 4).T, np.float32, order="C")

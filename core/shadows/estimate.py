@@ -75,4 +75,5 @@ def _with_light(stack: Stack) -> Stack:
     hint = np.array([resized(votes, shape_of(stack.seen[0])) for votes in calibration.hint])
     every = np.arange(len(stack.sun))
     lighting = lighting_of(calibration, stack.images, stack.sun, every, every)
-    return Stack(stack.images, stack.sun, stack.seen, calibration.light, hint, lighting)
+    geometry = calibration.meter.geometry
+    return Stack(stack.images, stack.sun, stack.seen, calibration.light, hint, lighting, geometry)

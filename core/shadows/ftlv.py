@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Array, Bytes, Flags, Floats
+from ..light.meter import Meter
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .thresholds import fit_labels, grey_levels, quantiles
 
@@ -38,7 +39,7 @@ def fit(stack: Stack) -> Fit:
     return fit_labels(stack, grey >= threshold, threshold)
 
 
-def labeller(planes: Mapping[str, Array], response: Floats | None = None) -> Labeller:
+def labeller(planes: Mapping[str, Array], meter: Meter | None = None) -> Labeller:
     threshold = planes["threshold"]
 
     def label_shot(shot: Shot) -> Labels:

@@ -11,13 +11,17 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Array, Flags, Floats, as_buffer
+from ..arrays import UNKNOWN, Array, Flags, as_buffer
 from ..errors import UsageError
 from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
 from ..light import votes
+from ..light.meter import Meter
 from ..light.model import Noise, Sensor, Surface
 from ..light.samples import Samples
+from ..light.start import level_surface
+from ..light.surfaces import fit_surface
 from ..light.votes import TIE, VOTE_STEPS, Surroundings
+from ..pose.camera import places_of
 from ..shape.model import at_edges
 from ..shape.pixels import Observed
 from ..shape.planes import Effort, solve_planes
@@ -42,37 +46,39 @@ def fit(stack: Stack) -> Fit:
     sensor, gain = samples.sensor, np.ones(height * width, np.float32)
     lit = (stack.hint > TIE).reshape(frames, -1).view(np.uint8)
     lit[light.direct <= 0] = 0
-    surface = samples.level_surface(sun, light)
-    samples.refit(surface, lit, sun, light, robust=False)
+    surface, rays = level_surface(samples, sun, light), stack.rays
+    fit_surface(samples, lit, sun, light, surface, rays, robust=False)
     doubt = np.zeros_like(lit)
     for _ in range(ROUNDS):
-        samples.refit(surface, lit, sun, light)
+        fit_surface(samples, lit, sun, light, surface, rays)
         for t in np.flatnonzero(light.direct > 0).tolist():
             around = Surroundings((stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS, gain)
             pixels = samples.grey[t], samples.colour[t], samples.response
-            own = votes.cast_votes(*pixels, surface, around, sun[t], lights[t], sensor, Noise.usual(sensor))
+            frame = around, sun[t], lights[t], sensor, Noise.usual(sensor)
+            own = votes.cast_votes(*pixels, surface, rays, *frame)
             own = own.reshape(height, width)
             lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > TIE
             doubt[t] = at_edges((own > TIE).view(np.uint8)).ravel()
-    samples.refit(surface, lit, sun, light)
+    fit_surface(samples, lit, sun, light, surface, rays)
     labels = np.where(stack.seen, lit.reshape(stack.seen.shape), np.uint8(UNKNOWN))
     ever_seen = stack.seen.any(0).ravel()
     surface = Surface(*(np.where(ever_seen, part, np.float32(0)) for part in surface))
     samples.respond(stack.lighting.response)
-    seen = Observed(stack.images, samples, lit | doubt, sun, stack.places)
+    seen = Observed(stack.images, samples, lit | doubt, sun, rays)
     planes = solve_planes(seen, (height, width), stack.lighting, surface.normal, EFFORT)
     return Fit(labels, planes | {"surface": np.stack(surface, 1).reshape(height, width, -1)})
 
 
-def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
+def labeller(planes: Mapping[str, Array], meter: Meter) -> Labeller:
     """Vote on the thumbnail, where noise has averaged out, and then refine at full size."""
-    whole, response = Surface(*np.moveaxis(planes["surface"], 2, 0)), np.array(response, np.float32)
+    whole, response = Surface(*np.moveaxis(planes["surface"], 2, 0)), np.array(meter.response, np.float32)
     shape, sensor = shape_of(whole.sky), Sensor.of(response)
     small = thumbnail_shape(shape)
     top, small_top = _skyline(whole.sky > 0, small)
     surface = Surface.of([part[small_top:].ravel() for part in _shrunk(whole, small, sensor)])
     below = small[0] - small_top, small[1]
-    refiner = Refiner(whole.sky[top:], response, below)
+    rays = meter.geometry.rays(places_of(np.arange(small_top * small[1], small[0] * small[1]), small))
+    refiner = Refiner(whole.sky[top:], response, (rays.distance + rays.mirror).reshape(below))
 
     def label(shot: Shot) -> Labels:
         if shot.reading is None or shot.thumbnail is None or shot.image.shape != (*shape, 3):
@@ -82,7 +88,7 @@ def labeller(planes: Mapping[str, Array], response: Floats) -> Labeller:
         maps = reading.surroundings or _NO_SURROUNDINGS
         around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in maps))
         noise = reading.noise or Noise.usual(sensor)
-        ballot = votes.cast_votes(*pixels, response, surface, around, sun, reading.light, sensor, noise)
+        ballot = votes.cast_votes(*pixels, response, surface, rays, around, sun, reading.light, sensor, noise)
         lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
         grey = unshifted(to_grey(shot.image), shot.shift)[top:]

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags, Floats
+from ..arrays import Array, Bytes, Flags
+from ..light.meter import Meter
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .thresholds import fit_labels, grey_levels, quantiles
 
@@ -49,7 +50,7 @@ def fit(stack: Stack) -> Fit:
     return fit_labels(stack, grey >= threshold, np.ascontiguousarray(np.moveaxis(threshold, 0, -1)))
 
 
-def labeller(planes: Mapping[str, Array], response: Floats | None = None) -> Labeller:
+def labeller(planes: Mapping[str, Array], meter: Meter | None = None) -> Labeller:
     by_frame = np.ascontiguousarray(np.moveaxis(planes["threshold"], -1, 0))
 
     def label_shot(shot: Shot) -> Labels:

@@ -8,9 +8,12 @@ import numpy as np
 
 from ..arrays import Array, Bytes, Flags, Floats
 from ..frames.pixels import unshifted
-from ..light.meter import Reading
+from ..light.air import Rays
+from ..light.geometry import Geometry
+from ..light.meter import Meter, Reading
 from ..light.model import Light
-from ..shape.model import Lighting, places_of
+from ..pose.camera import places_of
+from ..shape.model import Lighting
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Stack:
         seen: (n, h, w) false where a pixel is sky, masked or out of view, and must be ignored.
         light: each frame's light, for methods that model it.
         hint: (n, h, w) labels from a smaller copy of the frames, 0 (shadow) to 255 (lit).
-        lighting: what normals and albedo are fitted under, for the same methods.
+        lighting, geometry: what normals and albedo are fitted under, for the same methods.
         top, height: the tile's first row in the view, and the view's rows; by default the tile is all of it.
     """
 
@@ -33,14 +36,16 @@ class Stack:
     light: Light | None = None
     hint: Bytes | None = None
     lighting: Lighting | None = None
+    geometry: Geometry | None = None
     top: int = 0
     height: int | None = None
 
     @property
-    def places(self) -> Floats:
-        """Those of its pixels in the view, as `places_of` gives them."""
+    def rays(self) -> Rays:
+        """Those of its pixels."""
         _, rows, width = self.seen.shape
-        return places_of(np.arange(rows * width) + self.top * width, (self.height or rows, width))
+        pixels, shape = np.arange(rows * width) + self.top * width, (self.height or rows, width)
+        return (self.geometry or Geometry.unknown(shape)).rays(places_of(pixels, shape))
 
 
 @dataclass(frozen=True)
@@ -108,8 +113,8 @@ class Method(Protocol):
     def fit(self, stack: Stack) -> Fit:
         """Solve one tile."""
 
-    def labeller(self, planes: Mapping[str, Array], response: Floats) -> Labeller:
-        """Prepare to label whole frames against a reassembled model and the camera's response.
+    def labeller(self, planes: Mapping[str, Array], meter: Meter) -> Labeller:
+        """Prepare to label whole frames against a reassembled model and the view's meter.
 
         The result is thread-safe.
         """

@@ -24,6 +24,7 @@ BY_DARKER, BY_BRIGHTER = 5, 1.5
 # A frame that is a little out of place makes a bright marking look like a dark line. So a pixel may be darker
 # by this share of the step down to its darkest neighbour, and by this much noise in log grey level.
 SLIP_SHARE, NOISE = 0.75, 0.02
+BY_VEIL = 1.0  # Under a veil, thin lines are ripples and noise, and the `sky` plane is not what is seen.
 # That gap is taken as the one of a surface at this low L·N, since blur leaves a thin shadow only so deep.
 # A little is added, in log grey level, so that noise under a faint sun makes no lines.
 LINE_COSINE, FAINT_GAP = 0.2, 0.1
@@ -39,9 +40,13 @@ _CONFIDENT = tuple(i16(_UNIT * odds) for odds in CONFIDENT_ODDS)
 
 
 class Refiner:
-    """For a view whose (h, w) `sky` plane is as in `Surface`, and whose votes have the `small` shape."""
+    """For a view whose (h, w) `sky` plane is as in `Surface`.
 
-    def __init__(self, sky: Floats, response: Floats, small: Shape) -> None:
+    `veiled` has the shape of its votes, and is the sum of the `distance` and `mirror` of their `Rays`.
+    """
+
+    def __init__(self, sky: Floats, response: Floats, veiled: Floats) -> None:
+        small = shape_of(veiled)
         self._sensor, self._small = Sensor.of(response), small
         self._levels = _in_steps(np.array(response, float), 1.0, 0.0, self._sensor) + TIE
         brightest = max(float(sky.max()), 1e-9)
@@ -51,7 +56,8 @@ class Refiner:
         self._sky_of_code = brightest * np.exp((np.arange(256) - 255) / STEPS * self._sensor.gamma)
         reach = 2 * max(1, round(len(sky) / small[0] / 2)) + 1
         step = level - cv2.erode(level, np.ones((reach, reach), np.uint8))
-        self._slack = (0.5 + STEPS * (SLIP_SHARE * step + NOISE)).clip(0, 255).astype(np.uint8).ravel()
+        slack = SLIP_SHARE * step + NOISE + BY_VEIL * resized(veiled, shape_of(sky))
+        self._slack = (0.5 + STEPS * slack).clip(0, 255).astype(np.uint8).ravel()
 
     def label(self, grey: Bytes, light: FrameLight, votes: Bytes, lit: Bytes, confidence: Bytes) -> None:
         """Fill (h, w) `lit` and `confidence` for a frame's aligned `grey` levels."""

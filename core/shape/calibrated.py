@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
-from ..frames.pixels import shape_of
 from ..frames.selection import spread
 from ..light.calibrate import FEWEST_SUNNY, Calibration
 from ..light.samples import Samples
 from ..light.votes import TIE, VOTE_STEPS
 from .lighting import learn_lighting
-from .model import DOUBTFUL, Lighting, places_of
+from .model import DOUBTFUL, Lighting
 from .pixels import Observed
 
 JOINT_FRAMES = 64  # More would cost a run dearly, and are left to stereo.
@@ -34,15 +33,16 @@ def lighting_of(
     meter, sunny = calibration.meter, calibration.light.direct > 0
     among = chosen[sunny[chosen]] if sunny[chosen].sum() >= FEWEST_SUNNY else chosen
     used = among[spread(sun[among], times[among], JOINT_FRAMES, merit_of(calibration)[among])]
-    rows, columns = meter.points.astype(int).T
-    pixels, shape = np.ascontiguousarray(images[used[:, None], rows, columns]), shape_of(images[0])
+    points = meter.points.astype(int).T
+    pixels = np.ascontiguousarray(images[used[:, None], points[0], points[1]])
     probe = meter.grid.probe if meter.grid else slice(None)
     votes = calibration.hint.reshape(len(sun), -1)[used][:, probe].astype(int) - TIE
     labels = ((votes > 0) + DOUBTFUL * (np.abs(votes) < DOUBTFUL_ODDS * VOTE_STEPS)).astype(
         np.uint8, order="C"
     )
-    places = places_of(rows * shape[1] + columns, shape)
-    seen = Observed(pixels, Samples(pixels, meter.response), labels, sun[used], places)
-    found = learn_lighting(seen, sunny[used], meter.surface.normal, np.arange(len(used)))
+    seen = Observed(
+        pixels, Samples(pixels, meter.response), labels, sun[used], meter.geometry.rays_at(points)
+    )
+    found = learn_lighting(seen, calibration.light[used], meter.surface.normal, np.arange(len(used)))
     found = found[np.searchsorted(used, chosen).clip(0, len(used) - 1)]
     return replace(found, trust=found.trust * np.isin(chosen, used))

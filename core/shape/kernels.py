@@ -2,8 +2,8 @@
 
 Most kernels take these:
     brightness, colour, labels: (n, p), the first two as in `Samples`. Labels may be `DOUBTFUL`.
-    frames: (n, 8) from `Lighting.table`.
-    pixels: (17, p) the rows of a `Pixel`, of its tangents, and of V.
+    frames: (n, 13) from `Lighting.table`.
+    pixels: (19, p) the rows of a `Pixel`, of its tangents, of V, and the `mirror` and `across` of `Rays`.
     shared: (6,) a `Scatter`, the sensor's floor, and a variance that is added to each pixel's own.
 """
 
@@ -11,6 +11,8 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
 from ..kernels import inlined, kernel
+from ..light.air import veil_at
+from ..light.model import FrameAir
 from ..light.votes import CLIPPED, UNSEEN
 from .model import DOUBTFUL
 
@@ -34,7 +36,7 @@ _EAST, _NORTH, _UP, _ALBEDO, _SKY, _GLOSS, _DISTANCE, _VARIANCE, _TANGENTS = (
     row * _BLOCK for row in range(TERMS, TERMS + 9)
 )
 _VIEW = _TANGENTS + 6 * _BLOCK
-_END = _VIEW + 3 * _BLOCK
+_MIRROR, _ACROSS, _END = (_VIEW + row * _BLOCK for row in (3, 4, 5))
 _SUMS = (ERROR + 1) * (ERROR + 2) // 2 + 1
 _ONE, _ZERO, _HALF = f32(1), f32(0), f32(0.5)
 
@@ -68,7 +70,8 @@ def _fill_terms(
     brightness: Floats, colour: Bytes, labels: Bytes, frame: Floats, shared: Floats, block: Floats
 ) -> None:
     """One frame's terms for a block of pixels. A clipped pixel is only a lower bound."""
-    east, north, up, direct, ambient, haze, mist, trust = frame
+    east, north, up, direct, ambient, haze, airlight, glow, slant, bend, thickness, tint, trust = frame
+    air = FrameAir(airlight, glow, slant, bend, thickness, tint)
     circumsolar, bounce, gloss, roughness, floor, slack = shared
     halo = ambient * circumsolar if direct > _ZERO else _ZERO
     ground, sharpness = bounce * (ambient + direct * up), np.exp(f32(-2) * roughness)
@@ -76,14 +79,16 @@ def _fill_terms(
         albedo, sky, shine = block[_ALBEDO + i], block[_SKY + i], max(gloss + block[_GLOSS + i], _ZERO)
         view = block[_VIEW + i], block[_VIEW + _BLOCK + i], block[_VIEW + 2 * _BLOCK + i]
         cosine, seen = _dot(block, _EAST + i, (east, north, up)), _dot(block, _EAST + i, view)
-        lobe, lobe_by_cosine, lobe_by_seen = _lobe(
-            max(cosine, _ZERO), max(seen, _ZERO), _dot(block, _VIEW + i, (east, north, up)), sharpness
+        phase = _dot(block, _VIEW + i, (east, north, up))
+        lobe, lobe_by_cosine, lobe_by_seen = _lobe(max(cosine, _ZERO), max(seen, _ZERO), phase, sharpness)
+        through, veil, _, behind = veil_at(
+            block[_DISTANCE + i], block[_MIRROR + i], -phase, block[_ACROSS + i], air, _ZERO
         )
-        sun = direct if (labels[i] & 1 == 1) & (cosine > _ZERO) else _ZERO
+        sun = through * direct if (labels[i] & 1 == 1) & (cosine > _ZERO) else _ZERO
         sunward, upward = _HALF + _HALF * cosine, _HALF + _HALF * block[_UP + i]
         sunlight = sun * albedo * cosine
-        skylight = sky * (ambient * upward + ground * (_ONE - upward) + halo * sunward * sunward)
-        expected = sunlight + skylight + sun * shine * lobe + haze + mist * block[_DISTANCE + i]
+        skylight = through * sky * (ambient * upward + ground * (_ONE - upward) + halo * sunward * sunward)
+        expected = sunlight + skylight + sun * shine * lobe + veil + haze
         scale = _ONE / (_HALF * (brightness[i] + max(expected, _ZERO)) + floor)
         error = (brightness[i] - expected) * scale
 
@@ -100,7 +105,8 @@ def _fill_terms(
         weight = weight * DOUBTFUL_TRUST if labels[i] >= DOUBTFUL else weight
         ignored = (colour[i] == UNSEEN) | ((colour[i] == CLIPPED) & (error < _ZERO))
         block[ALBEDO * _BLOCK + i], block[SKY * _BLOCK + i] = scale * sunlight, scale * skylight
-        block[GLOSS * _BLOCK + i], block[DISTANCE * _BLOCK + i] = scale * sun * lobe, scale * mist
+        block[GLOSS * _BLOCK + i] = scale * sun * lobe
+        block[DISTANCE * _BLOCK + i] = scale * thickness * (behind + haze - expected)
         block[TILT * _BLOCK + i] = _dot(block, _TANGENTS + i, turn)
         block[OTHER_TILT * _BLOCK + i] = _dot(block, _TANGENTS + 3 * _BLOCK + i, turn)
         block[ERROR * _BLOCK + i], block[EXPECTED * _BLOCK + i] = error, expected
@@ -190,32 +196,6 @@ def _add_products(block: Floats, running: Floats) -> None:
                     running[at + i] += weighted * block[b * _BLOCK + i]
                     at += _BLOCK
         running[at + i] += weight
-
-
-@kernel
-def eliminate(sums: Floats) -> Floats:
-    """(6, p) solutions of (7, 7, p) regular normal equations, by Gauss's elimination in place.
-
-    That leaves the equations of each unknown with those before it eliminated, and last the squared error.
-    """
-    size = sums.shape[2]
-    factor, solution = np.empty(size, f32), np.empty((UNKNOWNS, size), f32)
-    for a in range(UNKNOWNS):
-        for b in range(a + 1, UNKNOWNS + 1):
-            for i in range(size):
-                factor[i] = sums[a, b, i] / sums[a, a, i]
-            for c in range(b, UNKNOWNS + 1):
-                for i in range(size):
-                    sums[b, c, i] -= factor[i] * sums[a, c, i]
-    for a in range(UNKNOWNS - 1, -1, -1):
-        for i in range(size):
-            factor[i] = sums[a, UNKNOWNS, i]
-        for b in range(a + 1, UNKNOWNS):
-            for i in range(size):
-                factor[i] -= sums[a, b, i] * solution[b, i]
-        for i in range(size):
-            solution[a, i] = factor[i] / sums[a, a, i]
-    return solution
 
 
 @kernel

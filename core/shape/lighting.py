@@ -8,24 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Flags, Floats, Integers
+from ..arrays import Array, Floats, Integers
 from ..frames.selection import evenly
-from ..light.adjust import GAMMA_RANGE, VEILED, clear_sky_shape
+from ..light.adjust import VEILED, clear_sky_shape
 from ..light.blas import one_blas_thread
-from ..light.response import KNOTS, log_response, power_law, response_parameters, response_table
+from ..light.model import FrameAir, Light
+from ..light.response import KNOTS, USUAL_GAMMA, log_response, power_law, response_parameters, response_table
 from ..light.votes import CLIPPED
 from .kernels import ALBEDO, ERROR, EXPECTED, SCALE, SKY, UNKNOWNS, WEIGHT
-from .model import Lighting, Pixel, Pose, Scatter
+from .model import Lighting, Pixel, Scatter
 from .pixels import SLACKS, Observed, Prior, add_priors, first_guess, fit_pixels, moved
 
 f32 = np.float32
 
 STEPS = 10
-# Gloss in the wrong place has no slope towards the right one, so headings all round are tried on a few
-# samples. One within 45° of the truth has shown itself after these steps.
-HEADINGS, TRIAL_STEPS, TRIAL_FRAMES, TRIAL_PIXELS = 5, 3, 24, 160
 SETTLED = 0.01  # In radians of the normals, and in log gamma.
-MEASURING_STEPS, MEASURING_PIXELS = 5, 500  # For a frame's four unknowns alone.
+MEASURING_STEPS, MEASURING_PIXELS = 5, 500  # For a frame's own unknowns alone.
 PRIOR = Prior(frames=12, spread=0.25)
 """It settles the tilt that the lights leave open. A narrower one would level a view of a hillside."""
 SUNLESS_TRUST = 0.3  # Cloud lights a scene otherwise than a clear sky does.
@@ -38,70 +36,60 @@ NUDGE = 2e-3  # For derivatives by differences, in float32.
 # Pixels share the model's errors, so a larger sample is no surer. The priors count once for so many of them.
 PIXELS_TO_A_PRIOR = 100
 CLEAN_VARIANCE = 0.04**2  # What is left below this is mostly noise, and the view's priors give way.
-# A frame's unknowns are the logs of its ambient light and of its ratio of sun to sky, then its haze and mist
-# as shares of the light on the air. That is the sky's, and this much of the sun's.
-_EXPOSURE, _RATIO, _HAZE, _MIST = range(_OWN := 4)
+# A frame's unknowns are the logs of its ambient light and of its ratio of sun to sky, and its haze as a share
+# of the light on the air. That is the sky's, and this much of the sun's. Then come changes of the air that
+# labelling found: of the logs of its airlight and thickness, and of its glow.
+_EXPOSURE, _RATIO, _HAZE, _AIRLIGHT, _THICKNESS, _GLOW = range(_OWN := 6)
 SUN_ON_AIR = 0.3
-RATIO_SPREAD, HAZE_SPREAD, MIST_SPREAD = 0.8, 0.05, 0.1
-# The view's unknowns are a `Scatter`, a `Pose`, a clear day's log ratio, and the response's log gammas.
-_SCATTER, _POSE, _CLEAR, _CURVE = slice(0, 4), slice(4, 7), 7, slice(8, None)
-_GLOSS, _HEADING = Scatter._fields.index("gloss"), _POSE.start
+RATIO_SPREAD, SPREADS = 0.8, {_HAZE: 0.05, _AIRLIGHT: 0.5, _THICKNESS: 0.5, _GLOW: 0.3}
+# The view's unknowns are a `Scatter`, a clear day's log ratio, and the response's log gammas.
+_SCATTER, _CLEAR, _CURVE = slice(0, 4), 4, slice(5, None)
+_GLOSS = Scatter._fields.index("gloss")
 _NEVER_NEGATIVE = [Scatter._fields.index(name) for name in ("circumsolar", "bounce", "gloss")]
 # Frames say little of the overall gamma. So it is held near that of most cameras, and to give a clear day
 # its usual ratio of sun to sky. The spreads are of logs.
-USUAL_GAMMA, GAMMA_SPREAD, BEND_SPREAD, USUAL_RATIO, CLEAR_SPREAD = 2.0, 0.2, 0.15, 8, 0.22
+GAMMA_SPREAD, BEND_SPREAD, USUAL_RATIO, CLEAR_SPREAD = 0.2, 0.15, 8, 0.22
+GAMMA_RANGE = 0.8, 8  # It stops a poor fit from running away.
 _USUAL = np.array(
     [
         *Scatter(circumsolar=0.2, bounce=0.15, gloss=0.05, roughness=np.log(0.35)),
-        *Pose(heading=0, pitch=-0.2, zoom=-0.1),  # Looking a little down, and 60° wide.
         np.log(USUAL_RATIO),
         *power_law(USUAL_GAMMA),
     ]
 )
-_SPREAD = np.array(
-    [*Scatter(0.2, 0.05, 0.3, 0.17), *Pose(np.inf, 0.17, 0.17), CLEAR_SPREAD, *[GAMMA_SPREAD] * len(KNOTS)]
-)
+_SPREAD = np.array([*Scatter(0.2, 0.05, 0.3, 0.17), CLEAR_SPREAD, *[GAMMA_SPREAD] * len(KNOTS)])
 _CURVE_TABLE = 1024  # Entries over the fourth root of brightness.
 
 
 @one_blas_thread()
-def learn_lighting(seen: Observed, sunny: Flags, normal: Floats, joint: Integers) -> Lighting:
-    """The lighting of n frames, from a start at their samples' response and a matt fit's (3, p) normals.
+def learn_lighting(seen: Observed, light: Light, normal: Floats, joint: Integers) -> Lighting:
+    """The lighting of n frames, from a start at the `light` and the (3, p) normals of a matt fit.
 
     The work grows with the square of the frames that are solved together, so only the `joint` ones are.
     Any others are then measured against them.
     """
-    frames, pixels = joint[evenly(len(joint), TRIAL_FRAMES)], evenly(normal.shape[1], TRIAL_PIXELS)
-    view, trials = _USUAL.copy(), []
-    view[_CURVE] = response_parameters(seen.samples.response)
-    for view[_HEADING] in np.linspace(0, 2 * np.pi, HEADINGS, endpoint=False):
-        trials.append(
-            _Fit(seen.part(frames, pixels), sunny[frames], normal[:, pixels], view).run(TRIAL_STEPS)
-        )
-    view = min(trials, key=_Fit.misfit).view
-    fit = _Fit(seen.part(joint), sunny[joint], normal, view).run(STEPS)
-    if len(joint) < len(sunny):
-        fit.measure(seen, sunny)
+    fit = _Fit(seen.part(joint), light[joint], normal).run(STEPS)
+    if len(joint) < len(seen.sun):
+        fit.measure(seen, light)
     return fit.in_colour()
 
 
 class _Fit:
     """The unknowns of the frames, of the view and of the sample's pixels."""
 
-    def __init__(self, seen: Observed, sunny: Flags, normal: Floats, view: Floats) -> None:
-        self.view, self.variance = view.copy(), FIRST_VARIANCE
-        self._take(seen, sunny)
+    def __init__(self, seen: Observed, light: Light, normal: Floats) -> None:
+        self.view, self.variance = _USUAL.copy(), FIRST_VARIANCE
+        self.view[_CURVE] = response_parameters(light.response)
+        self._take(seen, light)
         sunlight = (self.lighting().direct * seen.sun[:, 2].clip(0))[:, None] * (seen.labels & 1)
         level = seen.samples.levels() - np.log1p(sunlight)
         self.frames[:, _EXPOSURE] = np.median(level - level.mean(0), 1) + np.median(level.mean(0))
         guess = first_guess(seen, self.lighting(), normal)
         self.pixel = fit_pixels(seen, self.lighting(), guess, PRIOR, len(SLACKS), fresh=True)[0]
-        # Mist and distance multiply, so neither could leave zero. What is higher in a picture is further.
-        down = seen.places[0]
-        self.pixel = self.pixel._replace(distance=(down.mean() - down) / (2 * down.std() + f32(1e-6)))
 
-    def _take(self, seen: Observed, sunny: Flags) -> None:
+    def _take(self, seen: Observed, light: Light) -> None:
         """Start these frames as clear days, all equally exposed."""
+        self.air, sunny = light.air, light.direct > 0
         self.seen, self.sunny, self.clear = seen, sunny, np.log(clear_sky_shape(seen.sun[:, 2]))
         self.frames, self.trust = np.zeros((len(sunny), _OWN)), np.where(sunny, 1, SUNLESS_TRUST)
         self.frames[:, _RATIO] = self.view[_CLEAR] + self.clear
@@ -112,10 +100,15 @@ class _Fit:
         frames, view = self.frames + frame_nudge, self.view + view_nudge
         ambient = np.exp(frames[:, _EXPOSURE])
         direct = ambient * np.exp(frames[:, _RATIO]) * self.sunny
-        haze, mist = frames[:, _HAZE:].T * (ambient + SUN_ON_AIR * direct)
+        haze, air = frames[:, _HAZE] * (ambient + SUN_ON_AIR * direct), FrameAir(*self.air.T)
+        air = air._replace(
+            airlight=air.airlight * np.exp(frames[:, _AIRLIGHT]),
+            thickness=air.thickness * np.exp(frames[:, _THICKNESS]),
+            glow=air.glow + frames[:, _GLOW],
+        )
         colours = np.ones((len(direct), 3), f32), np.ones(3, f32), self.seen.samples.response
-        shared = Scatter(*view[_SCATTER].tolist()), Pose(*view[_POSE].tolist()), self.variance
-        return Lighting(direct, ambient, haze, mist, self.trust, *colours, *shared)
+        shared = Scatter(*view[_SCATTER].tolist()), self.variance
+        return Lighting(direct, ambient, haze, np.transpose(air), self.trust, *colours, *shared)
 
     def run(self, steps: int) -> "_Fit":
         """Take so many steps, or fewer if they settle."""
@@ -123,10 +116,6 @@ class _Fit:
             if self.step() < SETTLED:
                 break
         return self
-
-    def misfit(self) -> float:
-        """The mean log variance in grey levels, which no response can lower by flattening the picture."""
-        return float(np.log(self.pixel.variance / self.seen.samples.sensor.gamma**2).mean())
 
     def step(self) -> float:
         """Move all unknowns, and return how much the normals and the response have changed."""
@@ -162,12 +151,12 @@ class _Fit:
         turn = np.median(np.linalg.norm(self.pixel.normal - before, axis=0))
         return float(turn + np.abs(of_view[_CURVE]).max())
 
-    def measure(self, seen: Observed, sunny: Flags) -> None:
+    def measure(self, seen: Observed, light: Light) -> None:
         """Take other frames, at some of the same pixels, and fit their own unknowns alone."""
         frames_per_sample = max(self.sunny.sum() / PRIOR.frames, 1)
         some = evenly(len(self.pixel.up), MEASURING_PIXELS)
         seen, self.pixel = seen.part(slice(None), some), Pixel(*(part[some] for part in self.pixel))
-        self._take(seen, sunny)
+        self._take(seen, light)
         expected = seen.terms(self.lighting(), self.pixel)[EXPECTED] + seen.samples.sensor.floor
         self.frames[:, _EXPOSURE] = np.median(seen.samples.levels() - np.log(expected), 1)
         for _ in range(MEASURING_STEPS):
@@ -183,7 +172,7 @@ class _Fit:
         return np.asarray((expected - terms[EXPECTED]) * (terms[SCALE] / f32(NUDGE)))
 
     def _by_frame(self, terms: Floats) -> Floats:
-        """(4, n, p) the derivatives of the relative brightness by each frame's own unknowns."""
+        """(6, n, p) the derivatives of the relative brightness by each frame's own unknowns."""
         return self._slopes(terms, [self.lighting(frame_nudge=nudge) for nudge in NUDGE * np.eye(_OWN)])
 
     def _by_view(self, terms: Floats) -> Floats:
@@ -200,16 +189,16 @@ class _Fit:
     def _frame_equations(self, slopes: Floats, error: Floats) -> Floats:
         """(n, m, m) each frame's products of the derivatives and the error, with those of its priors.
 
-        Haze and mist are slight, and the ratio of sun to sky is a clear day's unless the sun is veiled.
+        Haze and changes of the air are slight, and the ratio of sun to sky is a clear day's unless veiled.
         """
         rows = np.concatenate([slopes, error[None]]).transpose(1, 0, 2)
-        priors = np.zeros((len(rows), 3, rows.shape[1]))
+        priors = np.zeros((len(rows), 1 + len(SPREADS), rows.shape[1]))
         departure = self.frames[:, _RATIO] - self.clear - self.view[_CLEAR]
         priors[:, 0, _RATIO], priors[:, 0, -1] = 1, -departure
         if len(slopes) > _OWN:
             priors[:, 0, _OWN + _CLEAR] = -1
         priors[:, 0] *= (self.sunny / RATIO_SPREAD / np.sqrt(1 + (departure / VEILED) ** 2))[:, None]
-        for row, unknown, spread in (1, _HAZE, HAZE_SPREAD), (2, _MIST, MIST_SPREAD):
+        for row, (unknown, spread) in enumerate(SPREADS.items(), 1):
             priors[:, row, unknown], priors[:, row, -1] = 1 / spread, -self.frames[:, unknown] / spread
         blocks = rows @ rows.transpose(0, 2, 1) + self._prior_weight * priors.transpose(0, 2, 1) @ priors
         own = np.arange(_OWN)
@@ -240,7 +229,7 @@ class _Fit:
         """Albedo trades off against exposure. Make the usual one 1, which the priors count on."""
         pixel, usual = self.pixel, np.median(self.pixel.albedo)
         self.frames[:, _EXPOSURE] += np.log(usual)
-        self.frames[:, _HAZE:] /= usual
+        self.frames[:, _HAZE] /= usual
         self.view[_GLOSS] /= usual
         self.pixel = pixel._replace(
             albedo=pixel.albedo / usual, sky=pixel.sky / usual, gloss=pixel.gloss / usual

@@ -4,10 +4,10 @@ Labelling has only to tell sun from shade, and `core.light` keeps its model smal
 tilted by all light that its model lacks, so this one has more. For a frame with the sun in direction L, and
 a pixel with normal N and albedo ρ that the camera sees from direction V:
 
-    brightness = S·direct·(ρ·L·N + gloss·lobe(L, N, V))      the sun
-               + ambient·sky·((1 + N_up) / 2 + circumsolar·((1 + L·N) / 2)²)      the sky
-               + bounce·(ambient + direct·L_up)·sky·(1 − N_up) / 2      the ground
-               + haze + mist·distance      the air
+    its own = S·direct·(ρ·L·N + gloss·lobe(L, N, V))      the sun
+            + ambient·sky·((1 + N_up) / 2 + circumsolar·((1 + L·N) / 2)²)      the sky
+            + bounce·(ambient + direct·L_up)·sky·(1 − N_up) / 2      the ground
+    brightness = through·(its own) + veil      the air, as in `light.air`
 
 tests/support/reference_shape.py states it in plain NumPy.
 """
@@ -20,8 +20,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from ..arrays import Array, Bytes, Floats, Integers
-from ..frames.pixels import Shape
+from ..arrays import Array, Bytes, Floats
 
 TOLERANCE = math.radians(10)
 """`normal_confidence` is the chance that a normal is this near to the truth."""
@@ -33,33 +32,6 @@ _BESIDE = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 def at_edges(lit: Bytes) -> Bytes:
     """`DOUBTFUL` beside each change in an (h, w) mask of 0 and 1, and 0 elsewhere."""
     return np.asarray(cv2.morphologyEx(lit, cv2.MORPH_GRADIENT, _BESIDE) * np.uint8(DOUBTFUL), np.uint8)
-
-
-class Pose(NamedTuple):
-    """Where a camera looks, as far as gloss shows it. It is arbitrary in a view without gloss.
-
-    Attributes:
-        heading, pitch: in radians, clockwise from north and above the horizon.
-        zoom: the log of the focal length in picture widths.
-    """
-
-    heading: float
-    pitch: float
-    zoom: float
-
-    def towards_camera(self, places: Floats) -> Floats:
-        """(3, p) V, for pixels at the (2, p) places that `places_of` gives."""
-        (down, right), focal = places, np.float32(np.exp(self.zoom))
-        sines, cosines = (f([self.heading, self.pitch]).astype(np.float32) for f in (np.sin, np.cos))
-        ahead, up = focal * cosines[1] + down * sines[1], focal * sines[1] - down * cosines[1]
-        rays = [ahead * sines[0] + right * cosines[0], ahead * cosines[0] - right * sines[0], up]
-        return np.asarray(-np.array(rays) / np.sqrt(focal**2 + down**2 + right**2))
-
-
-def places_of(pixels: Integers, shape: Shape) -> Floats:
-    """(2, p) how far flat indices lie below and right of a picture's middle, in picture widths."""
-    places = np.array(np.divmod(pixels, shape[1])) + 0.5 - np.array(shape)[:, None] / 2
-    return np.asarray(places / shape[1], np.float32)
 
 
 class Scatter(NamedTuple):
@@ -84,7 +56,7 @@ class Pixel(NamedTuple):
     Attributes:
         sky: ρ times the share of the sky's light that the surroundings let through.
         gloss: over the view's usual one.
-        distance: over the usual one, on no particular scale.
+        distance: as in `Rays`.
         variance: of the relative error that the model leaves.
     """
 
@@ -120,7 +92,8 @@ class Lighting:
     """All that the pixels of n frames share. The usual albedo is 1.
 
     Attributes:
-        direct, ambient, haze, mist: (n,) as in the model, exposure included. Without sun, `direct` is zero.
+        direct, ambient, haze: (n,) as in the model, exposure included. Without sun, `direct` is zero.
+        air: (n, 6) with a `FrameAir` in each row.
         trust: (n,) how much each frame counts, by how well the model explains it.
         balance: (n, 3) each frame's RGB exposure over its grey one.
         shade: (3,) the RGB colour of the sky's light, where the sun's is white.
@@ -131,13 +104,12 @@ class Lighting:
     direct: Floats
     ambient: Floats
     haze: Floats
-    mist: Floats
+    air: Floats
     trust: Floats
     balance: Floats
     shade: Floats
     response: Floats
     scatter: Scatter
-    pose: Pose
     variance: float
 
     def __getitem__(self, frames: Array | slice) -> "Lighting":
@@ -154,15 +126,15 @@ class Lighting:
     def usual(self) -> "Lighting":
         """One frame with the median light of the sunny ones, or of all if none is."""
         sunny = self.trust * self.direct > 0
-        direct, ambient = (
-            np.array([np.median(x[sunny] if sunny.any() else x)]) for x in (self.direct, self.ambient)
+        direct, ambient, air = (
+            np.median(x[sunny] if sunny.any() else x, 0)[None] for x in (self.direct, self.ambient, self.air)
         )
-        return replace(self[:1], direct=direct if sunny.any() else ambient, ambient=ambient)
+        return replace(self[:1], direct=direct if sunny.any() else ambient, ambient=ambient, air=air)
 
     def table(self, sun: Floats) -> Floats:
-        """(n, 8) for the kernels: the (n, 3) `sun`, then direct, ambient, haze, mist and trust."""
-        parts = [*sun.T, self.direct, self.ambient, self.haze, self.mist, self.trust]
+        """(n, 13) for the kernels: the (n, 3) `sun`, then direct, ambient, haze, air and trust."""
+        parts = [*sun.T, self.direct, self.ambient, self.haze, *self.air.T, self.trust]
         return np.array(parts, np.float32).T.copy()
 
 
-_BY_FRAME = ("direct", "ambient", "haze", "mist", "trust", "balance")
+_BY_FRAME = ("direct", "ambient", "haze", "air", "trust", "balance")

@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
-from ..light.samples import UP, Samples
+from ..light.air import Rays, veil_of
+from ..light.geometry import normal_priors
+from ..light.least_squares import hold, solve
+from ..light.model import FrameAir, FrameLight
+from ..light.samples import Samples
+from ..light.start import UP
 from ..light.votes import CLIPPED, UNSEEN
 from . import kernels
 from .kernels import ALBEDO, DISTANCE, ERROR, GLOSS, OTHER_TILT, SKY, TERMS, TILT, UNKNOWNS
@@ -16,7 +21,8 @@ from .model import Lighting, Pixel
 f32 = np.float32
 
 # How far pixels differ, as standard deviations: in the log of the sky that they see, and as in `Pixel`.
-SKY_SPREAD, GLOSS_SPREAD, DISTANCE_SPREAD = 0.3, 0.07, 1.0
+SKY_SPREAD, GLOSS_SPREAD = 0.3, 0.07
+DISTANCE_SPREAD, LEAST_DISTANCE_SPREAD = 0.2, 0.02  # About that of its `Rays`: a share, and an amount.
 GLOSS_GROWTH = 0.7  # Times a view's usual gloss, it widens that spread: a glossy view has matt parts too.
 LEAST_SHARE = 0.3  # Albedo and sky shrink to no less than this in one step, and so stay positive.
 LEAST_VARIANCE = 1e-5  # That of rounding to 8 bits.
@@ -26,6 +32,8 @@ FRAMES_OF_USUAL_VARIANCE = 5  # A pixel that was hardly seen fits perfectly, and
 SLACKS = (1.0, 0.02)  # The first steps start far off, and must not take the truth for an outlier.
 OVERHANG = 0.5  # Little that the sun reaches faces down, and from 30° down all is held as if it were upright.
 STEEP = 0.7  # The upward part of a normal at 45°, which is further than gloss tilts a matt fit of the ground.
+GEOMETRY = 4
+USUAL_COSINE = 0.25  # L·N, and 0 in shadow, on average.
 LEVEL_SHARE = UPRIGHT_SHARE = 0.35  # Of an outdoor view. Roofs, plants and the rest face any way.
 
 
@@ -49,21 +57,24 @@ class Observed:
     Attributes:
         images, samples: (n, ..., 3) RGB values, and the same as the kernels take them.
         labels: (n, p) 1 in the sun and 0 not, perhaps with `DOUBTFUL` added.
-        sun, places: (n, 3), and (2, p) from `places_of`.
+        sun: (n, 3).
     """
 
     images: Bytes
     samples: Samples
     labels: Bytes
     sun: Floats
-    places: Floats
+    rays: Rays
 
     @cached_property
     def level_share(self) -> Floats:
-        """(p,) the prior chance of being level. Cameras expose for the ground, so it is seldom clipped."""
+        """(p,) the prior chance of being level. Cameras expose for the ground, so it is seldom clipped.
+
+        Nothing level can be seen above the horizon.
+        """
         lit = (self.labels & 1).view(bool)
         count, clipped = (x.sum(0, dtype=f32) for x in (lit, lit & (self.samples.colour == CLIPPED)))
-        return np.asarray(f32(LEVEL_SHARE) * (1 - clipped / (count + 1)) ** 2)
+        return np.asarray(f32(LEVEL_SHARE) * (1 - clipped / (count + 1)) ** 2 * (self.rays.up <= 0))
 
     def part(self, frames: Integers | slice, pixels: Integers | slice = slice(None)) -> "Observed":
         """A copy of some frames and pixels."""
@@ -72,7 +83,7 @@ class Observed:
             x[frames][:, pixels].copy() for x in (rgb, self.samples.colour, self.labels)
         )
         samples = Samples(images, self.samples.response, colour != UNSEEN)
-        return Observed(images, samples, labels, self.sun[frames], self.places[:, pixels])
+        return Observed(images, samples, labels, self.sun[frames], self.rays.at(pixels))
 
     def terms(self, lighting: Lighting, pixel: Pixel, only: int | None = None) -> Floats:
         """(k, n, p) all the terms that `kernels` names, or only one."""
@@ -88,7 +99,7 @@ class Observed:
         self, lighting: Lighting, pixel: Pixel, slack: float = 0.0
     ) -> tuple[Floats, Bytes, Bytes, Floats, Floats, Floats]:
         """What the kernels take."""
-        rows = [pixel, *pixel.tangents(), lighting.pose.towards_camera(self.places)]
+        rows = [pixel, *pixel.tangents(), -self.rays.sight, [self.rays.mirror, self.rays.across]]
         shared = np.array([*lighting.scatter, self.samples.sensor.floor, slack], f32)
         pixels, frames = np.concatenate(rows, dtype=f32), lighting.table(self.sun)
         return self.samples.brightness, self.samples.colour, self.labels, frames, pixels, shared
@@ -105,7 +116,7 @@ def first_guess(seen: Observed, lighting: Lighting, normal: Floats) -> Pixel:
         sunlight = np.maximum(x * east + y * north + z * up, 0) * direct * (seen.labels[t] & 1)
         total += seen.samples.brightness[t] / (ambient + sunlight)
     albedo, zeros = total / f32(len(used)) + f32(1e-4), np.zeros_like(total)
-    return Pixel(east, north, up, albedo, albedo, zeros, zeros, zeros + f32(lighting.variance))
+    return Pixel(east, north, up, albedo, albedo, zeros, seen.rays.distance, zeros + f32(lighting.variance))
 
 
 def fit_pixels(
@@ -120,7 +131,7 @@ def fit_pixels(
         early = fresh and step < len(SLACKS)
         sums, weight = seen.equations(lighting, pixel, SLACKS[step] if early else 0)
         noise = add_priors(sums, seen, pixel, lighting, prior._replace(spread=None) if early else prior)
-        tangents, pixel = pixel.tangents(), moved(pixel, kernels.eliminate(sums), lighting)
+        tangents, pixel = pixel.tangents(), moved(pixel, solve(sums), lighting)
         misfit = np.maximum(sums[ERROR, ERROR], 0) / f32(KEPT_VARIANCE)
         variance = (misfit + f32(FRAMES_OF_USUAL_VARIANCE * lighting.variance)) / (
             weight + FRAMES_OF_USUAL_VARIANCE
@@ -135,20 +146,22 @@ def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, p
     """Add the priors to (7, 7, p) normal equations, and return the (p,) variance that is their unit."""
     noise = pixel.variance * f32(max(np.count_nonzero(lighting.direct * lighting.trust) / prior.frames, 1))
 
-    def hold(weight: Floats, excess: Floats, slopes: dict[int, Floats | float]) -> None:
-        for a, slope in slopes.items():
-            sums[a, ERROR] -= weight * slope * excess
-            for b in (b for b in slopes if b >= a):
-                sums[a, b] += weight * slope * slopes[b]
-
     for unknown in range(UNKNOWNS):
         # No unknown moves by much more than 1. The rest is more than float32 loses.
         sums[unknown, unknown] += noise + f32(1e-5) * sums[unknown, unknown]
-    hold(noise / f32(SKY_SPREAD**2), np.log(pixel.sky / pixel.albedo), {ALBEDO: -1.0, SKY: 1.0})
-    hold(noise / f32(GLOSS_SPREAD + GLOSS_GROWTH * lighting.scatter.gloss) ** 2, pixel.gloss, {GLOSS: 1.0})
-    hold(noise / f32(DISTANCE_SPREAD**2), pixel.distance, {DISTANCE: 1.0})
+    hold(sums, noise / f32(SKY_SPREAD**2), np.log(pixel.sky / pixel.albedo), {ALBEDO: -1.0, SKY: 1.0})
+    spread = f32(GLOSS_SPREAD + GLOSS_GROWTH * lighting.scatter.gloss)
+    hold(sums, noise / spread**2, pixel.gloss, {GLOSS: 1.0})
+    distance = seen.rays.distance
+    spreads = f32(LEAST_DISTANCE_SPREAD) + f32(DISTANCE_SPREAD) * distance
+    hold(sums, noise / spreads**2, pixel.distance - distance, {DISTANCE: 1.0})
+    tangents = pixel.tangents()
+    for direction, excess, weight in normal_priors(
+        seen.rays, pixel.normal, _blind(seen.rays, pixel, lighting)
+    ):
+        first, second = (sum(tangent * direction) for tangent in tangents)
+        hold(sums, noise * f32(GEOMETRY) * weight, excess, {TILT: first, OTHER_TILT: second})
     if prior.spread is not None:
-        tangents = pixel.tangents()
         level, upright = _densities(sums, noise, pixel.up, tangents[:, 2], prior.spread)
         level, upright = level * seen.level_share, upright * f32(UPRIGHT_SHARE)
         total = level + upright + f32(1 - LEVEL_SHARE - UPRIGHT_SHARE)
@@ -156,8 +169,19 @@ def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, p
         upright = np.maximum(upright, np.minimum(pixel.up / f32(-OVERHANG), 1))
         for axis, share in enumerate([level, level, upright]):
             slopes = {TILT: tangents[0, axis], OTHER_TILT: tangents[1, axis]}
-            hold(noise * share / f32(prior.spread**2), pixel[axis], slopes)
+            hold(sums, noise * share / f32(prior.spread**2), pixel[axis], slopes)
     return noise
+
+
+def _blind(rays: Rays, pixel: Pixel, lighting: Lighting) -> Floats:
+    """(p,) the share of the veil's doubt in each pixel's light, on a usual day."""
+    usual = lighting.usual()
+    light = FrameLight(0.0, 0.0, air=FrameAir(*usual.air[0].tolist()))
+    veil = veil_of(rays, np.ones_like(rays.up), np.zeros(3, f32), light)
+    own = veil.through * (
+        pixel.sky * f32(usual.ambient[0]) + pixel.albedo * f32(usual.direct[0] * USUAL_COSINE)
+    )
+    return np.asarray(veil.doubt / (veil.doubt + own))
 
 
 def _densities(
@@ -169,7 +193,7 @@ def _densities(
         rising: (2, p) the upward parts of the tangents.
     """
     reduced = sums.copy()
-    tilt = kernels.eliminate(reduced)[TILT:]
+    tilt = solve(reduced)[TILT:]
     # The covariance of that tilt, widened by the spread of a kind.
     slope, last = reduced[TILT, OTHER_TILT] / reduced[TILT, TILT], noise / reduced[OTHER_TILT, OTHER_TILT]
     first, mixed = noise / reduced[TILT, TILT] + slope**2 * last + f32(spread**2), -slope * last
@@ -202,5 +226,5 @@ def moved(pixel: Pixel, step: Floats, lighting: Lighting) -> Pixel:
         albedo=pixel.albedo * length,
         sky=pixel.sky * np.maximum(1 + step[SKY], LEAST_SHARE),
         gloss=np.maximum(pixel.gloss + step[GLOSS], f32(-lighting.scatter.gloss)),
-        distance=pixel.distance + step[DISTANCE],
+        distance=np.maximum(pixel.distance + step[DISTANCE], 0),
     )

@@ -91,5 +91,5 @@ def _colours(seen: Observed, lighting: Lighting, pixel: Pixel) -> Floats:
 def _shade(seen: Observed, usual: Lighting, pixel: Pixel) -> Floats:
     """(p,) the brightness that the sky and the ground give each pixel under the usual light and sun."""
     one = replace(seen.part(slice(1)), sun=seen.sun.mean(0, keepdims=True))
-    terms = one.terms(usual, pixel)
+    terms = one.terms(usual, pixel._replace(distance=np.zeros_like(pixel.up)))
     return np.asarray(terms[SKY, 0] / terms[SCALE, 0])

@@ -16,6 +16,7 @@ from .. import storage, tally
 from ..archives.listing import Frame
 from ..arrays import Array, Bytes, Flags, Floats
 from ..frames.pixels import Shape, resized, shape_of, unshifted, visible_mask
+from ..light.geometry import Geometry
 from ..light.model import Light
 from ..shadows.method import Stack
 from ..shape.model import Lighting
@@ -54,6 +55,7 @@ class Cut(Task):
     shown: list[Shown]
     sun: Floats
     light: Light
+    geometry: Geometry
     first: int
     total: int
     lighting: Lighting | None = None
@@ -67,11 +69,13 @@ class Cut(Task):
         shown: list[Shown],
         sun: Floats,
         light: Light,
+        geometry: Geometry,
         halo: int,
         lighting: Lighting | None = None,
     ) -> "Cut":
         packed = zlib.compress(np.packbits(ground).tobytes(), 1)
-        return cls(ticket, name, shape_of(ground), packed, halo, shown, sun, light, 0, len(shown), lighting)
+        frames = shown, sun, light, geometry, 0, len(shown), lighting
+        return cls(ticket, name, shape_of(ground), packed, halo, *frames)
 
     def ground_mask(self) -> Flags:
         bits = np.unpackbits(np.frombuffer(zlib.decompress(self.ground), np.uint8))
@@ -105,13 +109,14 @@ class Tile:
 
 @dataclass(frozen=True)
 class Strip(Task):
-    """The address of one tile's part of a batch of frames."""
+    """The address of one tile's part of a batch of frames. Only the first batch's bears the `geometry`."""
 
     tile: Tile
     path: str
     shape: Shape
     sun: Floats
     light: Light
+    geometry: Geometry | None
     first: int
     total: int
     lighting: Lighting | None
@@ -166,10 +171,8 @@ def strips_of(cut: Cut) -> list[Strip]:
     tiles = (
         Tile(cut.name, a, b, max(0, a - cut.halo), min(height, b + cut.halo)) for a, b in pairwise(edges)
     )
-    return [
-        Strip(cut.ticket, tile, cut.path, cut.shape, cut.sun, cut.light, cut.first, cut.total, cut.lighting)
-        for tile in tiles
-    ]
+    frames = cut.sun, cut.light, None if cut.first else cut.geometry, cut.first, cut.total, cut.lighting
+    return [Strip(cut.ticket, tile, cut.path, cut.shape, *frames) for tile in tiles]
 
 
 def read_stack(strips: Iterable[Strip]) -> Stack:
@@ -195,16 +198,16 @@ def read_stack(strips: Iterable[Strip]) -> Stack:
             slice(strip.first, strip.first + len(strip.sun)),
         )
         images[frames], hint[frames] = part[..., : 3 * width], part[..., 3 * width :]
-    light = Light.from_table(
-        np.concatenate([strip.light.table for strip in ordered]), ordered[0].light.response
-    )
+    light, geometry = Light.joined([strip.light for strip in ordered]), ordered[0].geometry
     sun = np.concatenate([strip.sun for strip in ordered])
     parts = [strip.lighting for strip in ordered if strip.lighting]
     lighting = Lighting.joined(parts) if parts else None
     skipped = max(int(np.flatnonzero(hint.any((0, 2))).min(initial=rows)) - 1, 0)
     pictures = np.ascontiguousarray(images[:, skipped:]).reshape(total, -1, width, 3)
     hint = np.ascontiguousarray(hint[:, skipped:])
-    return Stack(pictures, sun, hint != _UNSEEN, light, hint, lighting, tile.start + skipped, height)
+    return Stack(
+        pictures, sun, hint != _UNSEEN, light, hint, lighting, geometry, tile.start + skipped, height
+    )
 
 
 def store_tile(ticket: Ticket, tile: Tile, planes: Mapping[str, Array]) -> SolvedTile:

@@ -28,27 +28,27 @@ class Photometry:
     """What the frames share, in the terms of that equation.
 
     Attributes:
-        light: e as `direct`, e·a as `ambient`, and f⁻¹ as `response`. The mean of e is 1.
-        balance: (n, 3) each frame's RGB exposure over e.
+        exposure: (n, 3) e in red, green and blue, each with a mean of 1.
+        ambient: (n,) a.
+        response: (256,) f⁻¹.
     """
 
-    light: Light
-    balance: Floats
+    exposure: Floats
+    ambient: Floats
+    response: Floats
 
     @classmethod
     def of(cls, lighting: Lighting) -> "Photometry":
         """A `skylight` plane is that of the usual frame, whose a is therefore 1."""
         usual, exposure = lighting.usual(), lighting.direct / lighting.direct.mean()
         ambient = lighting.ambient / lighting.direct * (usual.direct / usual.ambient)
-        zeros = np.zeros_like(exposure)
-        table = np.column_stack([exposure, exposure * ambient, zeros, zeros, zeros])
         balance = lighting.balance / (lighting.balance * exposure[:, None]).mean(0)
-        return cls(Light.from_table(table, lighting.response), balance.astype(np.float32))
+        return cls(*(x.astype(np.float32) for x in (exposure[:, None] * balance, ambient, lighting.response)))
 
 
-def solve_lighting(seen: Observed, times: Integers, normal: Floats) -> Lighting:
+def solve_lighting(seen: Observed, light: Light, times: Integers, normal: Floats) -> Lighting:
     """The global part, on a sample of the pixels of sunny frames, from a start at their (3, p) normals."""
-    return learn_lighting(seen, np.ones(len(times), bool), normal, spread(seen.sun, times, JOINT_FRAMES))
+    return learn_lighting(seen, light, normal, spread(seen.sun, times, JOINT_FRAMES))
 
 
 def solve_pixels(seen: Observed, shape: Shape, lighting: Lighting, normal: Floats) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""Write results as PNG masks, overlays, shadow-free frames, an animation, arrays or a table.
+"""Write results as PNG masks, overlays, shadow-free frames, an animation, arrays, a table or a camera.
 
 Files go to DEST/KIND/CAMERA/.
 """

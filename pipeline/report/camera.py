@@ -43,6 +43,7 @@ class _View:
     number: int
     model: str
     shape: tuple[int, int]
+    pose: str
     frames: int
     sunny: int
     doubtful: int
@@ -152,6 +153,7 @@ def _describe(stored: StoredView, earlier: Gallery, archive: str) -> _View:
         number=stored.number,
         model=view.model,
         shape=stored.shape,
+        pose=stored.pose.describe(),
         frames=len(records),
         sunny=sum(record.sunny for record in records),
         doubtful=sum(record.is_doubtful for record in records),

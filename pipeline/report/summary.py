@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...core import storage
+from ...core.pose.camera import Pose
 from ...core.results.ledger import escaped
 from ...core.results.manifest import FrameCounts, Notice
 from ...core.stages.common.tasks import Outcome, Place
@@ -66,6 +67,7 @@ def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
     headline = headline or f"{outcome.status}, {outcome.reason or describe_frames(outcome.frames)}"
     lines = [f"{outcome.camera_id}: {headline}"]
     lines += [f"  {describe_place(outcome.place)}"] if outcome.place else []
+    lines += [f"  {Pose.from_json(pose).describe()}" for pose in outcome.poses[-1:] if any(pose.values())]
     lines += [f"  {note}" for note in outcome.notes]
     lines += [f"  warning ({warning.code}): {warning.message}" for warning in outcome.warnings]
     lines += [f"  unreadable: {line}" for line in outcome.unreadable[:NAMED_FILES]]

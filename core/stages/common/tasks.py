@@ -10,6 +10,7 @@ from ... import storage, tally
 from ...archives.cameras import Camera
 from ...archives.listing import Frame
 from ...errors import HeliomaskError
+from ...pose.camera import Angles, Pose
 from ...results.ledger import Record, brief, printable
 from ...results.manifest import FrameCounts, Manifest, Notice
 from ...results.store import CameraStore, piece_prefix
@@ -43,6 +44,7 @@ class Outcome:
         reason: why it was skipped or failed.
         unreadable: the first few files that could not be read, each with its cause.
         notes: what this run did beyond labelling new frames, such as a refit and its cause.
+        poses: for each view, its `heading`, `pitch`, `roll`, `fov` and `heading_error`, or None if unknown.
     """
 
     camera_id: str
@@ -53,6 +55,7 @@ class Outcome:
     unreadable: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     place: Place | None = None
+    poses: list[Angles] = field(default_factory=list)
 
     @classmethod
     def of(cls, manifest: Manifest, status: Status) -> "Outcome":
@@ -65,6 +68,7 @@ class Outcome:
             manifest.frames,
             manifest.all_warnings,
             manifest.unreadable,
+            poses=[Pose.from_json(manifest.fits[view.model].pose).to_json() for view in manifest.views],
         )
 
     def about(self, camera: Camera) -> "Outcome":

@@ -29,9 +29,7 @@ class FrameLabeller:
         self.name = group.path.rpartition("/")[2]
         self.setting = read_setting(group)
         self.view = self.setting.view
-        self._label = get_method(self.setting.method).labeller(
-            StoredPlanes(group), self.setting.meter.response
-        )
+        self._label = get_method(self.setting.method).labeller(StoredPlanes(group), self.setting.meter)
         self._has_confidence = group.attributes["has_confidence"]
         unknown = self.setting.sky | self.setting.excluded
         self._masked = slice(int(np.flatnonzero(unknown.any(1)).max(initial=-1)) + 1)  # Often the top alone.
@@ -53,7 +51,7 @@ class FrameLabeller:
             sure=int(found.confidence),
             sun=towards,
             shift=moved,
-            light=np.array(found.light, np.float32).tolist(),
+            light=np.array(found.light.row, np.float32).tolist(),
         )
         whole_shift = tuple(map(round, shift.tolist()))
         if not found.sunny:

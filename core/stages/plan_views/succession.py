@@ -47,7 +47,7 @@ def succeed(job: Job, planned: list[ViewPlan]) -> Succession:
             # Normals that are true outrank richer ones that are not.
             is_shown = kept and not (fits[kept].outdated and plan.has_normals)
             view = ViewPieces(plan.cut.name, stereo=stereo, kept=kept, shown=kept if is_shown else None)
-            fits[view.model] = Fit.under(job.recipe)
+            fits[view.model] = Fit.under(job.recipe, plan.setting.meter.geometry.pose.to_json())
             worthwhile.append(plan)
         views[view.model], models[view.model] = view, plan.continues
     note = f"refitted, as {job.refit}. That replaced {_replaced(dropped_stereo, model=not kept_any)}"

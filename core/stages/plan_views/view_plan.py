@@ -73,9 +73,10 @@ def plan_view(
     light = calibration.light[chosen]
     sunny = chosen[light.direct > 0]
     by_priors = solver.MODELS_LIGHT and leaves_one_direction_open(sun[sunny], times[sunny])
+    frames = shown, sun[chosen], light, calibration.meter.geometry
     return ViewPlan(
         Setting(method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen]),
-        Cut.of(job.ticket, name, ~(sky | excluded), shown, sun[chosen], light, solver.HALO, lighting),
+        Cut.of(job.ticket, name, ~(sky | excluded), *frames, solver.HALO, lighting),
         continues,
         has_normals=by_priors or path_breadth(sun[sunny]) >= SHORTEST_PATH_DEGREES,
     )

@@ -25,11 +25,12 @@ def guess_manifest(store: CameraStore, pieces: Sequence[str], rows: Sequence[Rec
     for name in _newest_first(pieces, "manifest"):
         with suppress(DamageError):
             return Manifest.decode(storage.read(store.path(name)), name)
-    made_by, stereo = {}, {}
+    made_by, poses, stereo = {}, {}, {}
     for name in pieces:
         with suppress(DamageError, KeyError):
             if piece_kind(name) == "model":
                 made_by[name] = store.group(name).attributes["method"]
+                poses[name] = store.group(name).attributes.get("pose")
             elif piece_kind(name) == "stereo":
                 stereo[store.group(name).attributes["model"]] = name
     last = [row for row in rows if row.view == rows[-1].view]
@@ -37,7 +38,9 @@ def guess_manifest(store: CameraStore, pieces: Sequence[str], rows: Sequence[Rec
     recipe["method"] = next(reversed(made_by.values()), "helio")
     views = [ViewPieces(model, stereo=stereo.get(model)) for model in made_by]
     fits = {
-        name: Fit.under(recipe | {"method": made_by[view.model]}) for view in views for name in view.fitted
+        name: Fit.under(recipe | {"method": made_by[view.model]}, poses[view.model])
+        for view in views
+        for name in view.fitted
     }
     basis = refit.offered(np.array([row.sun for row in rows])) if rows else Basis()
     return Manifest(store.camera, 0, "", UNKNOWN_ARCHIVE, recipe, views=views, basis=basis, fits=fits)

@@ -8,9 +8,9 @@ import numpy as np
 from ...archives.cameras import Camera
 from ...frames.selection import spread
 from ...frames.views import FEWEST_FRAMES
-from ...light.model import Light
+from ...light.model import FrameLight, Light
 from ...results.manifest import Notice
-from ...results.model import TIME_UNITS, add_planes
+from ...results.model import TIME_UNITS, add_planes, read_geometry
 from ...results.store import CameraStore
 from ...results.stored import StoredView
 from ...results.zarr_io import GroupWriter
@@ -94,11 +94,10 @@ def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
             return f"its result from {len(used)} frames is kept, as {len(found)} are left; see --force"
     ground = ~(fitted["sky"] | fitted["excluded"])
     shown = [Shown(frame, np.array(record.shift), np.ones((1, 1), np.uint8)) for record, frame in found]
-    light = Light.from_table(
-        np.array([record.light for record in records], np.float32), fitted["meter_response"]
-    )
+    light = Light.of((FrameLight.of(record.light or ()) for record in records), fitted["meter_response"])
     name = ticket.piece("stereo", [model, ticket.run.settings.stereo_init, *records])
-    cut = Cut.of(ticket, name, ground, shown, np.array([record.sun for record in records]), light, 0)
+    sun = np.array([record.sun for record in records])
+    cut = Cut.of(ticket, name, ground, shown, sun, light, read_geometry(fitted), 0)
     inside = np.flatnonzero(ground)
     sample = np.random.default_rng(0).choice(inside, min(len(inside), SAMPLE_PIXELS), replace=False)
     return StereoView(ticket, model, cut, records, np.sort(sample))
@@ -110,13 +109,13 @@ def commit_stereo(plan: StereoPlan, views: Sequence[SolvedView], solved: Sequenc
     for model, name in plan.pieces.items():
         if name not in by_name:
             raise IncompleteError
-        light, writer = by_name[name].shared.light, GroupWriter(ticket.store.path(name))
+        light, writer = by_name[name].shared, GroupWriter(ticket.store.path(name))
         add_planes(
             writer, cut_tiles.whole_planes(solved, name, ticket.store.group(model).arrays["sky"]["shape"][0])
         )
         writer.add("time", by_name[name].times, ["time"], units=TIME_UNITS)
-        writer.add("stereo_exposure", light.direct[:, None] * by_name[name].shared.balance, ["time", "rgb"])
-        writer.add("stereo_ambient", light.ambient / light.direct, ["time"])
+        writer.add("stereo_exposure", light.exposure, ["time", "rgb"])
+        writer.add("stereo_ambient", light.ambient, ["time"])
         writer.add("stereo_response", light.response, ["level"])
         writer.close(model=model, init=ticket.run.settings.stereo_init)
     base, version = ticket.store.head()

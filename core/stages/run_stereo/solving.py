@@ -8,13 +8,14 @@ import numpy as np
 
 from ...arrays import LIT, Bytes, Floats, Integers
 from ...frames.pixels import shape_of
-from ...light.response import power_law, response_table
+from ...light.air import Rays
+from ...light.model import Light
 from ...light.samples import Samples
+from ...pose.camera import places_of
 from ...results.ledger import Record
 from ...shadows import hs
 from ...shadows.thresholds import grey_levels
-from ...shape.lighting import USUAL_GAMMA
-from ...shape.model import at_edges, places_of
+from ...shape.model import at_edges
 from ...shape.pixels import Observed
 from ...stereo.solver import EFFORT, Photometry, solve_lighting, solve_pixels
 from .. import cut_tiles
@@ -70,9 +71,7 @@ def cut_batch(view: StereoView) -> SampledBatch:
     return SampledBatch(view.ticket, view, batch[rows[:, None], :, channels].transpose(2, 0, 1))
 
 
-def _observed(
-    images: Bytes, codes: Bytes, sun: Floats, places: Floats, response: Floats, init: str
-) -> Observed:
+def _observed(images: Bytes, codes: Bytes, sun: Floats, rays: Rays, response: Floats, init: str) -> Observed:
     """(n, h, w) pixels with the labels of their hints' codes, or those of `hs` if that is asked for."""
     known = codes > 0
     labels = hs.label(grey_levels(images), seen=known) if init == "hs" else codes - np.uint8(1)
@@ -81,7 +80,7 @@ def _observed(
         Samples(images, response, known),
         np.where(known, labels, np.uint8(0)).reshape(len(sun), -1),
         sun,
-        places,
+        rays,
     )
 
 
@@ -104,10 +103,11 @@ def solve_view(batches: Sequence[SampledBatch]) -> list[SolvedView | StereoStrip
     if len(pixels) != view.cut.total:
         raise IncompleteError
     times = np.array([record.time for batch in ordered for record in batch.view.records], np.int64)
-    response = response_table(power_law(USUAL_GAMMA)) if init == "hs" else view.cut.light.response
-    images, places = np.ascontiguousarray(pixels[:, None, :, :3]), places_of(view.sample, view.cut.shape)
-    seen = _observed(images, pixels[:, None, :, 3], sun, places, response, init)
-    lighting = solve_lighting(seen, times, _start(ticket, view.model, 0, *view.cut.shape)[:, view.sample])
+    light, images = Light.joined([cut.light for cut in cuts]), np.ascontiguousarray(pixels[:, None, :, :3])
+    rays = view.cut.geometry.rays(places_of(view.sample, view.cut.shape))
+    seen = _observed(images, pixels[:, None, :, 3], sun, rays, light.response, init)
+    normal = _start(ticket, view.model, 0, *view.cut.shape)[:, view.sample]
+    lighting = solve_lighting(seen, light, times, normal)
     results: list[SolvedView | StereoStrip] = [
         SolvedView(ticket, view.cut.name, Photometry.of(lighting), times)
     ]
@@ -124,7 +124,7 @@ def solve_tile(strips: Sequence[StereoStrip]) -> SolvedTile:
     ticket, tile, shape = first.ticket, first.tile, shape_of(stack.seen[0])
     if stack.lighting is None or stack.hint is None:
         raise IncompleteError
-    frames = stack.images, stack.hint, stack.sun, stack.places
+    frames = stack.images, stack.hint, stack.sun, stack.rays
     seen = _observed(*frames, stack.lighting.response, ticket.run.settings.stereo_init)
     normal = _start(ticket, first.model, stack.top, tile.stop, shape[1])
     return cut_tiles.store_tile(ticket, tile, solve_pixels(seen, shape, stack.lighting, normal))

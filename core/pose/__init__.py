@@ -1,0 +1,1 @@
+"""Where a view's camera looks, found from its own frames."""
