@@ -9,32 +9,35 @@ from ..frames.pixels import shape_of, to_grey
 from ..pose.estimate import find_pose
 from ..sun import DAY
 from .accounts import sunless_basis
-from .adjust import adjust, clear_sky_shape
+from .adjust import Unknowns, adjust, clear_sky_shape
 from .air import Veil, veils_of
 from .blas import one_blas_thread
 from .cues import learn_cues
-from .depth import first_depths
+from .depth import first_depths, mirror_of
 from .geometry import Geometry
-from .grid import Grid, grid_lines, learn_modes
+from .grid import Grid, grid_lines, learn_modes, points_of
 from .horizon import Horizon
 from .judge import Judge, Shading, signs_of
 from .meter import Account, ClearDay, Meter
-from .model import FrameLight, Light, Noise, Surface
+from .model import FrameAir, FrameLight, Light, Noise, Surface
 from .reach import Reach
 from .response import USUAL_GAMMA, power_law, response_table
 from .samples import Samples
 from .skyline import read_air, skyline_points
 from .start import first_light, search_surfaces
 from .surfaces import fit_surface
-from .votes import SURE, TIE, VOTE_STEPS, gather_evidence
+from .votes import CLIPPED, SURE, TIE, VOTE_STEPS, gather_evidence
 
 PROBE_POINTS = 800  # A frame's light has about ten unknowns, and the global step takes time by the point.
 STEPS = 8
 MEASURING_STEPS = (0, 2, 4, 7)
 # Once the lights are about right, a second search frees the pixels that the first guess misled.
 SEARCHING_STEP = 2
-# Frames learn from each other, by modes and the horizon, only at the end. Sooner, they share their errors.
-SHARING_STEP = STEPS - 1
+# Frames learn from each other, by modes and the horizon, from here on. Sooner, they share their errors.
+SHARING_STEP = 4
+# Samples with a larger share of doubt would pass the veil's errors on to the lights and the response. The
+# global step is left out unless the other share of them is left.
+MOST_BLIND, FEWEST_CLEAR = 0.3, 0.05
 FEWEST_SUNNY = 4  # A pixel has four unknowns.
 SURELY_SUNLESS = -1.5  # Log-odds. Doubtful frames would make the sunless look resemble themselves.
 CLEAR_PERCENTILE = 60  # Of the sunny frames' ratios of sun to sky: some of them are veiled.
@@ -76,7 +79,7 @@ def calibrate(
         fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1), distances=step > 0)
         if step > 0:
             fit.adjust_light()
-        if step == SHARING_STEP:
+        if step >= SHARING_STEP and step in MEASURING_STEPS:
             fit.start_sharing()
         if step in MEASURING_STEPS:
             fit.measure_frames()
@@ -106,13 +109,15 @@ class _CoarseFit:
     def __init__(self, images: Bytes, sun: Floats, times: Integers, ground: Flags, sky: Flags) -> None:
         self.sun, self.times = sun, times
         self.rows, self.columns = grid_lines(ground)
-        self.ground = ground[np.ix_(self.rows, self.columns)].ravel()
+        self.grid_ground = ground[np.ix_(self.rows, self.columns)]
+        self.ground = self.grid_ground.ravel()
         pixels = images[:, self.rows[:, None], self.columns].reshape(len(sun), -1, 3)
         self.chosen = np.sort(
             np.random.default_rng(0).permutation(np.flatnonzero(self.ground))[:PROBE_POINTS]
         )
         self.contrast = contrast_of(to_grey(pixels[:, self.chosen]))
-        response = response_table(power_law(USUAL_GAMMA / self.contrast))
+        self.curve = power_law(USUAL_GAMMA / self.contrast)
+        response = response_table(self.curve)
         self.cells = Samples(pixels, response, np.broadcast_to(self.ground, pixels.shape[:2]))
         self.probe = Samples(pixels[:, self.chosen], response)
         self.modes = np.zeros((0, len(self.ground)), np.float32)
@@ -125,28 +130,32 @@ class _CoarseFit:
         self._judge([Shading()] * len(sun))
         self.pose, self.shape = find_pose(images, sun, self.odds, ground, sky), shape_of(ground)
         self.skyline = skyline_points(ground, sky)
-        self._start_air(Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response))
+        self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)
+        self._start_air()
         levels = self.cells.levels()
-        self.reach = Reach.learn(levels[self.odds < SURELY_SUNLESS], self.ground.reshape(len(self.rows), -1))
+        self.reach = Reach.learn(levels[self.odds < SURELY_SUNLESS], self.rays.distance, self.grid_ground)
         self.reached = np.array([self.reach.odds(*frame) for frame in zip(levels, sun, strict=True)])
         rays, prior = self.rays.at(self.chosen), np.ascontiguousarray(self.reached[:, self.chosen])
         self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)
         self.search_surfaces()
 
-    def _start_air(self, sky: Samples) -> None:
+    def _start_air(self) -> None:
         """Read each frame's air from the skyline, and guess the cells' depths in it."""
-        grid = self.ground.reshape(len(self.rows), -1)
-        plain, floor = replace(Geometry.unknown(self.shape), pose=self.pose), sky.sensor.floor
-        above = plain.rays_at(self.skyline.T)
-        self.air = [read_air(sky.brightness[t], above, sun, floor) for t, sun in enumerate(self.sun)]
-        self.light = Light.of((FrameLight(0.0, 1.0, air=air) for air in self.air), sky.response)
-        self.rays = plain.rays_at(
-            np.array(np.meshgrid(self.rows, self.columns, indexing="ij")).reshape(2, -1)
+        plain, cells = replace(Geometry.unknown(self.shape), pose=self.pose), self.cells
+        self.rays, self.sky_rays = (
+            plain.rays_at(points_of(self.rows, self.columns)),
+            plain.rays_at(self.skyline.T),
         )
+        self._read_skyline()
+        self.light = Light.of((FrameLight(0.0, 1.0, air=air) for air in self.air), cells.response)
         if self.skyline.size:
-            airlight = veils_of(self.rays, self.sun, self.light).airlight
-            distance, mirror = first_depths(self.cells.brightness, airlight, floor, self.rays.up, grid)
-            self.rays = self.rays._replace(distance=distance, mirror=mirror)
+            frames = cells.brightness, veils_of(self.rays, self.sun, self.light).airlight, cells.sensor.floor
+            distance, self.sky_shown = first_depths(*frames, self.rays.up, self.grid_ground)
+            self.rays = self.rays._replace(distance=distance, mirror=mirror_of(self.sky_shown, distance))
+
+    def _read_skyline(self) -> None:
+        frames, floor = zip(self.sky.brightness, self.sun, strict=True), self.sky.sensor.floor
+        self.air = [read_air(brightness, self.sky_rays, sun, floor) for brightness, sun in frames]
 
     @property
     def sunny(self) -> Flags:
@@ -168,18 +177,48 @@ class _CoarseFit:
         self.votes[:, ~self.ground] = 0
 
     def refit_surface(self, *, robust: bool, distances: bool = False) -> None:
-        grid = self.reach.ground if distances and self.skyline.size else None
+        grid = self.grid_ground if distances and self.skyline.size else None
         frames = self.cells, self.lit, self.sun, self.light
         fit_surface(*frames, self.surface, self.rays, robust=robust, grid=grid)
+        if grid is not None:
+            self.rays.mirror[:] = mirror_of(self.sky_shown, self.rays.distance)
 
     def adjust_light(self) -> None:
-        if self.sunny.sum() < FEWEST_SUNNY:
+        """The global step, on sunny frames alone: cloud lights a scene otherwise than a clear sky does."""
+        sunny = self.sunny
+        if sunny.sum() < FEWEST_SUNNY:
             return
-        surface, veils = (
-            self.surface.at(self.chosen),
-            veils_of(self.rays.at(self.chosen), self.sun, self.light),
+        light, surface, before = self.light[sunny], self.surface.at(self.chosen), self.probe.levels()
+        veil = Veil(*(part.T for part in veils_of(self.rays.at(self.chosen), self.sun[sunny], light)))
+        shade = veil.through * np.outer(surface.sky, light.ambient) + self.probe.sensor.floor
+        usable = (self.probe.colour[sunny].T != CLIPPED) & (veil.doubt < MOST_BLIND * (shade + veil.doubt))
+        if usable.mean() < FEWEST_CLEAR:
+            return
+        found = adjust(
+            Unknowns(light.direct, light.ambient, self.curve, surface.b.T, surface.sky),
+            grey=self.probe.grey[sunny].T.copy(),
+            usable=usable,
+            lit=self.votes[:, self.chosen][sunny].T > 0,
+            sun=self.sun[sunny],
+            veil=veil,
         )
-        self.light = adjust(self.probe, self.votes[:, self.chosen] > 0, self.sun, self.light, surface, veils)
+        self.curve, air = found.response, FrameAir(*self.light.air.T)
+        airlight = np.interp(air.airlight, [0, *self.probe.response, 9], [0, *response_table(self.curve), 9])
+        for samples in self.cells, self.probe, self.sky:
+            samples.respond(response_table(self.curve))
+        self._read_skyline()
+        # Sun and sky trade off against the pixels' albedo and skylight; make the usual skylight 1.
+        scale = np.median(np.linalg.norm(found.b, axis=1) / found.sky)
+        change = self.probe.levels() - before - np.log(found.sky / surface.sky)
+        direct, ambient = self.light.direct.copy(), self.light.ambient.copy()
+        direct[sunny], ambient[sunny] = found.direct * scale, found.ambient
+        ambient[~sunny] *= np.exp(np.median(change[~sunny], 1))
+        table = np.array(air._replace(airlight=airlight), np.float32).T
+        self.light = replace(
+            self.light, direct=direct, ambient=ambient, air=table, response=self.probe.response
+        )
+        for part in self.surface.east, self.surface.north, self.surface.up:
+            part /= scale
         self.refit_surface(robust=False)
         self.refit_surface(robust=True)
 

@@ -20,7 +20,12 @@ HORIZON_MARGIN = 0.02  # Radians by which water may seem to lie above the horizo
 SHADE_AND_SUN = (25, 75)  # Percentiles of the foreground's changes.
 SWEEPS = 60  # Of coordinate descent, which is slow as the three brightnesses are much alike.
 OUTLIER = 0.2
-BLUR = (1.5, 3.0)  # In cells, down and across: distance changes most from row to row.
+MIRROR_GAIN = (
+    1.5  # The mix gives a part of the mirrored sky to the foreground's shade, which is much like it.
+)
+NARROWEST_WATER, PATTERN = 7, 0.1  # In cells, and in log brightness from one cell to the next.
+FAINTEST = 0.03  # Any error of the response fakes a smaller distance, so that is taken for none.
+BLUR = (1.0, 2.0)  # In cells, down and across: distance changes most from row to row.
 DAMPING = 3.0  # A cell that shows nothing counts for its present distance by this much.
 SCATTER, LEAST_SCATTER = 0.08, 0.001  # Of a cell's distance about its neighbours': a share, and an amount.
 
@@ -28,7 +33,8 @@ SCATTER, LEAST_SCATTER = 0.08, 0.001  # Of a cell's distance about its neighbour
 def first_depths(
     brightness: Floats, airlight: Floats, floor: float, up: Floats, ground: Flags
 ) -> tuple[Floats, Floats]:
-    """The (p,) distance and mirror of a grid's cells, from (n, p) values and with no labels.
+    """From (n, p) values at a grid's cells, and with no labels: the (p,) distances, and the share of the
+    airlight that each cell shows in all, if it could be water.
 
     Args:
         up: (p,) the upward part of each line of sight.
@@ -38,9 +44,19 @@ def first_depths(
     darkest = np.percentile(brightness / airlight, DARKEST_PERCENTILE, axis=0).astype(f32)
     share = (USUAL_DAY * (smoothed(darkest, inside, ground.shape) - OWN_SHARE)).clip(0, DEEPEST_SHARE)
     near = inside & (darkest <= np.median(darkest[inside]))
-    beyond_haze = _airlight_share(brightness, airlight, floor, near) - share - LEAST_MIRRORED
-    mirror = (USUAL_DAY * beyond_haze).clip(0, MOST_MIRRORED) * (up < HORIZON_MARGIN) * inside
-    return -np.log1p(-share).astype(f32), mirror.astype(f32)
+    shown = _airlight_share(brightness, airlight, floor, near) * (up < HORIZON_MARGIN) * inside
+    # Lasting shade follows the sky too, but water is wide, and has no pattern that stays.
+    mean = np.log(brightness + f32(floor)).mean(0).reshape(ground.shape)
+    pattern = cv2.blur(np.abs(np.diff(mean, append=mean[:, -1:])), (NARROWEST_WATER, 1))
+    shown = shown.reshape(ground.shape) / (1 + (pattern / f32(PATTERN)) ** 4)
+    shown = cv2.morphologyEx(shown, cv2.MORPH_OPEN, np.ones((1, NARROWEST_WATER), np.uint8))
+    return -np.log1p(-share).astype(f32), shown.astype(f32).ravel()
+
+
+def mirror_of(shown: Floats, distance: Floats) -> Floats:
+    """(p,) what haze does not explain of the airlight that cells show."""
+    beyond_haze = shown + np.expm1(-distance) - f32(LEAST_MIRRORED)
+    return np.asarray((f32(MIRROR_GAIN) * beyond_haze).clip(0, MOST_MIRRORED))
 
 
 def _airlight_share(brightness: Floats, airlight: Floats, floor: float, near: Flags) -> Floats:
@@ -64,6 +80,7 @@ def distance_step(distance: Floats, stiffness: Floats, pull: Floats, ground: Fla
     """The (p,) change that solves stiffness·step = pull, as far as that keeps a cell near its neighbours."""
     weight = (stiffness + f32(DAMPING)) * ground.ravel()
     around = smoothed(distance + pull / (stiffness + f32(DAMPING)), weight, ground.shape).clip(0, FURTHEST)
+    around = around**3 / (around**2 + f32(FAINTEST**2))
     tie = 1 / (f32(LEAST_SCATTER) + f32(SCATTER) * around) ** 2
     step = (pull + tie * (around - distance)) / (stiffness + tie)
     return np.asarray((distance + step).clip(0, FURTHEST) - distance)

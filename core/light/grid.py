@@ -49,7 +49,7 @@ class Grid:
     @cached_property
     def points(self) -> Integers:
         """(2, p) rows and columns."""
-        return np.array(np.meshgrid(self.rows, self.columns, indexing="ij")).reshape(2, -1)
+        return points_of(self.rows, self.columns)
 
     @cached_property
     def ground(self) -> Flags:
@@ -94,6 +94,11 @@ def grid_lines(ground: Flags) -> tuple[Integers, Integers]:
     step = max(1.0, np.sqrt(ground.sum() / CELLS))
     rows, columns = (middles(size, max(1, round(size / step))) for size in ground.shape)
     return rows, columns
+
+
+def points_of(rows: Integers, columns: Integers) -> Integers:
+    """(2, p) the row and column of each cell of a grid."""
+    return np.array(np.meshgrid(rows, columns, indexing="ij")).reshape(2, -1)
 
 
 def learn_modes(misfit: Floats, ground: Flags) -> Floats:

@@ -10,6 +10,7 @@ from ..arrays import Floats
 
 KNOTS = np.array([8, 24, 50, 90, 140, 195, 255])
 USUAL_GAMMA = 2.0  # That of most cameras: between a linear sensor and sRGB's 2.2, and near the latter.
+GAMMA_RANGE = 0.8, 8  # It stops a poor fit from running away.
 
 _LOG_LEVEL = np.log((np.arange(256) + 0.25) / 255.25)
 _HATS = np.stack([np.interp(np.arange(255) + 0.5, KNOTS, row) for row in np.eye(len(KNOTS))], 1)

@@ -28,6 +28,7 @@ TIE, VOTE_STEPS = 128, f32(31)
 # Sun is called from this far up the gap between shade and sun. It is past the middle, because light that
 # the model lacks (reflections, glare, a bright sky) only ever makes shade brighter.
 SPLIT = f32(0.62)
+VEILED_SPLIT = f32(0.15)  # A full veil takes this off, as it may be too strong as well as too weak.
 # Variances that grow with the gap, as half-shadow and gloss put many pixels between sun and shade.
 GAP_SPREAD, WARMING_SPREAD = f32(0.06), f32(0.25)
 MOST_BY_COLOUR = f32(2)  # A red van must not outvote its own darkness.
@@ -148,7 +149,9 @@ def weigh(seen: Evidence, colour: Bytes, surface: Surface, sun: Floats, noise: N
     for i in range(len(odds)):
         gap, warming, blind = seen.gap[i], seen.warming[i], seen.blind[i]
         spread = f32(noise.brightness) + GAP_SPREAD * gap * gap
-        by_brightness = gap * (seen.brighter[i] - SPLIT * gap) * quick.inverse(spread)
+        by_brightness = (
+            gap * (seen.brighter[i] - (SPLIT - VEILED_SPLIT * blind) * gap) * quick.inverse(spread)
+        )
         spread = f32(noise.colour) + WARMING_SPREAD * warming**2 + (AIR_COLOUR_SPREAD * seen.veiled[i]) ** 2
         by_colour = warming * (seen.warmer[i] - _HALF * warming) * quick.inverse(spread)
         by_colour = (

@@ -13,7 +13,15 @@ from ..frames.selection import evenly
 from ..light.adjust import VEILED, clear_sky_shape
 from ..light.blas import one_blas_thread
 from ..light.model import FrameAir, Light
-from ..light.response import KNOTS, USUAL_GAMMA, log_response, power_law, response_parameters, response_table
+from ..light.response import (
+    GAMMA_RANGE,
+    KNOTS,
+    USUAL_GAMMA,
+    log_response,
+    power_law,
+    response_parameters,
+    response_table,
+)
 from ..light.votes import CLIPPED
 from .kernels import ALBEDO, ERROR, EXPECTED, SCALE, SKY, UNKNOWNS, WEIGHT
 from .model import Lighting, Pixel, Scatter
@@ -49,7 +57,6 @@ _NEVER_NEGATIVE = [Scatter._fields.index(name) for name in ("circumsolar", "boun
 # Frames say little of the overall gamma. So it is held near that of most cameras, and to give a clear day
 # its usual ratio of sun to sky. The spreads are of logs.
 GAMMA_SPREAD, BEND_SPREAD, USUAL_RATIO, CLEAR_SPREAD = 0.2, 0.15, 8, 0.22
-GAMMA_RANGE = 0.8, 8  # It stops a poor fit from running away.
 _USUAL = np.array(
     [
         *Scatter(circumsolar=0.2, bounce=0.15, gloss=0.05, roughness=np.log(0.35)),
