@@ -1,12 +1,15 @@
 """Learning a view's geometry and each frame's light, by running the whole model on a coarse grid."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from ..frames.pixels import shape_of, to_grey
+from ..pose.camera import places_of
 from ..pose.estimate import find_pose
+from ..pose.facing import Facing
 from ..sun import DAY
 from .accounts import sunless_basis
 from .adjust import Unknowns, adjust, clear_sky_shape
@@ -84,6 +87,7 @@ def calibrate(
         if step in MEASURING_STEPS:
             fit.measure_frames()
         if step == SEARCHING_STEP:
+            fit.settle_pose()
             fit.search_surfaces()
         else:
             fit.relabel()
@@ -128,7 +132,8 @@ class _CoarseFit:
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
         self._judge([Shading()] * len(sun))
-        self.pose, self.shape = find_pose(images, sun, self.odds, ground, sky), shape_of(ground)
+        self.find_pose = partial(find_pose, images, sun, self.odds, ground, sky)
+        self.plain = replace(Geometry.unknown(shape_of(ground)), pose=self.find_pose())
         self.skyline = skyline_points(ground, sky)
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)
         self._start_air()
@@ -141,11 +146,7 @@ class _CoarseFit:
 
     def _start_air(self) -> None:
         """Read each frame's air from the skyline, and guess the cells' depths in it."""
-        plain, cells = replace(Geometry.unknown(self.shape), pose=self.pose), self.cells
-        self.rays, self.sky_rays = (
-            plain.rays_at(points_of(self.rows, self.columns)),
-            plain.rays_at(self.skyline.T),
-        )
+        cells, self.rays = self.cells, self.plain.rays_at(points_of(self.rows, self.columns))
         self._read_skyline()
         self.light = Light.of((FrameLight(0.0, 1.0, air=air) for air in self.air), cells.response)
         if self.skyline.size:
@@ -155,7 +156,8 @@ class _CoarseFit:
 
     def _read_skyline(self) -> None:
         frames, floor = zip(self.sky.brightness, self.sun, strict=True), self.sky.sensor.floor
-        self.air = [read_air(brightness, self.sky_rays, sun, floor) for brightness, sun in frames]
+        rays = self.plain.rays_at(self.skyline.T)
+        self.air = [read_air(brightness, rays, sun, floor) for brightness, sun in frames]
 
     @property
     def sunny(self) -> Flags:
@@ -169,6 +171,17 @@ class _CoarseFit:
         signs = np.array([signs_of(*frame) for frame in zip(self.cues, shading, self.sun, strict=True)])
         self.judge = Judge.learn(self.reader, signs, self.sun)
         self.odds = self.judge.odds(signs, self.sun)
+
+    def settle_pose(self) -> None:
+        """If the pictures alone left the heading open, ask the walls that have been found."""
+        if not self.plain.has_heading:
+            points, shape = points_of(self.rows, self.columns), self.plain.shape
+            places = places_of(np.ravel_multi_index(tuple(points[:, self.chosen]), shape), shape)
+            pose = self.find_pose(Facing(self.surface.at(self.chosen).normal, places))
+            self.plain = replace(self.plain, pose=pose)
+            self.rays = self.plain.rays_at(points)._replace(
+                distance=self.rays.distance, mirror=self.rays.mirror
+            )
 
     def search_surfaces(self) -> None:
         """Give each cell the best of all surfaces under the present lights, and its labels."""
@@ -265,7 +278,7 @@ class _CoarseFit:
         sunless = self.probe.levels()[self.odds < SURELY_SUNLESS]
         basis = sunless_basis(sunless, surface, self.rays.at(self.chosen), self.modes[:, self.chosen])
         depths = (part.reshape(grid.ground.shape).copy() for part in (self.rays.distance, self.rays.mirror))
-        view = self.probe.response, clear, Geometry(self.pose, self.shape, *depths), self.skyline
+        view = self.probe.response, clear, Geometry(self.plain.pose, self.plain.shape, *depths), self.skyline
         return Meter(grid.points.T[self.chosen], surface, basis, *view, grid, self.judge)
 
     def _ratios(self) -> Floats:

@@ -20,6 +20,7 @@ FOOTHILLS, STEEPENING, MOUNTAINSIDE = 0.15, 8, 0.5
 HIDDEN = f32(0.1)  # N·V beyond which a surface could not be seen, with a margin for errors of the pose.
 # Standard deviations in radians: of a normal under a full veil, of that of water, and beyond `HIDDEN`.
 VEILED_NORMAL, WATER_NORMAL, AWAY = 0.3, 0.1, 0.18
+WALL = 0.5  # A normal that is this far from the usual one may be a wall's, and is held half as hard.
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Geometry:
         """Of a view with no known pose, and no air."""
         return cls(UNKNOWN, shape, np.zeros((1, 1), f32), np.zeros((1, 1), f32))
 
+    @property
+    def has_heading(self) -> bool:
+        return self.pose.heading_error <= WIDEST_ERROR
+
     def rays(self, places: Floats) -> Rays:
         """Those of (2, p) places as `places_of` gives them, interpolated between the cells."""
         cells = (
@@ -47,7 +52,7 @@ class Geometry:
             for along, size, count in zip(places, self.shape, self.distance.shape, strict=True)
         )
         planes = _interpolated(np.array([self.distance, self.mirror], f32), *cells)
-        pose = self.pose if self.pose.heading_error <= WIDEST_ERROR else UNKNOWN
+        pose = self.pose if self.has_heading else UNKNOWN
         return Rays(*planes, *np.ascontiguousarray(pose.lines_of_sight(places)), 2 * places[1])
 
     def rays_at(self, points: Integers) -> Rays:
@@ -74,8 +79,10 @@ def normal_priors(rays: Rays, normal: Floats, blind: Floats) -> Iterator[tuple[F
     Args:
         blind: (p,) the usual share of the veil's doubt in each pixel's light.
     """
-    weight = blind / f32(VEILED_NORMAL**2) + (rays.up < 0) * (blind * blind / f32(WATER_NORMAL)) ** 2
-    for axis, excess in zip(np.eye(3, dtype=f32), normal - usual_normals(rays), strict=True):
+    excesses = normal - usual_normals(rays)
+    on_land = 1 / (1 + sum(excesses**2) / f32(WALL**2)) / f32(VEILED_NORMAL**2)
+    weight = blind**2 * (on_land + (rays.up < 0) * (blind / f32(WATER_NORMAL)) ** 2)
+    for axis, excess in zip(np.eye(3, dtype=f32), excesses, strict=True):
         yield axis[:, None], excess, weight
     away = normal[0] * rays.east + normal[1] * rays.north + normal[2] * rays.up - HIDDEN
     yield rays.sight, away, (away > 0) / f32(AWAY**2)

@@ -28,16 +28,17 @@ WIDEST_SPREADS = (30.0, 6.0, 1.2, 12.0)
 """Degrees of heading, pitch, roll and fov. If a third of the sample is further off, the angle is unknown."""
 
 
-def find_pose(images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flags) -> Pose:
+def find_pose(images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flags, *more: Cue) -> Pose:
     """Where the camera looks, with NaN for what the frames cannot tell. The same input gives the same pose.
 
-    `heading_error` is 180 where the heading is only a guess: its opposite, or chance, cannot be ruled out.
+    `heading_error` grows to 180 as the heading becomes a guess, when chance cannot be ruled out.
 
     Args:
         images: (n, h, w, 3) RGB, aligned.
         sun: (n, 3) unit vectors, East-North-Up.
         odds: (n,) the log-odds that each frame is sunny.
         ground, sky: (h, w) where each is seen. Either may be empty.
+        more: cues that the pictures alone do not give.
     """
     height, width = ground.shape
     if width > WIDEST and len(images):
@@ -46,7 +47,8 @@ def find_pose(images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flag
         ground, sky = (cv2.resize(mask.astype(np.float32), size) > 0.5 for mask in (ground, sky))
     if min(ground.shape) < SMALLEST or not len(images):
         return UNKNOWN
-    return _summary(*sample(*_cues(images, sun.astype(np.float32), odds, ground, sky)))
+    still, sunlit = _cues(images, sun.astype(np.float32), odds, ground, sky)
+    return _summary(*sample(still, [*sunlit, *more]))
 
 
 def _cues(images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flags) -> tuple[list[Cue], list[Cue]]:
@@ -87,7 +89,8 @@ def _summary(unknowns: Floats, evidence: float) -> Pose:
     misses = np.abs(angles - middle[:, None])
     known = np.quantile(misses, 2 / 3, axis=1) < WIDEST_SPREADS
     known[0] &= evidence > LEAST_EVIDENCE
-    known[3] &= evidence > SURE_EVIDENCE
-    error = LEAST_ERROR + MARGIN * np.quantile(misses[0], COVERED) if evidence > SURE_EVIDENCE else 180
+    known[3] &= known[0]
+    by_chance = np.interp(evidence, [LEAST_EVIDENCE, SURE_EVIDENCE], [180, 0])
+    error = max(LEAST_ERROR + MARGIN * np.quantile(misses[0], COVERED), by_chance)
     middle[0] %= 360
     return Pose(*np.where([*known, known[0]], [*middle, min(error, 180)], np.nan).tolist())

@@ -17,7 +17,7 @@ SKYLESS_PITCH = 4.0  # Degrees. A camera that sees no sky seldom looks further u
 CLIPPED = 250  # Grey levels.
 DISC_ODDS = 0.3  # That a round white patch of sky is the sun.
 ROUND = 0.35  # The share of the sky's white that the disc must hold.
-SMALLEST_DISC = 0.01  # Picture widths in radius, and the least by which a disc may be misplaced.
+SMALLEST_DISC = 0.005  # Picture widths in radius, and the least by which a disc may be misplaced.
 DISC_ERROR, CUT_ERROR = 0.3, 0.06  # Of its radius; and in picture widths, where the picture's edge cuts it.
 
 
@@ -68,5 +68,5 @@ def _find_disc(image: Bytes, sky: Flags) -> tuple[int, int] | None:
         return None
     depth = cv2.distanceTransform(np.pad(white, 1), cv2.DIST_L2, 5)[1:-1, 1:-1] * sky
     radius = depth.max()
-    is_disc = radius > SMALLEST_DISC * sky.shape[1] and np.pi * radius**2 > ROUND * area
+    is_disc = radius > max(SMALLEST_DISC * sky.shape[1], 1) and np.pi * radius**2 > ROUND * area
     return (int(depth.argmax()), round(radius)) if is_disc else None

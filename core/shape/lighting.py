@@ -32,8 +32,9 @@ f32 = np.float32
 STEPS = 10
 SETTLED = 0.01  # In radians of the normals, and in log gamma.
 MEASURING_STEPS, MEASURING_PIXELS = 5, 500  # For a frame's own unknowns alone.
-PRIOR = Prior(frames=12, spread=0.25)
-"""It settles the tilt that the lights leave open. A narrower one would level a view of a hillside."""
+PRIOR = Prior(frames=12, spread=0.1, geometry=0)
+"""It settles the tilt that the lights leave open, by what is nearly level or upright. A wider one would also
+take in hillsides, and guesses at far land would tilt the whole view."""
 SUNLESS_TRUST = 0.3  # Cloud lights a scene otherwise than a clear sky does.
 LEAST_MISFIT = 0.25  # Of the usual frame's. It keeps a few frames from taking over.
 FIRST_VARIANCE = 0.01

@@ -32,7 +32,6 @@ FRAMES_OF_USUAL_VARIANCE = 5  # A pixel that was hardly seen fits perfectly, and
 SLACKS = (1.0, 0.02)  # The first steps start far off, and must not take the truth for an outlier.
 OVERHANG = 0.5  # Little that the sun reaches faces down, and from 30° down all is held as if it were upright.
 STEEP = 0.7  # The upward part of a normal at 45°, which is further than gloss tilts a matt fit of the ground.
-GEOMETRY = 4
 USUAL_COSINE = 0.25  # L·N, and 0 in shadow, on average.
 LEVEL_SHARE = UPRIGHT_SHARE = 0.35  # Of an outdoor view. Roofs, plants and the rest face any way.
 
@@ -44,10 +43,12 @@ class Prior(NamedTuple):
         frames: how many independent frames they count as. Most of the error is light that the model lacks,
             which does not average out as noise would.
         spread: in radians, of the normals that are roughly level or roughly upright. None for no such prior.
+        geometry: the weight of `normal_priors`.
     """
 
     frames: float
     spread: float | None
+    geometry: float
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, p
         seen.rays, pixel.normal, _blind(seen.rays, pixel, lighting)
     ):
         first, second = (sum(tangent * direction) for tangent in tangents)
-        hold(sums, noise * f32(GEOMETRY) * weight, excess, {TILT: first, OTHER_TILT: second})
+        hold(sums, noise * f32(prior.geometry) * weight, excess, {TILT: first, OTHER_TILT: second})
     if prior.spread is not None:
         level, upright = _densities(sums, noise, pixel.up, tangents[:, 2], prior.spread)
         level, upright = level * seen.level_share, upright * f32(UPRIGHT_SHARE)

@@ -18,7 +18,7 @@ from .pooling import pooled, scatter
 f32 = np.float32
 
 FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
-PRIOR = Prior(frames=30, spread=0.15)
+PRIOR = Prior(frames=15, spread=0.15, geometry=8)
 """So wide and weak that it moves a normal only in a direction which the frames leave open."""
 # A normal's variance about the truth, in radians²: shares of its own and of its neighbours' scatter about it,
 # and the part that a whole view has in common. They are fitted to the rendered streets.
