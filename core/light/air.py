@@ -35,7 +35,7 @@ class Rays(NamedTuple):
     Attributes:
         distance: the optical depth of the air before each, on a usual day.
         mirror: the share of the airlight that it mirrors.
-        east, north, up: the line of sight V. It is zero where the heading is unknown.
+        east, north, up: the line of sight V. What the pose leaves open of it is zero.
         across: x.
     """
 

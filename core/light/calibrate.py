@@ -1,7 +1,6 @@
 """Learning a view's geometry and each frame's light, by running the whole model on a coarse grid."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -38,6 +37,7 @@ MEASURING_STEPS = (0, 2, 4, 7)
 SEARCHING_STEP = 2
 # Frames learn from each other, by modes and the horizon, from here on. Sooner, they share their errors.
 SHARING_STEP = 4
+POSING_STEP = 3  # By then the walls are known.
 # Samples with a larger share of doubt would pass the veil's errors on to the lights and the response. The
 # global step is left out unless the other share of them is left.
 MOST_BLIND, FEWEST_CLEAR = 0.3, 0.05
@@ -82,12 +82,13 @@ def calibrate(
         fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1), distances=step > 0)
         if step > 0:
             fit.adjust_light()
+        if step == POSING_STEP:
+            fit.settle_pose()
         if step >= SHARING_STEP and step in MEASURING_STEPS:
             fit.start_sharing()
         if step in MEASURING_STEPS:
             fit.measure_frames()
         if step == SEARCHING_STEP:
-            fit.settle_pose()
             fit.search_surfaces()
         else:
             fit.relabel()
@@ -132,7 +133,7 @@ class _CoarseFit:
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
         self._judge([Shading()] * len(sun))
-        self.find_pose = partial(find_pose, images, sun, self.odds, ground, sky)
+        self.find_pose = lambda *more: find_pose(images, sun, self.odds, ground, sky, *more)
         self.plain = replace(Geometry.unknown(shape_of(ground)), pose=self.find_pose())
         self.skyline = skyline_points(ground, sky)
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)

@@ -52,7 +52,7 @@ class Geometry:
             for along, size, count in zip(places, self.shape, self.distance.shape, strict=True)
         )
         planes = _interpolated(np.array([self.distance, self.mirror], f32), *cells)
-        pose = self.pose if self.has_heading else UNKNOWN
+        pose = self.pose if self.has_heading else self.pose._replace(heading=np.nan)
         return Rays(*planes, *np.ascontiguousarray(pose.lines_of_sight(places)), 2 * places[1])
 
     def rays_at(self, points: Integers) -> Rays:

@@ -22,7 +22,7 @@ SUNLESS_TRUST = f32(0.2)  # Cloud lights a scene otherwise than a clear sky, so 
 # where it was, and the skylight A is 1, the scene's typical value.
 STAY, TIE = 4.0, 8.0
 SKY_STAY = 0.01  # A trace of STAY holds `sky` too, which keeps the equations regular.
-USUAL_MISFIT, FRAMES_OF_USUAL_MISFIT = 0.01, 5  # A pixel that was hardly seen fits perfectly.
+LEAST_MISFIT = 1e-5  # That of rounding to 8 bits.
 LEAST_STEP = 0.3  # `sky` shrinks to no less than this share in one round, and so stays positive.
 # The veil's errors do not average out. Against the priors of geometry, the frames count as no more than
 # this many, each with at least this misfit.
@@ -62,9 +62,9 @@ def fit_surface(
     frames = samples.brightness, samples.colour, lit, np.array(sun, f32, order="C"), light.table
     pixels = np.array([*surface[:4], *rays])
     sums, (count, misfit, blind, hue, hue_count) = _equations(*frames, pixels, samples.sensor.floor, robust)
-    misfit = (misfit + f32(FRAMES_OF_USUAL_MISFIT * USUAL_MISFIT)) / (count + FRAMES_OF_USUAL_MISFIT)
+    misfit, blind = misfit / (count + f32(1e-9)) + f32(LEAST_MISFIT), blind / (count + f32(1e-9))
     unit = np.maximum(misfit, VEIL_MISFIT) * np.maximum(count / INDEPENDENT_FRAMES, 1)
-    _add_priors(sums, surface, rays, misfit, unit, blind / (count + f32(1e-9)))
+    _add_priors(sums, surface, rays, misfit, unit, blind)
     eliminate(sums, _DISTANCE)
     steps = np.zeros((_ERROR, len(count)), f32)
     if grid is not None:
@@ -188,7 +188,7 @@ def _accumulate(
                     at += _BLOCK
         block[_COUNT + i] += share
         block[_MISFIT + i] += share * error * error
-        block[_BLIND + i] += share * doubt * quick.inverse(modelled + floor + doubt)
+        block[_BLIND + i] += share * (doubt - haze) * quick.inverse(modelled + floor + doubt)
         share = _ZERO if colour[i] == CLIPPED else share
         tone = tint + (warmth * max(sunlight, _ZERO) + air_tint * veil) * quick.inverse(
             modelled + veil + floor

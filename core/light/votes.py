@@ -126,7 +126,7 @@ def gather_evidence(
         brighter[i] = quick.log(max(brightness[i] - added + base, _HALF * base)) - dark
         gap[i] = quick.log(quick.clamp(shade + direct, _ZERO, white) + base) - dark
         veiled[i] = added * quick.inverse(shade + added + floor)
-        blind[i] = min(veil.doubt[i] * quick.inverse(shade + base), _ONE)
+        blind[i] = min((veil.doubt[i] - f32(light.haze)) * quick.inverse(shade + base), _ONE)
         tone = surface.hue[i] + f32(light.tint) + f32(light.air.tint) * veiled[i]
         warmer[i] = (f32(colour[i]) - f32(128)) * (_ONE / COLOUR_STEPS) - tone
         sun_share = direct * quick.inverse(direct + shade + added + floor)

@@ -50,15 +50,17 @@ class Pose(NamedTuple):
         )
 
     def lines_of_sight(self, places: Floats) -> Floats:
-        """(3, p) unit vectors from the camera into the scene, East-North-Up, or zeros without a heading.
+        """(3, p) unit vectors from the camera into the scene, East-North-Up.
 
         `places` is (2, p), as `places_of` gives. Usual values stand in for an unknown pitch, roll or fov.
+        Without a heading they are the mean over all headings, and with no pitch either they are zero.
         """
         down, right = places
-        if math.isnan(self.heading):
+        if math.isnan(self.heading) and math.isnan(self.pitch):
             return np.zeros((3, len(down)), np.float32)
-        rays = self._rotation().T @ np.array([right, down, np.full(len(down), self._focal())])
-        return np.asarray(rays / np.linalg.norm(rays, axis=0), np.float32)
+        rays = np.array([right, down, np.full(len(down), self._focal())])
+        rays /= np.linalg.norm(rays, axis=0)
+        return np.asarray(np.nan_to_num(self._rotation().T @ rays), np.float32)
 
     def opencv(self, shape: tuple[int, int]) -> tuple[Array, Array]:
         """The 3×3 camera matrix for pictures of `shape`, and the 3×3 rotation from East-North-Up to camera.

@@ -8,7 +8,7 @@ from .trials import Trials
 
 STEEP = 0.5  # The upward part of a normal, below which it is a wall's.
 MOST_WALLS = 100
-SURFACES = 25  # Pixels share their walls, so a picture that is all walls counts as only this many.
+SURFACES = 40  # Pixels share their walls, so a picture that is all walls counts as only this many.
 MISTAKEN = 0.2  # The share of steep normals that are wrong, and face any way.
 
 

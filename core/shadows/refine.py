@@ -24,7 +24,7 @@ BY_DARKER, BY_BRIGHTER = 5, 1.5
 # A frame that is a little out of place makes a bright marking look like a dark line. So a pixel may be darker
 # by this share of the step down to its darkest neighbour, and by this much noise in log grey level.
 SLIP_SHARE, NOISE = 0.75, 0.02
-BY_VEIL = 1.0  # Under a veil, thin lines are ripples and noise, and the `sky` plane is not what is seen.
+BY_VEIL = 0.5  # Under a veil, thin lines are ripples and noise, and the `sky` plane is not what is seen.
 # That gap is taken as the one of a surface at this low L·N, since blur leaves a thin shadow only so deep.
 # A little is added, in log grey level, so that noise under a faint sun makes no lines.
 LINE_COSINE, FAINT_GAP = 0.2, 0.1

@@ -33,6 +33,7 @@ SLACKS = (1.0, 0.02)  # The first steps start far off, and must not take the tru
 OVERHANG = 0.5  # Little that the sun reaches faces down, and from 30° down all is held as if it were upright.
 STEEP = 0.7  # The upward part of a normal at 45°, which is further than gloss tilts a matt fit of the ground.
 USUAL_COSINE = 0.25  # L·N, and 0 in shadow, on average.
+MOSTLY = 0.5
 LEVEL_SHARE = UPRIGHT_SHARE = 0.35  # Of an outdoor view. Roofs, plants and the rest face any way.
 
 
@@ -68,14 +69,19 @@ class Observed:
     rays: Rays
 
     @cached_property
+    def clipped(self) -> Floats:
+        """(p,) the share of its lit frames in which each pixel is clipped."""
+        lit = (self.labels & 1).view(bool)
+        count, clipped = (x.sum(0, dtype=f32) for x in (lit, lit & (self.samples.colour == CLIPPED)))
+        return np.asarray(clipped / (count + 1))
+
+    @cached_property
     def level_share(self) -> Floats:
         """(p,) the prior chance of being level. Cameras expose for the ground, so it is seldom clipped.
 
         Nothing level can be seen above the horizon.
         """
-        lit = (self.labels & 1).view(bool)
-        count, clipped = (x.sum(0, dtype=f32) for x in (lit, lit & (self.samples.colour == CLIPPED)))
-        return np.asarray(f32(LEVEL_SHARE) * (1 - clipped / (count + 1)) ** 2 * (self.rays.up <= 0))
+        return np.asarray(f32(LEVEL_SHARE) * (1 - self.clipped) ** 2 * (self.rays.up <= 0))
 
     def part(self, frames: Integers | slice, pixels: Integers | slice = slice(None)) -> "Observed":
         """A copy of some frames and pixels."""
@@ -109,10 +115,14 @@ class Observed:
 def first_guess(seen: Observed, lighting: Lighting, normal: Floats) -> Pixel:
     """Pixels that face as a matt fit's (3, p) normals do, which may be NaN.
 
-    All but steep ones start level, or the steps would keep the tilt by which a matt fit mimics gloss.
+    All but steep ones start level, or the steps would keep the tilt by which a matt fit mimics gloss. But
+    one that the sun mostly clips says little of its normal, and starts as a wall that faces those suns.
     """
-    east, north, up = np.where(normal[2] < STEEP, normal, UP.T).astype(f32)
-    total, used = np.zeros_like(up), np.flatnonzero(lighting.trust)
+    used = np.flatnonzero(lighting.trust)
+    sunward = sum(np.outer(seen.sun[t] * [1, 1, 0], seen.labels[t] & 1) for t in used) + 1e-6 * UP.T
+    flat = np.where(seen.clipped > MOSTLY, sunward / np.sqrt(sum(sunward**2)), UP.T)
+    east, north, up = np.where(normal[2] < STEEP, normal, flat).astype(f32)
+    total = np.zeros_like(up)
     for t, (x, y, z, direct, ambient) in zip(used, lighting.table(seen.sun)[used, :5], strict=True):
         sunlight = np.maximum(x * east + y * north + z * up, 0) * direct * (seen.labels[t] & 1)
         total += seen.samples.brightness[t] / (ambient + sunlight)
