@@ -17,6 +17,7 @@ FRAMES = 64
 # Change of mean log brightness across 1/320 of the width. Vignetting stays well below it.
 EDGE = 0.014
 GRAIN = 0.001  # Lasting detail from pixel to pixel. Land keeps more, even under snow or behind haze.
+BY_SIZE = 4  # The size of detail varies half as much as detail does, and this is its square.
 GRAINY = 2  # In squares of that. A few pixels are less sure evidence than a whole region.
 TOP_SHARE = 0.12  # Eaves, or a caption that was not found, may hide the very top.
 SMALLEST_SHARE = 0.002
@@ -76,18 +77,30 @@ def _nearest_outside(mask: Flags) -> tuple[Integers, Integers]:
 
 def _mean_and_grain(images: Bytes) -> tuple[Floats, Floats]:
     """The mean picture, and the square of its lasting fine detail, in units of the most that sky has."""
-    even, odd = (
-        np.asarray(sum(cv2.LUT(image, _LOGARITHM) for image in half)) / np.float32(len(half))
-        for half in (images[::2], images[1::2] if len(images) > 1 else images)
-    )
+    halves = images[::2], images[1::2] if len(images) > 1 else images
+    (even, even_size), (odd, odd_size) = map(_means, halves)
     mean = (even + odd) / 2
-    # Noise and clouds differ between the halves, and so cancel in the product.
-    first, second = (half[..., 1] - cv2.blur(half[..., 1], (3, 3)) for half in (even, odd))
-    lasting = first * second
+    # Noise and clouds differ between the halves, and so cancel in the product. A far peak is at times
+    # brighter and at times darker than its surroundings, and then only the size of its detail lasts.
+    lasting = _detail(even[..., 1]) * _detail(odd[..., 1]) + BY_SIZE * _detail(even_size) * _detail(odd_size)
     # A sensor may print a pattern of its own on the sky. The plainest of the bright parts show how much.
     blue, nearby = mean[::3, ::3, 2], cv2.blur(lasting, (9, 9))[::3, ::3]
     sensor = np.percentile(nearby[blue >= np.percentile(blue, 80)], 10).clip(0, (4 * GRAIN) ** 2)
     return mean, lasting / (GRAIN**2 + 2 * sensor)
+
+
+def _means(images: Bytes) -> tuple[Floats, Floats]:
+    """Of log colour, and of the size of its fine detail."""
+    colour, size = np.zeros(images.shape[1:], np.float32), np.zeros(images.shape[1:3], np.float32)
+    for image in images:
+        logs = cv2.LUT(image, _LOGARITHM)
+        colour += logs
+        size += np.abs(_detail(logs[..., 1]))
+    return colour / len(images), size / len(images)
+
+
+def _detail(plane: Floats) -> Floats:
+    return np.asarray(plane - cv2.blur(plane, (3, 3)))
 
 
 def _smooth_regions(mean: Floats, grain: Floats, frames: int, on_its_side: bool) -> list[Flags]:

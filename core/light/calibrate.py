@@ -139,7 +139,7 @@ class _CoarseFit:
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)
         self._start_air()
         levels = self.cells.levels()
-        self.reach = Reach.learn(levels[self.odds < SURELY_SUNLESS], self.rays.distance, self.grid_ground)
+        self.reach = Reach.learn(levels[self.odds < SURELY_SUNLESS], self.rays, self.grid_ground)
         self.reached = np.array([self.reach.odds(*frame) for frame in zip(levels, sun, strict=True)])
         rays, prior = self.rays.at(self.chosen), np.ascontiguousarray(self.reached[:, self.chosen])
         self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)

@@ -12,20 +12,22 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from .accounts import FEWEST_FOR_TEMPLATE
+from .air import Rays
 
 f32 = np.float32
 
-DETAIL, REGION = 2, 4  # In cells: the blur that relief is measured against, and the one that it is pooled by.
+DETAIL, REGION = 2, 3  # In cells: the blur that relief is measured against, and the one that it is pooled by.
 NOISE, FLAT = f32(0.0005), f32(0.005)  # Variances of log brightness: of noise, and of a plain region.
-# Under a low sun most places are behind something. The odds are even at this height in degrees, and rise by
-# one for each so many degrees, up to a limit.
-EVEN_HEIGHT, DEGREES, HIGH_SUN = 13, 3, 8
+# The land that is in view shows how high it rises all round. The odds are even with the sun at this
+# percentile of its heights, and rise by one for each so many degrees, up to a limit.
+RIDGE_PERCENTILE, DEGREES, HIGH_SUN = 98, 3, 8
+MOUNTAINS = 12  # Degrees. Lower ridges shade less, and all this counts for less.
 # Sun raises the log of the share that is new by at least this, and each unit is worth these log-odds.
 USUAL_NOVELTY, BY_NOVELTY = 1.0, 4.0
 LEAST_NOVELTY, MOST_NOVELTY = 0.0, 1.5
 LEAST_ODDS = -4
 NEAR_WEIGHT, FAR = (
-    0.3,
+    0.6,
     0.1,
 )  # Near the camera, brightness says enough. The weight is whole from this distance on.
 
@@ -35,29 +37,33 @@ class Reach:
     """A view's relief without sun, at the (gh, gw) cells of its grid.
 
     Attributes:
+        ridge: (1,) the height of the land, in degrees.
         weight: how much it counts; zero off the ground.
         template: the usual log brightness, less its surroundings'. It is zero if few frames are sunless.
         usual: the `_novelty` of a usual sunless frame.
     """
 
+    ridge: Floats
     weight: Floats
     template: Floats
     usual: Floats
 
     @classmethod
-    def learn(cls, sunless: Floats, distance: Floats, ground: Flags) -> "Reach":
+    def learn(cls, sunless: Floats, rays: Rays, ground: Flags) -> "Reach":
         """From the (m, p) log brightness of the frames known to be sunless, which may be none."""
-        weight = np.interp(distance.reshape(ground.shape), [0, FAR], [NEAR_WEIGHT, 1]).astype(f32) * ground
+        weight = np.interp(rays.distance.reshape(ground.shape), [0, FAR], [NEAR_WEIGHT, 1]).astype(f32) * ground
+        ridge = np.degrees(np.arcsin(np.percentile(rays.up[ground.ravel()], [RIDGE_PERCENTILE])))
+        weight *= np.clip(ridge / MOUNTAINS, 0.01, 1).astype(f32)
         if len(sunless) < FEWEST_FOR_TEMPLATE:
-            return cls(weight, np.zeros_like(weight), np.zeros_like(weight))
+            return cls(ridge, weight, np.zeros_like(weight), np.zeros_like(weight))
         reliefs = [_relief(level, ground) for level in sunless]
         template = np.median(reliefs, 0)
-        return cls(weight, template, np.median([_novelty(relief, template, ground) for relief in reliefs], 0))
+        return cls(ridge, weight, template, np.median([_novelty(relief, template, ground) for relief in reliefs], 0))
 
     def odds(self, level: Floats, sun: Floats) -> Floats:
         """(p,) log-odds, at most 0, that the sun reaches the cells of a frame with this log brightness."""
         height, ground = math.degrees(math.asin(min(sun[2], 1))), self.weight > 0
-        odds = np.full(ground.shape, min((height - EVEN_HEIGHT) / DEGREES, HIGH_SUN), f32)
+        odds = np.full(ground.shape, min((height - float(self.ridge[0])) / DEGREES, HIGH_SUN), f32)
         if self.template.any():
             novelty = _novelty(_relief(level, ground), self.template, ground) - self.usual
             odds += BY_NOVELTY * (novelty.clip(LEAST_NOVELTY, MOST_NOVELTY) - USUAL_NOVELTY)
