@@ -17,7 +17,7 @@ FRAMES = 64
 # Change of mean log brightness across 1/320 of the width. Vignetting stays well below it.
 EDGE = 0.014
 GRAIN = 0.001  # Lasting detail from pixel to pixel. Land keeps more, even under snow or behind haze.
-BY_SIZE = 4  # The size of detail varies half as much as detail does, and this is its square.
+BY_SIZE = 0.3  # What the size of detail counts for. It lasts beside every edge too, so more would close gaps.
 GRAINY = 2  # In squares of that. A few pixels are less sure evidence than a whole region.
 TOP_SHARE = 0.12  # Eaves, or a caption that was not found, may hide the very top.
 SMALLEST_SHARE = 0.002
@@ -46,6 +46,8 @@ def find_sky(images: Bytes, hidden: Flags | None = None) -> Flags:
         rows, columns = _nearest_outside(hidden)
         images[:, hidden] = images[:, rows, columns]
     mean, grain = _mean_and_grain(images)
+    if hidden is not None:  # What was filled in has streaks, and a caption has a halo.
+        grain[cv2.dilate(hidden.astype(np.uint8), np.ones((5, 5), np.uint8)) > 0] = 0
     # Brightness changes most across the horizon. In doubt, a camera is upright.
     on_its_side = mean[..., 2].mean(0).std() > 2 * mean[..., 2].mean(1).std()
     regions = _smooth_regions(mean, grain, len(images), on_its_side)

@@ -51,14 +51,18 @@ class Reach:
     @classmethod
     def learn(cls, sunless: Floats, rays: Rays, ground: Flags) -> "Reach":
         """From the (m, p) log brightness of the frames known to be sunless, which may be none."""
-        weight = np.interp(rays.distance.reshape(ground.shape), [0, FAR], [NEAR_WEIGHT, 1]).astype(f32) * ground
+        weight = (
+            np.interp(rays.distance.reshape(ground.shape), [0, FAR], [NEAR_WEIGHT, 1]).astype(f32) * ground
+        )
         ridge = np.degrees(np.arcsin(np.percentile(rays.up[ground.ravel()], [RIDGE_PERCENTILE])))
         weight *= np.clip(ridge / MOUNTAINS, 0.01, 1).astype(f32)
         if len(sunless) < FEWEST_FOR_TEMPLATE:
             return cls(ridge, weight, np.zeros_like(weight), np.zeros_like(weight))
         reliefs = [_relief(level, ground) for level in sunless]
         template = np.median(reliefs, 0)
-        return cls(ridge, weight, template, np.median([_novelty(relief, template, ground) for relief in reliefs], 0))
+        return cls(
+            ridge, weight, template, np.median([_novelty(relief, template, ground) for relief in reliefs], 0)
+        )
 
     def odds(self, level: Floats, sun: Floats) -> Floats:
         """(p,) log-odds, at most 0, that the sun reaches the cells of a frame with this log brightness."""

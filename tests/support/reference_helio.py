@@ -5,8 +5,20 @@ The steps come in the order in which a frame meets them. `core/light/model.py` h
 
 import numpy as np
 
-from heliomask.core.light import accounts, cues, grid, horizon, meter, regions, search, surfaces, votes
-from heliomask.core.light.model import FrameLight, Surface
+from heliomask.core.light import (
+    accounts,
+    air,
+    cues,
+    geometry,
+    grid,
+    horizon,
+    meter,
+    regions,
+    search,
+    surfaces,
+    votes,
+)
+from heliomask.core.light.model import FrameAir, FrameLight, Surface
 from heliomask.core.shadows import refine
 
 
@@ -30,6 +42,22 @@ def split_colours(pixels):
 
 def colour_of(codes):
     return (codes - 128.0) / votes.COLOUR_STEPS
+
+
+# The air
+
+
+def airlight_terms(rays, sun):
+    phase = (1 + air.FORWARD**2 - 2 * air.FORWARD * (sun @ rays.sight)) / (1 + air.FORWARD**2)
+    return np.array([np.ones_like(phase), -np.log(phase), rays.across, rays.across**2 - 1 / 3])
+
+
+def veil_of(rays, gain, sun, light):
+    airlight = light.air.airlight * np.exp(light.air[1:4] @ airlight_terms(rays, sun)[1:])
+    through = np.exp(-light.air.thickness * rays.distance)
+    before, mirrored = (1 - through) * airlight, rays.mirror * through * airlight
+    doubt = air.AIR_DOUBT * before + air.MIRROR_DOUBT * mirrored + light.haze
+    return air.Veil(gain * through, before + mirrored + light.haze, doubt, airlight)
 
 
 # The signs of sun
@@ -102,74 +130,83 @@ def horizon_odds(known, time, sun):
 # The searches
 
 
-def search_cost(above, lift, leaning):
-    """Of samples that lie `above` their shade in log brightness, when sun would add `lift`."""
-    leaning = leaning * (lift > 0)
-    as_shade, as_sun = np.abs(above) + leaning.clip(0), np.abs(above - lift) + (-leaning).clip(0)
-    return np.minimum(np.minimum(as_shade, as_sun), search.OUTLIER_COST)
-
-
-def light_costs(brightness, floor, surface, prior, sun, ratios, ratio_costs):
-    """The (ratios, levels) costs that `best_light` takes the least of, and those levels."""
-    level = np.log((brightness + search.FLOOR_SHARE * floor) / surface.sky)[::2]
-    lift = np.log1p(ratios[:, None, None] * ((sun @ surface.b).clip(0) / surface.sky)[::2])
-    trials, leaning = (
-        level.mean() + search.AMBIENT_TRIALS,
-        search.FRAME_CAST_COST + search.PRIOR_COST * prior[::2],
+def search_cost(as_shade, as_sun, leaning):
+    """Of samples with these errors, when they lean to the sun by this price."""
+    return np.minimum(
+        np.minimum(as_shade + leaning.clip(0), as_sun + (-leaning).clip(0)), search.OUTLIER_COST
     )
-    return search_cost(level - trials[:, None], lift, leaning).mean(2) + ratio_costs[:, None], trials
 
 
-def surface_costs(level, lift, top, tilt_cost):
+def light_cost(brightness, floor, surface, veil, prior, sun, ratio, ambient):
+    """What `best_light` takes the least of, but for the ratio's own price."""
+    value, base = (brightness - veil.light).clip(0), veil.doubt + search.FLOOR_SHARE * floor
+    facing = (sun @ surface.b).clip(0)
+    expected = veil.through * ambient * np.array([surface.sky, surface.sky + ratio * facing])
+    errors = np.abs(value - expected) / ((value + expected) / 2 + base)
+    return search_cost(*errors, (search.FRAME_CAST_COST + search.PRIOR_COST * prior) * (facing > 0))[
+        ::2
+    ].mean()
+
+
+def surface_costs(level, trust, casts, lift, top, normal_costs):
     """The (normals, shades, p) costs that `best_surfaces` takes the least of, and those shades."""
     shades = top - search.SHADE_STEP * np.arange(2 + int(lift.max() / search.SHADE_STEP))[:, None]
-    costs = search_cost(level - shades[:, None], lift[:, None, :, None], search.CAST_SHADOW_COST).sum(2)
-    return costs + tilt_cost * (np.arange(len(lift)) > 0)[:, None, None], shades
+    above, lift = level - shades[:, None], lift[:, None, :, None]
+    leaning = np.where(lift > 0, casts, np.minimum(casts, 0))
+    costs = search_cost(trust * np.abs(above), trust * np.abs(above - lift), leaning).sum(2)
+    return costs + normal_costs[:, None], shades
 
 
 # The two accounts of a frame
 
 
-def fit_light(brightness, colour, odds, surface, modes, amounts, sun, light, floor):
+def fit_light(pixels, odds, surface, rays, modes, amounts, sun, light, skyline, floor):
     """The new light and the new amounts of the modes."""
-    gain, clipped = np.exp(amounts @ modes), colour == votes.CLIPPED
-    facing, sky = gain * (sun @ surface.b).clip(0) * (odds > 0), gain * surface.sky
-    reflected = light.direct * facing + light.ambient * sky
-    expected = reflected + light.haze
-    scale = 1 / ((brightness + expected) / 2 + floor)
-    share = 1 / (1 + ((brightness - expected) * scale / surfaces.OUTLIER) ** 2)
-    hold = [
-        accounts.DAMPING / (light.direct + light.ambient) ** 2,
-        accounts.DAMPING / light.ambient**2,
-        accounts.HAZE_STIFFNESS / (light.ambient * sky.mean() + floor) ** 2,
-        *[accounts.MODE_STIFFNESS] * len(modes),
+    veil, clipped = veil_of(rays, np.exp(amounts @ modes), sun, light), pixels.colour == votes.CLIPPED
+    sunlight = veil.through * light.direct * (sun @ surface.b).clip(0) * (odds > 0)
+    shade = veil.through * light.ambient * surface.sky
+    value, expected, of_air = pixels.brightness - veil.light, sunlight + shade, veil.light - light.haze
+    scale = 1 / ((value.clip(0) + expected) / 2 + floor + veil.doubt)
+    share = 1 / (1 + ((value - expected) * scale / surfaces.OUTLIER) ** 2)
+    by_thickness = light.air.thickness * rays.distance * (veil.airlight - of_air - expected)
+    to_skyline = np.log(skyline.airlight / light.air.airlight), *np.subtract(skyline, light.air)[1:4]
+    # For each unknown: the derivative by it, how hard it is held, and the step that it is held to.
+    unknowns = [
+        (sunlight, accounts.DAMPING * (light.direct / (light.direct + light.ambient)) ** 2, 0),
+        (shade, accounts.DAMPING, 0),
+        (np.ones_like(shade), accounts.HAZE_STIFFNESS / (shade.mean() + floor) ** 2, -light.haze),
+        (by_thickness, accounts.THICKNESS_STIFFNESS, -np.log(light.air.thickness)),
+        *zip(of_air * airlight_terms(rays, sun), accounts.AIRLIGHT_STIFFNESS, to_skyline, strict=True),
+        *((mode * expected, accounts.MODE_STIFFNESS, -amounts[k]) for k, mode in enumerate(modes)),
     ]
-    direct, ambient, haze, *changes = ridge(
-        np.array([facing, sky, np.ones_like(sky), *modes * reflected]),
-        brightness,
-        share * scale**2 * ~(clipped & (expected > brightness)),
-        hold,
-        [light.direct, light.ambient, 0, *-amounts],
-    )
-    tint, warmth = ridge(
-        np.array([np.ones_like(sky), light.direct * facing / (expected + floor)]),
-        colour_of(colour) - surface.hue,
+    terms, hold, towards = map(np.array, zip(*unknowns, strict=True))
+    step = ridge(terms, value - expected, share * scale**2 * ~(clipped & (expected > value)), hold, towards)
+    tint, warmth, air_tint = ridge(
+        np.array([np.ones_like(shade), *[sunlight, veil.light] / (expected + veil.light + floor)]),
+        colour_of(pixels.colour) - surface.hue,
         share * ~clipped,
-        [1e-6, accounts.DAMPING],
-        [light.tint, light.warmth],
+        [1e-6, accounts.DAMPING, accounts.DAMPING],
+        [light.tint, light.warmth, 0],
     )
-    direct, ambient = np.maximum(
-        [direct, ambient], np.multiply(surfaces.LEAST_STEP, [light.direct, light.ambient])
-    )
-    return FrameLight(direct, ambient, tint, max(warmth, 0), max(haze, 0)), amounts + changes
+    direct, ambient = light[:2] * np.maximum(1 + step[:2], surfaces.LEAST_STEP)
+    thicker, brighter, *turned = step[3:8].clip(-accounts.LONGEST_STEP, accounts.LONGEST_STEP)
+    airlight, thickness = light.air.airlight * np.exp(brighter), light.air.thickness * np.exp(thicker)
+    found = FrameAir(airlight, *np.add(light.air[1:4], turned), thickness, air_tint)
+    haze = max(light.haze + step[2], 0)
+    return FrameLight(direct, ambient, tint, max(warmth, 0), haze, found), amounts + step[8:]
 
 
-def leftover(seen, odds, gamma, cap):
-    """The variances of `Noise`, and the misfit."""
+def leftover(seen, odds, gamma):
+    """The variances of `Noise`."""
     errors = np.abs([seen.brighter - (odds > 0) * seen.gap, seen.warmer - (odds > 0) * seen.warming])
     brightness, colour = (meter.VARIANCE_BY_QUARTILE * quantile(error, 0.75) ** 2 for error in errors)
-    least = meter.LEAST_NOISE
-    return brightness + least.brightness * gamma**2, colour + least.colour, errors[0].clip(0, cap).mean()
+    return brightness + meter.LEAST_NOISE.brightness * gamma**2, colour + meter.LEAST_NOISE.colour
+
+
+def sunny_misfit(brightness, odds, surface, veil, sun, light, floor, cap):
+    own = (odds > 0) * light.direct * (sun @ surface.b).clip(0) + light.ambient * surface.sky
+    expected = np.minimum(veil.through * own + veil.light, 1)
+    return np.abs(np.log((brightness + floor) / (expected + floor))).clip(0, cap).mean()
 
 
 def sunless_misfit(level, colour, template, ways, cap):
@@ -186,29 +223,41 @@ def sunless_misfit(level, colour, template, ways, cap):
 # Labelling
 
 
-def evidence(brightness, colour, surface, gain, sun, light, sensor):
-    facing = sun @ surface.b
-    direct, shade = gain * light.direct * facing.clip(0), gain * light.ambient * surface.sky + light.haze
-    dark = np.log(np.minimum(shade, 1) + sensor.floor)
+def evidence(brightness, colour, surface, veil, sun, light, sensor):
+    facing, base, white = sun @ surface.b, sensor.floor + veil.doubt, (1 - veil.light).clip(0)
+    direct, shade = veil.through * [light.direct * facing.clip(0), light.ambient * surface.sky]
+    dark, veiled = np.log(np.minimum(shade, white) + base), veil.light / (shade + veil.light + sensor.floor)
     return votes.Evidence(
-        brighter=np.log(brightness + sensor.floor) - dark,
-        gap=np.log(np.minimum(shade + direct, 1) + sensor.floor) - dark,
-        warmer=colour_of(colour) - surface.hue - light.tint,
-        warming=light.warmth * direct / (direct + shade + sensor.floor),
+        brighter=np.log(np.maximum(brightness - veil.light + base, base / 2)) - dark,
+        gap=np.log(np.minimum(shade + direct, white) + base) - dark,
+        warmer=colour_of(colour) - surface.hue - light.tint - light.air.tint * veiled,
+        warming=(light.warmth - light.air.tint * veiled)
+        * direct
+        / (direct + shade + veil.light + sensor.floor),
         cosine=facing / surface.albedo,
+        veiled=veiled,
+        blind=(veil.doubt - light.haze) / (shade + base),
     )
 
 
 def vote_parts(seen, colour, sun, noise):
-    """The log-odds of sun by brightness, by colour and by facing. `vote` is their sum, within ±`SURE`."""
-    by_brightness = seen.gap * (seen.brighter - votes.SPLIT * seen.gap)
+    """The log-odds of sun by brightness, by colour and by facing."""
+    by_brightness = seen.gap * (seen.brighter - (votes.SPLIT - votes.VEILED_SPLIT * seen.blind) * seen.gap)
     by_brightness /= noise.brightness + votes.GAP_SPREAD * seen.gap**2
     by_colour = seen.warming * (seen.warmer - seen.warming / 2)
-    by_colour /= noise.colour + votes.WARMING_SPREAD * seen.warming**2
+    by_colour /= (
+        noise.colour + votes.WARMING_SPREAD * seen.warming**2 + (votes.AIR_COLOUR_SPREAD * seen.veiled) ** 2
+    )
     by_colour = by_colour.clip(-votes.MOST_BY_COLOUR, votes.MOST_BY_COLOUR)
     grazing = np.clip(votes.BY_FACING * sun[2] / 2, 0, votes.GRAZING)
-    by_facing = (votes.BY_FACING * seen.cosine - grazing).clip(votes.TURNED_AWAY, votes.FACING)
+    most = votes.FACING + votes.IN_THE_OPEN * seen.blind
+    by_facing = (votes.BY_FACING * seen.cosine - grazing).clip(votes.TURNED_AWAY, most)
     return by_brightness, np.where(colour == votes.CLIPPED, votes.BY_CLIPPING, by_colour), by_facing
+
+
+def vote(by_brightness, by_colour, by_facing, blind):
+    by_looks = (by_brightness + by_colour).clip(-votes.SURE, votes.SURE) * (1 - votes.UNRELIABLE * blind)
+    return (by_looks + by_facing).clip(-votes.SURE, votes.SURE)
 
 
 def pool(odds, brighter, warmer, ground, gamma):
@@ -233,8 +282,11 @@ def surroundings(own, seen, prior, cells, sensor):
     return (own + grid.POOLED_SHARE * (pooled - own) + prior).clip(-votes.SURE, votes.SURE)
 
 
-def with_surroundings(own, around):
-    return votes.OWN * own + votes.SURROUNDINGS * around
+def with_surroundings(own, around, blind):
+    say, sureness = (
+        np.interp(blind, [0, 1], ends) for ends in ([votes.SURROUNDINGS, 1], [1, votes.VEILED_SURENESS])
+    )
+    return sureness * ((1 - say) * own + say * around)
 
 
 def refined_odds(odds, own, nearby, slack, gap):
@@ -246,29 +298,40 @@ def refined_odds(odds, own, nearby, slack, gap):
 # Fitting
 
 
-def fit_surface(brightness, colour, lit, sun, light, floor, surface, robust):
+def fit_surface(brightness, colour, lit, sun, light, floor, surface, rays, robust):
     """The new surface, from (n, p) samples."""
-    direct, ambient, tint, warmth, haze = light.table.T[..., None].astype(float)
-    value, sunlight = (brightness - haze).clip(0), lit * direct * (sun @ surface.b)
-    expected = sunlight.clip(0) + ambient * surface.sky if robust else value
-    scale = 1 / ((value + expected) / 2 + floor + haze)
+    direct, ambient, tint, warmth, haze, *_, air_tint = light.table.T[..., None].astype(float)
+    through, veil, doubt, _ = np.stack(
+        [veil_of(rays, 1, *frame) for frame in zip(sun, light.frames, strict=True)], 1
+    )
+    value, sunlight = brightness - veil, through * lit * direct * (sun @ surface.b).clip(0)
+    modelled = sunlight + through * ambient * surface.sky
+    expected = modelled if robust else value.clip(0)
+    scale = 1 / ((value.clip(0) + expected) / 2 + floor + doubt)
     error, clipped = (value - expected) * scale, colour == votes.CLIPPED
-    share = np.where(direct > 0, 1, surfaces.SUNLESS_TRUST) / (1 + (error / surfaces.OUTLIER) ** 2)
-    share *= (colour != votes.UNSEEN) & ~(clipped & (expected > value))
+    share = np.where(direct > 0, 1, surfaces.SUNLESS_TRUST) / (1 + robust * (error / surfaces.OUTLIER) ** 2)
+    share *= (colour != votes.UNSEEN) & ~(clipped & (expected > value) & robust)
     # A pixel's unknowns are b and sky, and `terms` (n, p, 4) is what multiplies them.
-    terms = np.dstack([(lit * direct)[..., None] * sun[:, None], np.broadcast_to(ambient, lit.shape)])
+    terms = np.dstack([(through * lit * direct)[..., None] * sun[:, None], through * ambient])
     system = np.einsum("np,npi,npj->pij", share * scale**2, terms, terms)
     pull = np.einsum("np,npi->pi", share * scale**2 * value, terms)
 
-    misfit = (share * error**2).sum(0) / share.sum(0) + surfaces.LEAST_MISFIT
-    normal, strength = (surface.b / surface.albedo).T, (misfit / surface.sky**2)[:, None]
-    stay = surfaces.STAY * strength * [1, 1, 1, surfaces.SKY_STAY]
-    tie = np.column_stack([normal, -np.ones(len(normal))])  # N·b − sky, which is 0 where A is 1.
-    system += stay[:, None] * np.eye(4) + (surfaces.TIE * strength * tie)[:, :, None] * tie[:, None]
-    pull += stay * np.column_stack([normal, np.ones(len(normal))]) * surface.sky[:, None]
+    def hold(weight, row, wanted):
+        row = np.array(np.broadcast_arrays(*row, surface.sky)[:4]).T
+        system[:] += (weight / surface.sky**2)[:, None, None] * row[:, :, None] * row[:, None]
+        pull[:] += (weight / surface.sky**2 * wanted)[:, None] * row
+
+    misfit = np.average(error**2, 0, share) + surfaces.LEAST_MISFIT
+    blind, normal = np.average((doubt - haze) / (modelled + floor + doubt), 0, share), surface.normal
+    unit = misfit.clip(surfaces.VEIL_MISFIT) * (share.sum(0) / surfaces.INDEPENDENT_FRAMES).clip(1)
+    hold(surfaces.TIE * misfit + unit * blind / surfaces.VEILED_SKY**2, [*normal, -1], 0)  # A is 1.
+    for row, stay, wanted in zip(np.eye(4), [1, 1, 1, surfaces.SKY_STAY], [*normal, 1], strict=True):
+        hold(surfaces.STAY * stay * misfit, row, wanted * surface.sky)
+    for direction, excess, weight in geometry.normal_priors(rays, normal, blind):
+        hold(unit * weight, [*direction, 0], (direction * surface.b).sum(0) - surface.albedo * excess)
 
     *b, sky = np.linalg.solve(system, pull[..., None])[..., 0].T
-    hue = colour_of(colour) - tint - warmth * (sunlight * scale).clip(0, 1)
+    hue = colour_of(colour) - tint - (warmth * sunlight + air_tint * veil) / (modelled + veil + floor)
     return Surface(
         *b, np.maximum(sky, surfaces.LEAST_STEP * surface.sky), np.average(hue, 0, share * ~clipped)
     )

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from heliomask.core.light.model import FrameAir, FrameLight
 from heliomask.core.shape.kernels import FRESNEL, GRAZING
+
+from .reference_helio import veil_of
 
 
 def lobe(sun, normal, view, roughness):
@@ -15,17 +18,27 @@ def lobe(sun, normal, view, roughness):
     return bell * fresnel * cosine / (4 * (cosine + GRAZING) * (seen + GRAZING))
 
 
-def sunlight(lighting, pixel, sun, lit, places):
+def sunlight(lighting, pixel, sun, lit, rays):
     """(n, p) brightness, matt and glossy."""
-    glossy = lobe(sun, pixel.normal, lighting.pose.towards_camera(places), lighting.scatter.roughness)
+    glossy = lobe(sun, pixel.normal, -rays.sight, lighting.scatter.roughness)
     matt = pixel.albedo * (sun @ pixel.normal).clip(0)
     return lit * lighting.direct[:, None] * (matt + (lighting.scatter.gloss + pixel.gloss).clip(0) * glossy)
 
 
 def other_light(lighting, pixel, sun):
-    """(n, p) brightness from the sky, the ground and the air."""
+    """(n, p) brightness from the sky and the ground."""
     direct, ambient, scatter = lighting.direct[:, None], lighting.ambient[:, None], lighting.scatter
     sunward = (direct > 0) * ((1 + sun @ pixel.normal) / 2) ** 2
     sky = ambient * ((1 + pixel.up) / 2 + scatter.circumsolar * sunward)
     ground = scatter.bounce * (ambient + direct * sun[:, 2:]) * (1 - pixel.up) / 2
-    return pixel.sky * (sky + ground) + lighting.haze[:, None] + lighting.mist[:, None] * pixel.distance
+    return pixel.sky * (sky + ground)
+
+
+def veils(lighting, pixel, sun, rays):
+    """The (n, p) share of that which the air lets through, and the light that it adds."""
+    lights = (
+        FrameLight(0, 0, haze=haze, air=FrameAir(*air))
+        for haze, air in zip(lighting.haze, lighting.air, strict=True)
+    )
+    rays = rays._replace(distance=pixel.distance)
+    return np.stack([veil_of(rays, 1, *frame)[:2] for frame in zip(sun, lights, strict=True)], 1)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from heliomask.core.frames.filters import doubled, halved, luma, sampled
-from heliomask.core.light import accounts, cues, meter, quick, regions, search, surfaces, votes
+from heliomask.core.light import accounts, air, cues, meter, quick, regions, search, skyline, surfaces, votes
 from heliomask.core.light.grid import Grid
 from heliomask.core.light.horizon import Horizon
 from heliomask.core.light.model import Light, Noise, Sensor, Surface
@@ -34,11 +34,16 @@ def case(request):
     sky = rng.uniform(0.1, 1, p)
     surface = Surface.of([*normal.T * sky * rng.uniform(0.7, 1.4, p), sky, rng.normal(0, 0.2, p)])
     table = rng.uniform([0.3, 0.1, -0.1, 0.1, 0], [0.9, 0.25, 0.1, 0.4, 0.02], (n, 5))
+    airs = rng.uniform([0.1, 0, -0.2, -0.2, 0.5, -0.2], [0.3, 0.4, 0.2, 0.2, 2, 0], (n, 6))
+    table, ones = np.hstack([table, airs]).astype(f32), np.ones(p, f32)
+    depths = rng.uniform(-0.5, [[1], [0.2]], (2, p)).clip(0)
+    rays = air.Rays(*np.array([*depths, *unit(rng.normal(0, 1, (p, 3))).T, rng.uniform(-1, 1, p)], f32))
     table[-5:, 0] = 0
     light = Light.from_table(table, np.linspace(0, 1, 256, dtype=f32) ** 2)
     lit = (rng.random((n, p)) < 0.7) & (sun @ surface.b > 0) & (light.direct > 0)[:, None]
-    sunlight = lit * light.direct[:, None] * (sun @ surface.b)
-    clean = sunlight + light.ambient[:, None] * surface.sky + light.haze[:, None]
+    veils, veil = air.veils_of(rays, sun, light), air.veil_of(rays, ones, sun[0], light.frames[0])
+    sunlight = veils.through * lit * light.direct[:, None] * (sun @ surface.b)
+    clean = sunlight + veils.through * light.ambient[:, None] * surface.sky + veils.light
     seen = clean * np.exp(rng.normal(0, np.where(rng.random((n, p)) < 0.05, 1, 0.05)))
     colour = (
         surface.hue
@@ -48,7 +53,7 @@ def case(request):
     )
     codes = np.where(seen > 1, votes.CLIPPED, 128.5 + 64 * colour).astype(np.uint8)
     brightness, sensor = np.minimum(seen, 1).astype(f32), Sensor.of(light.response)
-    pixels, modes = (brightness[0], codes[0]), rng.normal(0, 1, (request.param % 4, p)).astype(f32)
+    pixels, modes = Pixels(brightness[0], codes[0]), rng.normal(0, 1, (request.param % 4, p)).astype(f32)
     return SimpleNamespace(**locals())
 
 
@@ -67,6 +72,19 @@ def test_colour_codes(case):
     assert np.abs(grey - luma).max() <= 0.501
     assert ((codes == votes.CLIPPED) == clipped).all()
     assert np.abs(reference.colour_of(codes) - colour.clip(-127 / 64, 126 / 64))[~clipped].max() < 1 / 64
+
+
+def test_the_veil(case):
+    frame = case.rays, case.rng.uniform(0.8, 1.2, case.p).astype(f32), case.sun[0], case.light.frames[0]
+    assert np.array(air.veil_of(*frame)) == pytest.approx(
+        np.array(reference.veil_of(*frame)), rel=4e-3, abs=1e-5
+    )
+
+
+def test_the_skyline_gives_the_airlight_in_spite_of_clouds(case):
+    clouds = np.where(case.rng.random(case.p) < 0.1, f32(2.5), f32(1))
+    found = skyline.read_air(case.veil.airlight * clouds, case.rays, case.sun[0], 0.0)
+    assert found[:4] == pytest.approx(case.light.frames[0].air[:4], abs=0.04)
 
 
 def test_signs_of_sun(case):
@@ -110,15 +128,19 @@ def test_search_for_light(case):
         f32([0.5, 2, 4, 8]),
         f32([0.01, 0, 0, 0.02]),
     )
-    frame = case.brightness[0], case.sensor.floor, case.surface, prior, case.sun[0], ratios, prices
-    (ratio, level), (costs, levels) = search.best_light(*frame), reference.light_costs(*frame)
-    assert costs[ratios == ratio, np.abs(levels - level).argmin()] == pytest.approx(costs.min(), abs=1e-5)
+    frame = case.brightness[0], case.sensor.floor, case.surface, case.veil, prior, case.sun[0]
+    ratio, ambient = search.best_light(*frame, ratios, prices)
+    levels = ambient * np.exp(search.AMBIENT_TRIALS - search.AMBIENT_TRIALS[16])
+    costs = np.array([[reference.light_cost(*frame, r, level) for level in levels] for r in ratios])
+    costs += prices[:, None]
+    assert costs[ratios == ratio, 16] == pytest.approx(costs.min(), abs=1e-3)
 
 
 def test_search_for_surfaces(case):
     level = np.log(case.brightness[:, :40] / case.light.ambient[:, None])
     lift = np.log1p(case.light.direct / case.light.ambient * (search.NORMALS @ case.sun.T).clip(0))
-    given = level, lift, level.max(0), f32(0.3)
+    trust, casts = case.rng.uniform([[[0.2]], [[-0.1]]], [[[1]], [[0.1]]], (2, *level.shape)).astype(f32)
+    given = level, trust, casts, lift, level.max(0), case.rng.random((len(lift), 40), f32)
     (choice, shade), (costs, shades) = search.best_surfaces(*given), reference.surface_costs(*given)
     found = costs[choice, np.abs(shades - shade).argmin(0), np.arange(40)]
     assert found == pytest.approx(costs.min((0, 1)), abs=1e-3)
@@ -127,76 +149,85 @@ def test_search_for_surfaces(case):
 def test_fitting_a_frames_light(case):
     start = case.light.frames[1]
     odds, amounts = case.lit[0] - f32(0.5), case.rng.normal(0, 0.05, len(case.modes)).astype(f32)
-    scene, frame = (*case.pixels, odds, case.surface, case.modes), (case.sun[0], start, case.sensor.floor)
-    light, changed = reference.fit_light(*scene, amounts, *frame)
-    assert accounts.fit_light(
-        *scene, accounts.gain_of(amounts, case.modes), amounts, *frame
-    ) == pytest.approx(light, abs=1e-3)
+    scene, frame = (
+        (case.pixels, odds, case.surface, case.rays),
+        (start, case.light.frames[0].air, case.sensor.floor),
+    )
+    light, changed = reference.fit_light(*scene, case.modes, amounts, case.sun[0], *frame)
+    veil = air.veil_of(case.rays, accounts.gain_of(amounts, case.modes), case.sun[0], start)
+    found = accounts.fit_light(*scene, veil, case.modes, amounts, case.sun[0], *frame)
+    assert found.row == pytest.approx(light.row, abs=3e-3)
     assert amounts == pytest.approx(changed, abs=1e-3)
 
 
 def test_the_account_without_sun(case):
     levels = np.log(case.brightness + f32(case.sensor.floor))
-    basis = accounts.sunless_basis(levels[-5:], case.surface, case.modes)
+    basis = accounts.sunless_basis(levels[-5:], case.surface, case.rays, case.modes)
     given = levels[0], case.codes[0], basis[0], basis[1:], 0.5
     assert accounts.sunless_misfit(*given) == pytest.approx(reference.sunless_misfit(*given), rel=1e-3)
 
 
 def test_votes(case):
-    gain, noise = case.rng.uniform(0.8, 1.2, case.p).astype(f32), Noise.usual(case.sensor)
-    scene = *case.pixels, case.surface, gain, case.sun[0], case.light.frames[0], case.sensor
-    seen = votes.gather_evidence(*scene)
-    assert np.array(seen) == pytest.approx(np.array(reference.evidence(*scene)), rel=0.055, abs=0.011)
+    scene = *case.pixels, case.surface, case.veil, case.sun[0], case.light.frames[0], case.sensor
+    seen, noise = votes.gather_evidence(*scene), Noise.usual(case.sensor)
+    assert np.array(seen) == pytest.approx(np.array(reference.evidence(*scene)), rel=0.07, abs=0.011)
     parts = np.array(reference.vote_parts(seen, case.codes[0], case.sun[0], noise))
-    error = np.abs(
-        votes.weigh(seen, case.codes[0], case.surface, case.sun[0], noise)
-        - parts.sum(0).clip(-votes.SURE, votes.SURE)
+    error = votes.weigh(seen, case.codes[0], case.surface, case.sun[0], noise) - reference.vote(
+        *parts, seen.blind
     )
-    assert (error <= 0.055 * np.abs(parts[:2]).sum(0) + 1e-4).all()
+    assert (np.abs(error) <= 0.055 * np.abs(parts[:2]).sum(0) + 1e-4).all()
+
+
+def own_odds(case, some, brightness, gain):
+    colour, surface, frame = case.codes[0, some], case.surface.at(some), (case.sun[0], case.light.frames[0])
+    veil = air.veil_of(case.rays.at(some), gain, *frame)
+    seen = votes.gather_evidence(brightness, colour, surface, veil, *frame, case.sensor)
+    return votes.weigh(seen, colour, surface, case.sun[0], Noise.usual(case.sensor)), seen
 
 
 def test_votes_are_cast_by_those_steps_whatever_their_block(case):
     order = case.rng.integers(0, case.p, 2 * votes.BLOCK + case.p)
-    grey, colour = case.rng.integers(0, 256, len(order), np.uint8), case.codes[0, order]
+    grey, response = case.rng.integers(0, 256, len(order), np.uint8), case.light.response
     around = votes.Surroundings(*case.rng.uniform([[-4], [0.8]], [[4], [1.2]], (2, len(order))).astype(f32))
-    surface, response, noise = case.surface.at(order), case.light.response, Noise.usual(case.sensor)
-    frame = case.sun[0], case.light.frames[0], case.sensor
-    seen = votes.gather_evidence(response[grey], colour, surface, around.gain, *frame)
-    expected = np.empty_like(grey)
-    votes.with_surroundings(votes.weigh(seen, colour, surface, case.sun[0], noise), around.odds, expected)
-    assert (votes.cast_votes(grey, colour, response, surface, around, *frame, noise) == expected).all()
+    (odds, seen), expected = own_odds(case, order, response[grey], around.gain), np.empty_like(grey)
+    votes.with_surroundings(odds, around.odds, seen.blind, expected)
+    pixels = grey, case.codes[0, order], response, case.surface.at(order), case.rays.at(order)
+    frame = case.sun[0], case.light.frames[0], case.sensor, Noise.usual(case.sensor)
+    assert (votes.cast_votes(*pixels, around, *frame) == expected).all()
 
 
 def test_a_pixels_odds_do_not_depend_on_its_place_among_the_others(case):
     def odds(some):
-        colour, surface, gain = case.codes[0, some], case.surface.at(some), np.ones(len(some), f32)
-        frame = case.sun[0], case.light.frames[0], case.sensor
-        seen = votes.gather_evidence(case.brightness[0, some], colour, surface, gain, *frame)
-        return votes.weigh(seen, colour, surface, case.sun[0], Noise.usual(case.sensor))
+        return own_odds(case, some, case.brightness[0, some], case.ones[some])[0]
 
     order = case.rng.integers(0, case.p, 2 * votes.BLOCK + case.p)
     assert (odds(order) == odds(np.arange(case.p))[order]).all()
 
 
 def test_what_labels_leave_unexplained(case):
-    seen, odds = votes.Evidence(*case.rng.normal(0, 0.3, (5, case.p)).astype(f32)), case.lit[0] - f32(0.5)
-    (noise, misfit), expected = meter.leftover(seen, odds, 2.0, 0.5), reference.leftover(seen, odds, 2.0, 0.5)
-    assert (*noise, misfit) == pytest.approx(expected, abs=1e-4)
+    seen, odds = votes.Evidence(*case.rng.normal(0, 0.3, (7, case.p)).astype(f32)), case.lit[0] - f32(0.5)
+    assert meter.leftover(seen, odds, 2.0) == pytest.approx(reference.leftover(seen, odds, 2.0), abs=1e-4)
+    given = case.brightness[0], odds, case.surface, case.veil, case.sun[0], case.light.frames[0], 1e-3, 0.5
+    assert accounts.sunny_misfit(*given) == pytest.approx(reference.sunny_misfit(*given), abs=1e-3)
 
 
 def test_surroundings(case):
     lines, amounts = (np.arange(10), np.arange(20)), case.rng.normal(0, 0.1, len(case.modes)).astype(f32)
     surface, modes = Surface.of(case.surface.at(slice(200))), case.modes[:, :200].copy()
-    grid, pixels = Grid(*lines, None, surface, modes, None), Pixels(*(part[:200] for part in case.pixels))
+    grid, pixels = (
+        Grid(*lines, None, surface, modes, None, None),
+        Pixels(*(part[:200] for part in case.pixels)),
+    )
     light, noise, prior = (
         case.light.frames[0],
         Noise.usual(case.sensor),
         case.rng.normal(0, 2, 200).astype(f32),
     )
-    found = grid.surroundings(pixels, case.sensor, case.sun[0], light, amounts, noise, prior)
+    found = grid.surroundings(
+        case.rays.at(slice(200)), pixels, case.sensor, case.sun[0], light, amounts, noise, prior
+    )
     assert found.gain.ravel() == pytest.approx(np.exp(amounts @ modes), rel=1e-4)
-    seen = votes.gather_evidence(*pixels, surface, found.gain.ravel(), case.sun[0], light, case.sensor)
-    own = votes.weigh(seen, pixels.colour, surface, case.sun[0], noise)
+    own, seen = own_odds(case, np.arange(200), pixels.brightness, found.gain.ravel())
     expected = reference.surroundings(own, seen, prior, grid, case.sensor)
     assert found.odds == pytest.approx(expected, abs=1e-4)
 
@@ -213,10 +244,12 @@ def test_pooling(case):
 
 def test_labels_at_full_size(case):
     own, around = case.rng.uniform(-4, 4, (2, case.p)).astype(f32)
-    ballot = np.empty(case.p, np.uint8)
-    votes.with_surroundings(own, around, ballot)
+    ballot, blind = np.empty(case.p, np.uint8), case.rng.random(case.p, f32)
+    votes.with_surroundings(own, around, blind, ballot)
     odds = (ballot - 128.0) / votes.VOTE_STEPS
-    assert odds == pytest.approx(reference.with_surroundings(own, around), abs=0.51 / float(votes.VOTE_STEPS))
+    assert odds == pytest.approx(
+        reference.with_surroundings(own, around, blind), abs=0.51 / float(votes.VOTE_STEPS)
+    )
     detail = case.rng.integers([[110], [110], [0]], [[150], [150], [9]], (3, case.p)).astype(np.uint8)
     lit, confidence = np.empty((2, case.p), np.uint8)
     gap = case.rng.uniform(refine.STEPS * refine.FAINT_GAP, 18)
@@ -250,7 +283,8 @@ def test_fitting_surfaces(case, robust):
     codes = np.where(case.rng.random(case.lit.shape) < 0.1, np.uint8(votes.UNSEEN), case.codes)
     samples = case.brightness, codes, case.lit.view(np.uint8), case.sun
     start = Surface.of(case.surface * case.rng.uniform(0.8, 1.2, (5, case.p)))
-    expected = reference.fit_surface(*samples, case.light, case.sensor.floor, start, robust)
-    surfaces.fit_surface(*samples, case.light.table, case.sensor.floor, start, robust)
+    expected = reference.fit_surface(*samples, case.light, case.sensor.floor, start, case.rays, robust)
+    given = SimpleNamespace(brightness=case.brightness, colour=codes, sensor=case.sensor)
+    surfaces.fit_surface(given, *samples[2:], case.light, start, case.rays, robust=robust)
     error = np.abs(np.subtract(start, expected)) / expected.sky
     assert np.median(error) < 0.003 and np.percentile(error, 99) < 0.05

@@ -3,10 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from heliomask.core.light.geometry import Geometry
+from heliomask.core.light.least_squares import solve
 from heliomask.core.light.response import power_law, response_table
 from heliomask.core.light.samples import Samples
+from heliomask.core.pose.camera import Pose, places_of
 from heliomask.core.shape import kernels
-from heliomask.core.shape.model import Lighting, Pixel, Pose, Scatter, places_of
+from heliomask.core.shape.model import Lighting, Pixel, Scatter
 from heliomask.core.shape.pixels import Observed
 from heliomask.core.shape.pooling import pooled
 from support import reference_shape as reference
@@ -25,21 +28,25 @@ def case(request):
     images = rng.integers(20, 256, (FRAMES, PIXELS, 3), np.uint8)
     response, known = response_table(power_law(2)), rng.random((FRAMES, PIXELS)) > 0.1
     labels, places = rng.integers(0, 4, known.shape, np.uint8), places_of(np.arange(PIXELS), (10, 15))
-    seen = Observed(images, Samples(images, response, known), labels, sun_path(FRAMES), places)
-    lights = rng.uniform(0, [[0.5], [0.2], [0.02], [0.02], [2]], (5, FRAMES))
-    lights[0, 0] = lights[4, 1] = 0  # One frame is sunless, and one has no trust.
-    shared = Scatter(0.3, 0.2, 0.1, -1.0), Pose(rng.uniform(0, 6), -0.3, 0.0), 0.01
-    lighting = Lighting(*lights, np.ones((FRAMES, 3)), np.ones(3, np.float32), response, *shared)
+    geometry = Geometry(Pose(rng.uniform(0, 360), -17, 0, 53, 1), (10, 15), *rng.uniform(0, 0.5, (2, 3, 4)))
+    seen = Observed(images, Samples(images, response, known), labels, sun_path(FRAMES), geometry.rays(places))
+    direct, ambient, haze, trust = rng.uniform(0, [[0.5], [0.2], [0.02], [2]], (4, FRAMES))
+    direct[0] = trust[1] = 0
+    air = rng.uniform([0, 0, -0.2, -0.2, 0.5, 0], [0.1, 0.1, 0.2, 0.2, 1.5, 0], (FRAMES, 6))
+    colours = np.ones((FRAMES, 3)), np.ones(3, np.float32), response
+    lighting = Lighting(direct, ambient, haze, air, trust, *colours, Scatter(0.3, 0.2, 0.1, -1.0), 0.01)
     normal = unit(rng.normal([[0], [0], [1]], 1, (3, PIXELS)))
     return seen, lighting, Pixel(*normal, *rng.uniform(0.05, 1, (5, PIXELS)).astype(np.float32))
 
 
 def sunlight(seen, lighting, pixel):
-    return reference.sunlight(lighting, pixel, seen.sun, seen.labels & 1, seen.places)
+    through, _ = reference.veils(lighting, pixel, seen.sun, seen.rays)
+    return through * reference.sunlight(lighting, pixel, seen.sun, seen.labels & 1, seen.rays)
 
 
 def expected(seen, lighting, pixel):
-    return sunlight(seen, lighting, pixel) + reference.other_light(lighting, pixel, seen.sun)
+    through, veil = reference.veils(lighting, pixel, seen.sun, seen.rays)
+    return sunlight(seen, lighting, pixel) + through * reference.other_light(lighting, pixel, seen.sun) + veil
 
 
 def test_brightness_is_the_models(case):
@@ -74,14 +81,14 @@ def test_equations_are_the_weighted_products_of_the_terms_and_are_solved(case):
     np.testing.assert_allclose(total, weight.sum(0), rtol=1e-4)
     sums += np.eye(last + 1, dtype=np.float32)[..., None]
     solution = np.linalg.solve(whole[:, :last, :last] + np.eye(last), whole[:, :last, last:])
-    np.testing.assert_allclose(kernels.eliminate(sums).T, solution[..., 0], atol=2e-3)
+    np.testing.assert_allclose(solve(sums).T, solution[..., 0], atol=2e-3)
 
 
 def test_a_clipped_sample_counts_only_while_it_is_brighter_than_expected(case):
     seen, lighting, pixel = case
     white = np.full_like(seen.images, 255)
     seen = replace(seen, samples=Samples(white, lighting.response))
-    terms = seen.terms(replace(lighting, ambient=20 * lighting.ambient), pixel)[:, 2:]
+    terms = seen.terms(replace(lighting, ambient=40 * lighting.ambient), pixel)[:, 2:]
     assert 0.1 < np.mean(terms[kernels.EXPECTED] > 1) < 0.9
     np.testing.assert_array_equal(terms[kernels.WEIGHT] == 0, terms[kernels.EXPECTED] > 1)
 
