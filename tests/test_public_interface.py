@@ -26,7 +26,7 @@ COMMANDS = {
 CHOICES = {
     ("run", "--method"): "helio em ftlv hs",
     ("stereo", "--init"): "result hs",
-    ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr",
+    ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr camera",
 }
 PLACE = "latitude=None, longitude=None, timezone=None, only=None"
 SIGNATURES = {
@@ -44,7 +44,7 @@ SIGNATURES = {
 }
 FIELDS = {
     "ShadowEstimate": "lit normal albedo skylight",
-    "Outcome": "camera_id status reason frames warnings unreadable notes place",
+    "Outcome": "camera_id status reason frames warnings unreadable notes place poses",
 }
 ERRORS = {"HeliomaskError": Exception, "UsageError": ValueError, "NoResultError": LookupError}
 

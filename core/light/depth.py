@@ -25,6 +25,7 @@ MIRROR_GAIN = (
 )
 NARROWEST_WATER, PATTERN = 7, 0.1  # In cells, and in log brightness from one cell to the next.
 FAINTEST = 0.03  # Any error of the response fakes a smaller distance, so that is taken for none.
+FOREGROUND_PERCENTILE, THICKEST_GLARE = 25, 0.25  # Of the distances; and more is fog, with no foreground.
 BLUR = (1.0, 2.0)  # In cells, down and across: distance changes most from row to row.
 DAMPING = 3.0  # A cell that shows nothing counts for its present distance by this much.
 SCATTER, LEAST_SCATTER = 0.08, 0.001  # Of a cell's distance about its neighbours': a share, and an amount.
@@ -50,7 +51,13 @@ def first_depths(
     pattern = cv2.blur(np.abs(np.diff(mean, append=mean[:, -1:])), (NARROWEST_WATER, 1))
     shown = shown.reshape(ground.shape) / (1 + (pattern / f32(PATTERN)) ** 4)
     shown = cv2.morphologyEx(shown, cv2.MORPH_OPEN, np.ones((1, NARROWEST_WATER), np.uint8))
-    return -np.log1p(-share).astype(f32), shown.astype(f32).ravel()
+    return beyond_foreground(-np.log1p(-share).astype(f32), ground), shown.astype(f32).ravel()
+
+
+def beyond_foreground(distance: Floats, ground: Flags) -> Floats:
+    """A thin veil over the whole picture comes of the lens or the response, and not of the air."""
+    nearest = np.percentile(distance[ground.ravel()], FOREGROUND_PERCENTILE)
+    return np.asarray(np.maximum(distance - f32(min(nearest, THICKEST_GLARE)), 0))
 
 
 def mirror_of(shown: Floats, distance: Floats) -> Floats:
@@ -80,6 +87,7 @@ def distance_step(distance: Floats, stiffness: Floats, pull: Floats, ground: Fla
     """The (p,) change that solves stiffness·step = pull, as far as that keeps a cell near its neighbours."""
     weight = (stiffness + f32(DAMPING)) * ground.ravel()
     around = smoothed(distance + pull / (stiffness + f32(DAMPING)), weight, ground.shape).clip(0, FURTHEST)
+    around = beyond_foreground(around, ground)
     around = around**3 / (around**2 + f32(FAINTEST**2))
     tie = 1 / (f32(LEAST_SCATTER) + f32(SCATTER) * around) ** 2
     step = (pull + tie * (around - distance)) / (stiffness + tie)

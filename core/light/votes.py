@@ -170,7 +170,7 @@ def weigh(seen: Evidence, colour: Bytes, surface: Surface, sun: Floats, noise: N
 def with_surroundings(own: Floats, around: Floats, blind: Floats, votes: Bytes) -> None:
     """Fill (p,) votes, from the log-odds of the pixels themselves and of their surroundings."""
     for i in range(len(votes)):
-        odds = own[i] + (SURROUNDINGS + (_ONE - SURROUNDINGS) * blind[i]) * (around[i] - own[i])
+        odds = own[i] + (SURROUNDINGS + (_ONE - SURROUNDINGS) * blind[i] ** 3) * (around[i] - own[i])
         odds *= _ONE - (_ONE - VEILED_SURENESS) * blind[i]
         votes[i] = np.uint8(np.int32(f32(TIE + 0.5) + VOTE_STEPS * odds))
 

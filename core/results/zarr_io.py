@@ -32,10 +32,6 @@ def compress(array: Array) -> bytes:
     return bytes(_ZSTD.encode(np.ascontiguousarray(array)))
 
 
-def _as_fill(number: float) -> float | str:
-    return "NaN" if math.isnan(number) else number
-
-
 class GroupWriter:
     """Writes a group's arrays, many files at once. It exists, with consolidated metadata, after `close`.
 
@@ -57,9 +53,8 @@ class GroupWriter:
                 name, array.shape, array.shape, kind, dimensions, marked, array.ravel().tolist()[0]
             )
         elif array.ndim == 0:
-            self._describe(
-                name, (), (), kind, dimensions, {**attributes, _CONSTANT: "yes"}, _as_fill(array.item())
-            )
+            self._write(name, 0, 0, compress(array))
+            self._describe(name, (), (), kind, dimensions, attributes, "NaN")
         elif is_text:
             self._write(name, 0, array.ndim, bytes(_ZSTD.encode(VLenUTF8().encode(array.astype(object)))))
             self._describe(name, array.shape, array.shape, kind, dimensions, attributes, "")

@@ -25,6 +25,7 @@ BY_DARKER, BY_BRIGHTER = 5, 1.5
 # by this share of the step down to its darkest neighbour, and by this much noise in log grey level.
 SLIP_SHARE, NOISE = 0.75, 0.02
 BY_VEIL = 0.5  # Under a veil, thin lines are ripples and noise, and the `sky` plane is not what is seen.
+THIN_VEIL = 0.2  # Up to this, it hides nothing.
 # That gap is taken as the one of a surface at this low L·N, since blur leaves a thin shadow only so deep.
 # A little is added, in log grey level, so that noise under a faint sun makes no lines.
 LINE_COSINE, FAINT_GAP = 0.2, 0.1
@@ -56,7 +57,9 @@ class Refiner:
         self._sky_of_code = brightest * np.exp((np.arange(256) - 255) / STEPS * self._sensor.gamma)
         reach = 2 * max(1, round(len(sky) / small[0] / 2)) + 1
         step = level - cv2.erode(level, np.ones((reach, reach), np.uint8))
-        slack = SLIP_SHARE * step + NOISE + BY_VEIL * resized(veiled, shape_of(sky))
+        slack = (
+            SLIP_SHARE * step + NOISE + BY_VEIL * resized(np.maximum(veiled - THIN_VEIL, 0), shape_of(sky))
+        )
         self._slack = (0.5 + STEPS * slack).clip(0, 255).astype(np.uint8).ravel()
 
     def label(self, grey: Bytes, light: FrameLight, votes: Bytes, lit: Bytes, confidence: Bytes) -> None:

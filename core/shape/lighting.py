@@ -129,7 +129,7 @@ class _Fit:
         """Move all unknowns, and return how much the normals and the response have changed."""
         lighting, before = self.lighting(), self.pixel.normal
         terms, (sums, _) = self.seen.terms(lighting, self.pixel), self.seen.equations(lighting, self.pixel)
-        noise = add_priors(sums, self.seen, self.pixel, lighting, PRIOR)
+        noise = add_priors(sums, self.seen, self.pixel, lighting, self._prior)
         root = np.sqrt(terms[WEIGHT] / noise)
         slopes = root * np.concatenate([self._by_frame(terms), self._by_view(terms)])
         system, pull = self._joined(self._frame_equations(slopes, root * terms[ERROR]))
@@ -153,7 +153,7 @@ class _Fit:
         moves = whiten.transpose(0, 2, 1) @ (own_pull - cross @ step.astype(f32)[:, None])
         self.pixel = moved(self.pixel, moves[..., 0].T, self.lighting())
         self._rescale()
-        self.pixel = fit_pixels(self.seen, self.lighting(), self.pixel, PRIOR, 1, fresh=False)[0]
+        self.pixel = fit_pixels(self.seen, self.lighting(), self.pixel, self._prior, 1, fresh=False)[0]
         self.variance = float(np.median(self.pixel.variance))
         self._weigh_frames()
         turn = np.median(np.linalg.norm(self.pixel.normal - before, axis=0))
@@ -222,12 +222,20 @@ class _Fit:
         whole = np.zeros((shared[-1] + 1,) * 2)
         np.add.at(whole, (places[:, :, None], places[:, None]), blocks)
         slopes = np.vstack([each / _SPREAD, np.diff(each[_CURVE], axis=0) / BEND_SPREAD])
-        cleanness = min(self.variance / CLEAN_VARIANCE, 1) ** 0.5
-        priors = cleanness * np.column_stack([slopes, slopes @ (_USUAL - self.view)])
+        priors = self._coarseness**0.5 * np.column_stack([slopes, slopes @ (_USUAL - self.view)])
         whole[np.ix_(shared, shared)] += self._prior_weight * priors.T @ priors + DAMPING * np.eye(
             len(shared)
         )
         return whole[:-1, :-1], whole[:-1, -1]
+
+    @property
+    def _coarseness(self) -> float:
+        """1, but less for pictures that the model explains nearly whole, which priors would only bias."""
+        return min(self.variance / CLEAN_VARIANCE, 1)
+
+    @property
+    def _prior(self) -> Prior:
+        return PRIOR._replace(frames=PRIOR.frames / self._coarseness)
 
     @property
     def _prior_weight(self) -> float:
