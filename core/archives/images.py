@@ -36,6 +36,7 @@ _BRANDS = {
     "HEIF": {b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1"},
 }
 _BRAND_BYTES = 256
+_DEPTHS = (8, 10, 12, 14, 16)
 # Offsets and byte counts of a TIFF's strips, and of its tiles.
 _TIFF_PIECES = ((273, 279), (324, 325))
 
@@ -78,7 +79,7 @@ def decode(data: bytes, at_least: tuple[int, int] | None = None) -> NDArray[np.u
     with _opened(data) as image:
         orientation = exif.orientation(_exif_block(image))
         _check_tiff_is_whole(image, len(data))
-        return _upright(_rgb(image), orientation)
+        return _upright(_rgb(image, data), orientation)
 
 
 def exif_block(data: bytes) -> bytes:
@@ -168,16 +169,32 @@ def _check_tiff_is_whole(image: "Image.Image", size: int) -> None:
             raise BadFrame("truncated", f"the TIFF ends early, after {size:,} bytes")
 
 
-def _rgb(image: "Image.Image") -> NDArray[np.uint8]:
+def _rgb(image: "Image.Image", data: bytes) -> NDArray[np.uint8]:
     if image.mode in ("I", "F"):
         raise BadFrame("undecodable", "signed, 32-bit and floating-point pixels have no standard white level")
     if image.mode.startswith("I;16"):
-        # Pillow would clip these at 255. For 16-bit colour it keeps the high byte, so do the same.
-        grey = (np.asarray(image) >> 8).astype(np.uint8)
-        return np.repeat(grey[..., None], 3, axis=2)
+        return np.repeat(_to_bytes(np.asarray(image))[..., None], 3, axis=2)
+    is_deep = any(";16" in str(tile.args) for tile in getattr(image, "tile", ()))
     image.load()
     image.info.pop("transparency", None)
-    return np.array(image if image.mode == "RGB" else image.convert("RGB"))
+    pixels = np.array(image if image.mode == "RGB" else image.convert("RGB"))
+    # Of 16-bit colour Pillow keeps the high byte, which is little if the sensor has fewer bits.
+    if is_deep and pixels.max() < 1 << (_DEPTHS[-2] - 8):
+        import cv2
+
+        flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION
+        deep = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+        if deep is not None and deep.dtype == np.uint16 and deep.shape == pixels.shape:
+            return _to_bytes(np.asarray(deep[..., ::-1], np.uint16))
+    return pixels
+
+
+def _to_bytes(samples: NDArray[np.uint16]) -> NDArray[np.uint8]:
+    """16-bit samples, with white at the least depth that holds them. Few files state their sensor's."""
+    low, high = samples & 255, samples >> 8
+    is_widened = not low.any() or np.array_equal(low, high)  # From 8 bits, however dark the picture.
+    depth = 16 if is_widened else next(bits for bits in _DEPTHS if int(samples.max()) < 1 << bits)
+    return (samples >> (depth - 8)).astype(np.uint8)
 
 
 def _describe(data: bytes) -> str:

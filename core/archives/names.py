@@ -14,8 +14,14 @@ _JUNK = frozenset(
         "$recycle.bin",
         "system volume information",
         "lost+found",
+        # Bins and snapshots: Windows, Synology, QNAP, Asustor, Buffalo, Netatalk, NetApp and Btrfs.
+        *("recycler", "recycled", "#recycle", "#snapshot", "@sharesnap", "@tmp", "@recycle", "@transcode"),
+        *("@recently-snapshot", "@__thumb", "trashbox", "network trash folder", "temporary items"),
+        *("~snapshot", "~snapshots", "@snapshots"),
     )
 )
+# Each maker spells its bin another way. The rest are the snapshots that Samba shows to Windows.
+_BIN_OR_SNAPSHOT = re.compile(r"[#@$_~]*(network )?recycle[ ._-]?bin( ?\d+)?|@gmt-\d{4}\.[\d.-]+")
 _PICTURES = (
     *(".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".gif", ".tif", ".tiff", ".bmp", ".webp"),
     *(".heic", ".heif", ".hif", ".avif"),
@@ -26,8 +32,10 @@ _DATED = re.compile(r"(19|20)\d\d[-_.](0[1-9]|1[0-2])([-_.][0-3]\d)?(\.zip)?", r
 
 
 def is_junk(name: str) -> bool:
-    """Whether a file or folder is hidden, or left behind by an operating system."""
-    return (name.startswith(".") and name not in (".", "..")) or name.lower() in _JUNK
+    """Whether a file or folder is hidden, or is an operating system's or a NAS's own, such as its bin."""
+    name = name.lower()
+    is_hidden = name.startswith(".") and name not in (".", "..")
+    return is_hidden or name in _JUNK or _BIN_OR_SNAPSHOT.fullmatch(name) is not None
 
 
 def is_zip(name: str) -> bool:

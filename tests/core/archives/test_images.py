@@ -76,6 +76,22 @@ def test_sixteen_bits_are_scaled_not_clipped(extension):
     assert np.array_equal(decode(cv2.imencode(extension, deep[..., 0])[1].tobytes()), SCENE[..., [0, 0, 0]])
 
 
+@pytest.mark.parametrize("extension", [".png", ".tif"])
+@pytest.mark.parametrize("bits", [8, 10, 12, 14, 16])
+def test_a_sensor_of_fewer_bits_than_its_files_is_not_dark(extension, bits):
+    deep = np.rint(SCENE / 255 * (2**bits - 1)).astype(np.uint16)
+    for stored, expected in (deep[..., ::-1], SCENE), (deep[..., 0], SCENE[..., [0, 0, 0]]):
+        assert np.abs(decode(cv2.imencode(extension, stored)[1].tobytes()) - expected.astype(int)).max() <= 1
+
+
+@pytest.mark.parametrize("factor", [256, 257])
+def test_a_dark_picture_that_was_widened_to_sixteen_bits_stays_dark(factor):
+    dark = SCENE // 20
+    assert np.array_equal(
+        decode(cv2.imencode(".png", dark[..., ::-1] * np.uint16(factor))[1].tobytes()), dark
+    )
+
+
 @pytest.mark.parametrize("form", ["jpeg", "png", "tiff", "lzw tiff", "webp"])
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_exif_rotation(form, orientation):

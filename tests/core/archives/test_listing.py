@@ -44,6 +44,9 @@ def with_directory_field(data, offset, form, value):
 def test_junk_is_passed_over_in_folders_and_zips(tmp_path):
     junk = [
         f"__MACOSX/{NAME}",
+        *(f"{folder}/{NAME}" for folder in ("#recycle", "@Recycle", "$RECYCLE.BIN", "Network Recycle Bin 1")),
+        *(f"{folder}/daily/{NAME}" for folder in ("#snapshot", "@Recently-Snapshot", "~snapshot", ".zfs")),
+        f"@GMT-2013.05.03-00.00.00/{NAME}",
         f"._{NAME}",
         "Thumbs.db",
         "Sky_Mask.PNG",
