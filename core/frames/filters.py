@@ -144,13 +144,13 @@ def doubled(plane: Bytes) -> Bytes:
 
 
 @kernel
-def summarise(image: Bytes, layout: Floats) -> tuple[float, float, float]:
+def summarise(image: Bytes, layout: Floats) -> tuple[float, float]:
     """Fill the (rows, columns) `layout` of an RGB picture, from nine pixels a cell, as `Look` defines it.
 
-    Returns the cells' median and 98th percentile grey level, and their mean spread of channels.
+    Returns the cells' median and 98th percentile grey level.
     """
     rows, columns = layout.shape
-    counts, colour, mean = np.zeros(256, np.int64), 0.0, 0.0
+    counts, mean = np.zeros(256, np.int64), 0.0
     across = ((np.arange(3 * columns) + 0.5) * image.shape[1] / (3 * columns)).astype(np.int64)
     for row in range(rows):
         for column in range(columns):
@@ -161,7 +161,6 @@ def summarise(image: Bytes, layout: Floats) -> tuple[float, float, float]:
                     red, green, blue = red + line[x, 0], green + line[x, 1], blue + line[x, 2]
             grey = (0.299 * red + 0.587 * green + 0.114 * blue) / 9
             counts[int(grey)] += 1
-            colour += (abs(red - green) + abs(green - blue)) / 9
             layout[row, column] = np.log(f32(grey + 8))
             mean += layout[row, column] / layout.size
     square = 0.0
@@ -174,4 +173,4 @@ def summarise(image: Bytes, layout: Floats) -> tuple[float, float, float]:
     for level in range(256):
         middle, peak = middle + (darker <= 0.5 * layout.size), peak + (darker <= 0.98 * layout.size)
         darker += counts[level]
-    return middle - 1.0, peak - 1.0, colour / layout.size
+    return middle - 1.0, peak - 1.0

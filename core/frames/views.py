@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Bytes, Floats
 from .align import Aligner, Match, texture
 from .damage import Inspector
-from .night import Look
 from .outliers import sound_mean, without_odd_seams
 from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
 from .selection import evenly
+from .signs import Look
 
 FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""

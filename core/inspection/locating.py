@@ -11,8 +11,8 @@ from ..archives.listing import Frame, list_files, read_listing
 from ..arrays import Integers
 from ..errors import HeliomaskError
 from ..frames.daylight import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
-from ..frames.kinds import find_darkness
-from ..frames.night import is_card
+from ..frames.night import NightCheck
+from ..frames.placeholders import is_card
 from ..frames.selection import spread
 from ..frames.signs import Signs
 from ..results.ledger import digest
@@ -91,12 +91,12 @@ class _Sample:
                 f"and {FEWEST_PICTURES} are needed"
             )
         times = self.times[list(signs)]
-        darkness = find_darkness(times, list(signs.values()))
-        if darkness is None:
+        check = NightCheck.learn(times, list(signs.values()))
+        if not len(check.nights):
             raise CannotLocate(
                 "its pictures do not fall into days and nights: too few of one, or wrong times"
             )
-        place = fit_place(times, darkness)
+        place = fit_place(times, np.array([check.darkness(sign) for sign in signs.values()]))
         if place.score < UNEXPLAINED * len(times):
             raise CannotLocate("no place explains its days and nights: check its clock, and give --timezone")
         return place

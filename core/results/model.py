@@ -133,6 +133,12 @@ def _read_meter(group: Group) -> Meter:
     )
 
 
+def _read_night(group: Group) -> NightCheck:
+    if "night_weights" in group.arrays:
+        return _record(NightCheck, group, "night")
+    return NightCheck.of_layouts(group["night_days"], group["night_nights"], group["night_levels"])
+
+
 def read_view(group: Group) -> View:
     (height, width), (rows, columns) = group["view_size"].tolist(), group["view_shape"].tolist()
     return View((height, width), (rows, columns), group["view_reference"], group["view_layout"])
@@ -142,7 +148,7 @@ def read_setting(group: Group) -> Setting:
     return Setting(
         method=group.attributes["method"],
         view=read_view(group),
-        night=_record(NightCheck, group, "night"),
+        night=_read_night(group),
         meter=_read_meter(group),
         sky=group["sky"],
         excluded=group["excluded"],

@@ -9,8 +9,9 @@ import numpy as np
 from ... import tally
 from ...arrays import UNKNOWN, Bytes, Floats
 from ...frames.align import Match, texture
-from ...frames.night import Look, is_card, is_placeholder
 from ...frames.pixels import fill_unseen, resized, to_grey, unshifted
+from ...frames.placeholders import is_card, is_placeholder
+from ...frames.signs import Look, Signs
 from ...results.ledger import Record
 from ...results.masks import PackedMasks
 from ...results.model import StoredPlanes, read_setting
@@ -94,7 +95,8 @@ def label_frame(
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
         details = {name: texture(to_grey(small)) for name, small in thumbnails.items()}
-        is_night = labellers[newest].setting.night.is_night(look, math.degrees(math.asin(sun[2])))
+        signs = Signs.of(thumbnails[newest], look)
+        is_night = labellers[newest].setting.night.is_night(signs, math.degrees(math.asin(sun[2])))
         placed = (
             {} if is_night else {name: labellers[name].view.place(details[name], look) for name in details}
         )

@@ -10,9 +10,8 @@ from ...archives.listing import Frame
 from ...arrays import Bytes, Floats
 from ...frames import views
 from ...frames.captions import find_captions, in_view
-from ...frames.night import is_placeholder
 from ...frames.pixels import resized, unshifted
-from ...frames.selection import evenly
+from ...frames.placeholders import never_changes
 from ...frames.views import FEWEST_FRAMES
 from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
 from ...results.manifest import Manifest, Notice
@@ -96,7 +95,7 @@ def lasting_views(
     for group in views.find_views(pictures, job.recipe["max_size"], earlier):
         thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.shifts]
         images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
-        if not _never_changes(images):
+        if not never_changes(images):
             yield group, thumbnails, images
 
 
@@ -115,12 +114,6 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
             plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
         )
     return planned
-
-
-def _never_changes(images: Bytes) -> bool:
-    """A placeholder with a running clock is a lasting view too, but no daylight moves over it."""
-    some = images[evenly(len(images), 9)]
-    return all(map(is_placeholder, some)) and np.percentile(np.ptp(some[:, ::2, ::2], axis=0), 90) <= 3
 
 
 def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:

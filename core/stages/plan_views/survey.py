@@ -8,11 +8,11 @@ from ...archives.images import picture_size
 from ...archives.zones import parse_zone
 from ...arrays import Integers
 from ...frames.clock import check_clock
-from ...frames.kinds import find_darkness
-from ...frames.night import Look, NightCheck, is_card
+from ...frames.night import NightCheck
 from ...frames.pixels import limited_shape, resized, thumbnail_shape
+from ...frames.placeholders import is_card
 from ...frames.selection import evenly, spread
-from ...frames.signs import Signs
+from ...frames.signs import Look, Signs
 from ...frames.views import FEWEST_FRAMES, Picture
 from ...results.ledger import Record, digest
 from ...results.manifest import Notice
@@ -65,15 +65,12 @@ def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
     photos = [index for index in pictures if index not in cards or len(pictures) - len(cards) < FEWEST_FRAMES]
     if not photos:
         return Survey({}, rejected, None, [])
-    looks = [pictures[index].look for index in photos]
-    signs = (Signs.of(pictures[index].thumbnail, pictures[index].look) for index in photos)
-    darkness = find_darkness(times[photos], signs, height[photos])
-    night = NightCheck.learn(looks, darkness)
-    if darkness is None:  # A few plain nights are no kind of their own, but still test the clock.
-        darkness = np.array([night.is_night(look, 0) for look in looks], float)
+    signs = {index: Signs.of(picture.thumbnail, picture.look) for index, picture in pictures.items()}
+    night = NightCheck.learn(times[photos], [signs[index] for index in photos], height[photos])
+    darkness = np.array([night.darkness(signs[index]) for index in photos])
     place, zone = (job.recipe["latitude"], job.recipe["longitude"]), parse_zone(job.recipe["timezone"])
     clock = check_clock(times[photos], darkness, *place, zone)
-    is_night = {index: night.is_night(picture.look, height[index]) for index, picture in pictures.items()}
+    is_night = {index: night.is_night(signs[index], height[index]) for index in pictures}
     rejected |= {index: sample.records[index].skipped("stale") for index in pictures if is_night[index]}
     days = {index: picture for index, picture in pictures.items() if daytime[index] and not is_night[index]}
     rejected = {index: record for index, record in rejected.items() if daytime[index]}

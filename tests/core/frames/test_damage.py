@@ -8,8 +8,8 @@ import pytest
 from heliomask.core import synthetic
 from heliomask.core.archives.images import decode
 from heliomask.core.frames.align import texture
-from heliomask.core.frames.night import Look
 from heliomask.core.frames.pixels import to_grey
+from heliomask.core.frames.signs import Look
 from heliomask.core.frames.views import Picture, find_views
 from support.archives import lapse
 from support.shared import DATA, needs_shared_data

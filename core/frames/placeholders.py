@@ -1,0 +1,25 @@
+"""Recognising the cards that a feed shows in place of its camera's picture."""
+
+import numpy as np
+
+from ..arrays import Bytes
+from .pixels import to_grey
+from .selection import evenly
+from .signs import Look
+
+
+def is_placeholder(thumbnail: Bytes) -> bool:
+    """Whether a picture is mostly one flat tone, as "camera offline" cards are and photographs are not."""
+    counts = np.bincount(to_grey(thumbnail)[::2, ::2].ravel(), minlength=256)
+    return bool(np.convolve(counts, np.ones(3, int)).max() > 0.6 * counts.sum())
+
+
+def is_card(thumbnail: Bytes, look: Look) -> bool:
+    """A placeholder that is too bright to be a night picture, many of which are flat too."""
+    return look.middle > 64 and is_placeholder(thumbnail)
+
+
+def never_changes(images: Bytes) -> bool:
+    """Whether no daylight moves over (n, h, w, 3) pictures, as over a card with a running clock."""
+    some = images[evenly(len(images), 9)]
+    return bool(np.percentile(np.ptp(some[:, ::2, ::2], axis=0), 80) <= 3)
