@@ -20,7 +20,7 @@ from .limits import MAX_PIXELS
 if TYPE_CHECKING:
     from PIL import Image
 
-__all__ = ["BadFrame", "decode", "exif_block", "format_of", "picture_size"]
+__all__ = ["BadFrame", "as_stored", "decode", "exif_block", "format_of", "picture_size"]
 
 _SIGNATURES = {
     "JPEG": (jpeg.SIGNATURE,),
@@ -88,6 +88,11 @@ def exif_block(data: bytes) -> bytes:
         return jpeg.read_header(data).exif
     with _opened(data) as image:
         return data if image.format == "TIFF" else _exif_block(image)
+
+
+def as_stored(upright: NDArray[np.uint8], orientation: int) -> NDArray[np.uint8]:
+    """A decoded picture, with the turn that its EXIF orientation gave it undone."""
+    return _upright(upright, {6: 8, 8: 6}.get(orientation, orientation))
 
 
 def _reduction(header: jpeg.Header, at_least: tuple[int, int]) -> int:

@@ -19,6 +19,7 @@ EXAMPLES = 24
 SAME_AS_ITS_KIND = 0.2  # weather moves a picture about this far towards the other kind
 SAME_LAYOUT = 0.6  # a correlation
 BLACK, DARK, DIM = 0.18, 0.4, 0.65  # shares of a bright day's grey levels
+NOTHING = 8  # grey levels
 LAMPS = 0.35  # as `lamps` measures them
 # Under a fixed exposure a low sun is as dark as many a night. Its glints are like lamps, and its long shadows
 # like no bright day, so a picture must then be far less like the days.
@@ -65,17 +66,16 @@ class NightCheck:
     def darkness(self, signs: Signs, elevation: float = 0) -> float:
         """From 0 by day, through twilight, to 1 by night. `elevation` is the sun's at the stated time."""
         look, (middle, peak) = signs.look, self.levels.tolist()
-        if look.peak < max(BLACK * peak, 8):
-            return 1.0
         # Layouts are blind to exposure and colour, so a dull or grey day is still like the days.
         day, night = (float((kind @ look.layout).max(initial=-1)) for kind in (self.days, self.nights))
+        is_unlike = day < (SAME_LAYOUT if elevation > LOW_SUN else UNLIKE_BY_LOW_SUN)
+        if look.peak < NOTHING or (is_unlike and look.peak < BLACK * peak):
+            return 1.0
         if night > max(day, SAME_LAYOUT):
             position = self.weights[:-1] @ signs.pattern + self.weights[-1]
             return float(np.clip((position - SAME_AS_ITS_KIND) / (1 - 2 * SAME_AS_ITS_KIND), 0, 1))
-        if len(self.nights) or look.middle >= DARK * middle:
-            return 0.0
-        is_unlike = day < (SAME_LAYOUT if elevation > LOW_SUN else UNLIKE_BY_LOW_SUN)
-        return float(is_unlike and lamps(typical([signs]), self.usual) > LAMPS)
+        may_be_night = is_unlike and not len(self.nights) and look.middle < DARK * middle
+        return float(may_be_night and lamps(typical([signs]), self.usual) > LAMPS)
 
     def is_night(self, signs: Signs, elevation: float) -> bool:
         return self.darkness(signs, elevation) > 0.5

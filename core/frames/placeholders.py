@@ -20,6 +20,9 @@ def is_card(thumbnail: Bytes, look: Look) -> bool:
 
 
 def never_changes(images: Bytes) -> bool:
-    """Whether no daylight moves over (n, h, w, 3) pictures, as over a card with a running clock."""
+    """Whether most of (n, h, w, 3) pictures are one placeholder, over which no daylight moves."""
     some = images[evenly(len(images), 9)]
-    return bool(np.percentile(np.ptp(some[:, ::2, ::2], axis=0), 80) <= 3)
+    if 2 * sum(map(is_placeholder, some)) <= len(some):
+        return False
+    change = np.abs(some[:, ::2, ::2] - np.median(some[:, ::2, ::2], 0))
+    return bool(np.median(np.percentile(change, 90, axis=(1, 2, 3))) <= 1.5)

@@ -13,6 +13,7 @@ from ..errors import HeliomaskError
 from ..frames.daylight import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
 from ..frames.night import NightCheck
 from ..frames.placeholders import is_card
+from ..frames.repeats import Originals, fingerprint
 from ..frames.selection import spread
 from ..frames.signs import Signs
 from ..results.ledger import digest
@@ -78,9 +79,11 @@ class _Sample:
     def distinct(self) -> dict[int, Signs]:
         """The first photograph with each content, by its frame's index."""
         first: dict[str, tuple[int, Signs]] = {}
+        originals: Originals[str] = Originals()
         for index in sorted(self.seen):
             if found := self.seen[index]:
-                first.setdefault(found[0], (index, found[1]))
+                key, signs = found
+                first.setdefault(originals.first(fingerprint(signs.grey), key), (index, signs))
         return dict(first.values())
 
     def fit(self) -> Place:

@@ -13,6 +13,7 @@ from typing import Any
 
 from .. import storage
 from ..errors import DamageError
+from ..frames.repeats import Originals
 
 PLACEHOLDER_COPIES = 3
 # Sun positions are no more accurate than this, which is 2 km on the ground or 5 s on the clock.
@@ -43,6 +44,7 @@ class Record:
         made_sun: the sun that its masks were made for, if the time or place has been corrected since.
         sure: how sure the call of sunny or sunless is, from 0 to 3.
         gone: whether it has left the archive.
+        pixels: the `fingerprint` of its picture, if that was decoded.
     """
 
     file: str
@@ -66,6 +68,7 @@ class Record:
     made_sun: Sequence[float] | None = None
     sure: int | None = None
     gone: bool = False
+    pixels: str | None = None
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -106,6 +109,7 @@ class Record:
             stamp=self.stamp,
             clock=self.clock,
             gone=self.gone,
+            pixels=self.pixels,
         )
 
     def found_as(self, other: "Record") -> "Record":
@@ -201,24 +205,27 @@ def in_order(records: Iterable[Record]) -> list[Record]:
 
 
 def settled(records: Iterable[Record]) -> list[Record]:
-    """Records in time order, in which no two labelled frames share their bytes or their time.
+    """Records in time order, in which no two labelled frames share their picture or their time.
 
     The earliest keeps its masks, unless another has left the archive and could not get them again. A file
     that had no time, such as a broken zip, is forgotten once it has gone.
     """
     ordered = in_order(_without_moved([r for r in records if not (r.gone and r.time is None)]))
-    strangers = Counter(record.digest for record in ordered if record.reason == "other_view")
+    pictures: Originals[str | None] = Originals()
+    # The digest of the first file with each frame's picture.
+    shown = [pictures.first(record.pixels, record.digest) for record in ordered]
+    strangers = Counter(key for key, r in zip(shown, ordered, strict=True) if r.reason == "other_view")
     firsts: dict[str | int | None, Record] = {}
     for index, record in sorted(enumerate(ordered), key=lambda item: not item[1].gone):
-        if record.reason == "other_view" and strangers[record.digest] >= PLACEHOLDER_COPIES:
+        if record.reason == "other_view" and strangers[shown[index]] >= PLACEHOLDER_COPIES:
             ordered[index] = replace(record, reason="placeholder")
         elif record.reason is None:
-            if record.digest and (first := firsts.get(record.digest)):
+            if record.digest and (first := firsts.get(shown[index]) or firsts.get(record.digest)):
                 ordered[index] = record.skipped("repeated", f"the same picture as {first.source}")
             elif first := firsts.get(record.time):
                 ordered[index] = record.skipped("repeated", f"the same time as {first.source}")
             else:
-                firsts[record.digest] = firsts[record.time] = record
+                firsts[shown[index]] = firsts[record.digest] = firsts[record.time] = record
     return ordered
 
 

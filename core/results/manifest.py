@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import DamageError, HeliomaskError, NoResultError
 from ..pose.camera import Angles
+from . import losses
 from .ledger import Changes, Record, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION
 
@@ -194,12 +195,15 @@ class Manifest:
                 masks[record.view][record.piece] = None
         known = {view.model: view for view in self.views}
         views = [replace(known[model], masks=list(names)) for model, names in masks.items()]
+        warnings = [warning for warning in self.warnings if warning.code not in losses.CODES]
+        warnings += [Notice(*warning) for warning in losses.loss_warnings(records)]
         return replace(
             self,
             views=views,
             fits={name: self.fits[name] for view in views for name in view.fitted},
             frames=FrameCounts.of(records),
             unreadable=name_unreadable(records),
+            warnings=warnings,
             outdated=sum(record.is_outdated(self.recipe["method"]) for record in records),
             reason=None if views else self.reason or "no frame could be labelled",
         )
@@ -250,7 +254,7 @@ class Manifest:
 
 def name_unreadable(records: Iterable[Record]) -> list[str]:
     """The first few files in the archive that could not be read, each with its cause."""
-    readable = ("repeated", "broken", "other_series", "unset_clock", "lost")
+    readable = ("repeated", "broken", "other_view", "other_series", "unset_clock", "lost")
     faults = [
         record for record in records if record.detail and record.reason not in readable and not record.gone
     ]

@@ -9,6 +9,7 @@ DOUBTS = (
     "zone_in_doubt",
     "few_sunny_frames",
     "outdated_model",
+    "scene_not_explained",
 )
 """Warnings under which a result should not be used as it is."""
 ADVICE = {

@@ -7,11 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from ... import tally
+from ...archives import exif, images
 from ...arrays import UNKNOWN, Bytes, Floats
 from ...frames.align import Match, texture
 from ...frames.pixels import fill_unseen, resized, to_grey, unshifted
 from ...frames.placeholders import is_card, is_placeholder
+from ...frames.repeats import fingerprint
 from ...frames.signs import Look, Signs
+from ...frames.views import View
 from ...results.ledger import Record
 from ...results.masks import PackedMasks
 from ...results.model import StoredPlanes, read_setting
@@ -94,7 +97,9 @@ def label_frame(
         thumbnails = {name: resized(image, item.view.thumbnail_shape) for name, item in labellers.items()}
         newest = next(reversed(labellers))
         look = Look.of(thumbnails[newest])
-        details = {name: texture(to_grey(small)) for name, small in thumbnails.items()}
+        greys = {name: to_grey(small) for name, small in thumbnails.items()}
+        details = {name: texture(grey) for name, grey in greys.items()}
+        record = replace(record, pixels=fingerprint(greys[newest]))
         signs = Signs.of(thumbnails[newest], look)
         is_night = labellers[newest].setting.night.is_night(signs, math.degrees(math.asin(sun[2])))
         placed = (
@@ -109,5 +114,18 @@ def label_frame(
         if is_night:
             return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
         if not matches:
-            return record.skipped("placeholder" if is_placeholder(thumbnails[newest]) else "other_view")
+            if is_placeholder(thumbnails[newest]):
+                return record.skipped("placeholder")
+            return record.skipped("other_view", _wrong_turn(data, image, labellers[newest].view))
     return labellers[name].label(record, image, thumbnails[name], matches[name], sun)
+
+
+def _wrong_turn(data: bytes, image: Bytes, view: View) -> str | None:
+    """What to tell the user if a picture would show the view but for its EXIF rotation."""
+    tag = exif.orientation(images.exif_block(data))
+    if tag == 1:
+        return None
+    thumbnail = resized(images.as_stored(image, tag), view.thumbnail_shape)
+    if view.place(texture(to_grey(thumbnail)), Look.of(thumbnail)) is None:
+        return None
+    return f"its EXIF Orientation tag of {tag} is wrong, and `exiftool -Orientation=` removes that"

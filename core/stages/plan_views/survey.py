@@ -9,8 +9,9 @@ from ...archives.zones import parse_zone
 from ...arrays import Integers
 from ...frames.clock import check_clock
 from ...frames.night import NightCheck
-from ...frames.pixels import limited_shape, resized, thumbnail_shape
+from ...frames.pixels import limited_shape, resized, thumbnail_shape, to_grey
 from ...frames.placeholders import is_card
+from ...frames.repeats import Originals, fingerprint
 from ...frames.selection import evenly, spread
 from ...frames.signs import Look, Signs
 from ...frames.views import FEWEST_FRAMES, Picture
@@ -110,17 +111,19 @@ class _Sample:
         if key not in self._by_digest:
             self._by_digest[key] = picture_of(data, self.job.recipe["max_size"])
         self.pictures[index] = self._by_digest[key]
-        return replace(record, digest=key)
+        return replace(record, digest=key, pixels=fingerprint(to_grey(self.pictures[index].thumbnail)))
 
     def distinct(self) -> tuple[dict[int, Picture], dict[int, Record]]:
         """The first picture with each content and time, and the records of all other frames."""
         pictures: dict[int, Picture] = {}
         others: dict[int, Record] = {}
         seen: set[str | int | None] = set()
+        originals: Originals[str | None] = Originals()
         for index, record in sorted(self.records.items()):
-            if record.reason or not seen.isdisjoint((record.digest, record.time)):
+            content = originals.first(record.pixels, record.digest)
+            if record.reason or not seen.isdisjoint((content, record.time)):
                 others[index] = record if record.reason else record.skipped("repeated")
             else:
-                seen.update((record.digest, record.time))
+                seen.update((content, record.time))
                 pictures[index] = self.pictures[index]
         return pictures, others

@@ -89,6 +89,7 @@ def test_pictures_that_are_all_alike_have_no_kinds(count):
 ODD_DAYS = {
     "grey": lambda image: np.repeat(image.mean(2, keepdims=True), 3, 2),
     "dull": lambda image: 0.3 * image,
+    "very_dull": lambda image: 0.12 * image,
     "veiled": lambda image: 0.25 * image + 20,
     "sepia": lambda image: image * [0.8, 0.5, 0.2],
     "no_sky": lambda image: 0.5 * image[len(image) // 2 :].repeat(2, 0),

@@ -18,7 +18,8 @@ def test_broken_frames_are_named_and_change_no_mask(tmp_path):
     images[3::5, 20:], images[4::5, 48:72] = 128, images[4::5, 24:48]
     synthetic.write_camera(archive, "1", town.times[2::4] + np.timedelta64(1, "m"), images, layout="flat")
     outcome = update(archive, tmp_path / "out")["1"]
-    assert (outcome.frames.skipped, outcome.warnings, outcome.unreadable) == ({"broken": 10}, [], [])
+    assert (outcome.frames.skipped, outcome.unreadable) == ({"broken": 10}, [])
+    assert [warning.code for warning in outcome.warnings] == ["many_frames_skipped"]
     details = [record.detail for record in StoredView.open(tmp_path / "out", 1).ledger if record.reason]
     assert [text.split()[0] for text in details] == ["green", "smeared", "black", "grey", "torn,"] * 2
     assert np.mean(masks(tmp_path / "out") == masks(tmp_path / "expected")) > 0.995

@@ -61,11 +61,11 @@ def test_junk_is_named_and_changes_no_mask(tmp_path):
     assert {r.name: r.reason for r in ledger if r.reason} == {
         name: reason for name, (_, reason) in junk.items()
     }
-    assert (outcome.status, outcome.frames.found, outcome.frames.labelled, outcome.warnings) == (
+    assert (outcome.status, outcome.frames.found, outcome.frames.labelled, warnings(outcome)) == (
         "done",
         51,
         40,
-        [],
+        ["many_frames_skipped"],
     )
     assert sum(outcome.frames.skipped.values()) == 11
     assert "2014.07.zip" in outcome.unreadable[0] and any(
