@@ -15,9 +15,10 @@ from measure import print_table
 from scipy.optimize import minimize
 
 from heliomask.core.archives.cameras import Camera
-from heliomask.core.frames.pixels import resized, unshifted
+from heliomask.core.frames.pixels import resized
 from heliomask.core.light import grid, horizon, judge
 from heliomask.core.results.model import read_setting
+from heliomask.core.results.placing import warp_of
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run, Settings
 from heliomask.core.shadows import refine
@@ -59,9 +60,9 @@ def labelled_signs(bench: Bench, camera: str) -> tuple[np.ndarray, np.ndarray, n
     )
     shape, rows = setting.view.thumbnail_shape, []
     for record, frame in stored.find_frames([r for r in stored.records if Path(r.name).stem in labels]):
-        sun, shift = np.array(record.sun), np.multiply(record.shift, shape) / stored.shape
+        sun, warp = np.array(record.sun), warp_of(record).scaled(stored.shape, shape)
         thumbnail = resized(decoding.decode(decoding.read(frame), shape), shape)
-        signs = setting.meter.measure(unshifted(thumbnail, shift), record.time, sun).signs
+        signs = setting.meter.measure(warp.aligned(thumbnail), record.time, sun).signs
         values = np.where(signs == 0, np.nan, signs / judge.trust_in_signs(sun) * judge._RISE + judge._MIDDLE)
         rows.append((values, judge.low_sun_cost(sun), labels[Path(record.name).stem] == "1"))
     return tuple(map(np.array, zip(*rows, strict=True)))

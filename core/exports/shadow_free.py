@@ -12,13 +12,13 @@ import cv2
 import numpy as np
 
 from ..arrays import LIT, SHADOW, UNKNOWN, Array, Bytes, Flags, Floats
-from ..frames.pixels import reduced_shape, resized, shape_of, unshifted
+from ..frames.pixels import reduced_shape, resized, shape_of
 from ..light.air import veil_of
 from ..light.model import FrameLight, Sensor
 from ..pose.camera import places_of
 from ..results.ledger import Record
 from ..results.model import read_geometry
-from ..results.placing import frame_mask
+from ..results.placing import frame_mask, warp_of
 from ..results.stored import StoredView
 
 DARK_LEVEL = 14
@@ -72,7 +72,7 @@ class ShadowRemover:
         return np.asarray(self._levels[np.rint(steps.clip(0, 1) * (_TABLE_STEPS - 1)).astype(np.uint16)])
 
     def _predict(self, record: Record) -> tuple[Floats, Floats]:
-        """The (h, w, 3) shade and gap that the model expects, shifted onto the frame."""
+        """The (h, w, 3) shade and gap that the model expects, warped onto the frame."""
         frame, sun = FrameLight.of(list(map(float, record.light or ()))), np.array(record.sun, np.float32)
         facing = np.maximum(self._surface[..., :3] @ sun, 0)
         sky = np.maximum(self._surface[..., 3], 0)
@@ -90,8 +90,8 @@ class ShadowRemover:
                 self._log[(self._colour * light[..., None]).clip(0, 255).astype(np.uint8)]
                 for light in (sky, sky + facing)
             )
-        back = -np.array(record.shift)
-        return unshifted(shade, back), unshifted(np.minimum(sunlit, 0).clip(shade) - shade, back)
+        back = warp_of(record).inverse
+        return back.aligned(shade), back.aligned(np.minimum(sunlit, 0).clip(shade) - shade)
 
 
 def _sunlight(level: Floats, shade: Floats, gap: Floats, mask: Bytes, clipped: Flags) -> Floats:

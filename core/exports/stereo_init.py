@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..frames.selection import evenly
 from ..results.ledger import Record, printable
+from ..results.placing import matrices
 from ..results.stored import StoredView
 from .job import ViewJob, Written
 
@@ -57,6 +58,7 @@ def _small_arrays(stored: StoredView, records: Sequence[Record]) -> dict[str, Ar
         "frame": np.array([printable(record.name) for record in records]),
         "sun": np.array([record.sun for record in records], np.float64),
         "shift": np.array([record.shift for record in records], np.float64),
+        "warp": matrices(records),
         **{name: stored.model[name] for name in _PLANES},
     }
 

@@ -1,29 +1,38 @@
-"""Finding how far a picture is shifted from a reference view, or that it shows something else.
+"""Finding where a picture lies in a reference view, or that it shows something else.
 
 Many small patches vote. A moving shadow or a caption sways only the patches that it covers.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats, as_buffer
 from .filters import fine_detail
-from .patches import PATCH, REACH, consensus, find_patches
-from .pixels import Shape, resized
+from .motion import fit_warp
+from .patches import MATCHING, PATCH, REACH, find_patches
+from .pixels import shape_of
+from .search import Correlator
+from .warp import STILL, Warp
 
 PATCHES = 64
 # Chance matches are rare and do not agree, so a fifth of the patches is proof of the same view.
 ENOUGH_AGREEMENT = 0.2
-# Captions cannot cover this share of the patches, so no other shift needs to be tried.
+# Captions cannot cover this share of the patches, so no other guess needs to be tried.
 CLEAR_AGREEMENT = 0.5
-# Moved by more than this share of its width, a camera has been re-aimed.
-LARGEST_SHIFT = 0.05
+# A view lasts while most of it stays in the picture.
+LEAST_OVERLAP = 0.5
+# A lone car or shadow can lead patches anywhere. So if a picture is further than this share of its width from
+# where it is expected, the patches that say so must span this share of its width or height.
+NEARBY, LEAST_SPAN = 0.05, 0.4
+# A turn or zoom that moves a patch's rim by this many pixels must be undone before the patch can be found.
+MOST_STRAIN = 0.15
+MOST_VOTES = 3
 # Most captions lie within this share of the picture from an edge.
 CAPTION_MARGIN = 0.07
 
+_TO_CENTRE = (PATCH - 1) / 2
 _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
 
 
@@ -34,63 +43,73 @@ def texture(grey: Bytes) -> Floats:
 
 @dataclass(frozen=True)
 class Match:
-    """A picture's (dy, dx) from the reference, and the share of patches that agree on it."""
+    """Where a picture lies in the reference, the share of patches that agree on it, and how far they span."""
 
-    shift: Floats
-    agreement: float
-
-    @property
-    def size(self) -> float:
-        return max(map(abs, self.shift.tolist()), default=0.0)
+    warp: Warp
+    agreement: float = 0.0
+    span: float = 0.0
 
 
 class Aligner:
     """Matches pictures against one reference `texture`, which is best the mean over many frames."""
 
     def __init__(self, reference: Floats) -> None:
-        self.reference = reference
-        self._corners = _pick_corners(reference)
-        self._patches = _cut_patches(reference, self._corners)
+        self._shape = shape_of(reference)
+        corners = _pick_corners(reference)
+        self._patches, self._centres = _cut_patches(reference, corners), corners + _TO_CENTRE
+        self._shifts, self._turns = Correlator.for_shifts(reference), Correlator.for_turns(reference)
 
-    def match(self, picture: Floats) -> Match | None:
-        """How the `texture` of a picture is shifted, or None if it does not show this view."""
-        best = self._vote(picture, np.zeros(2, int))
+    def match(self, picture: Floats, expected: Warp = STILL) -> Match | None:
+        """Where a picture's `texture` lies, if it is turned and zoomed about as `expected`."""
+        best = self._settle(picture, expected)
         if best.agreement < CLEAR_AGREEMENT:
-            for guess in self._coarse_guesses(picture):
-                best = max(best, self._vote(picture, guess), key=lambda match: match.agreement)
-        if best.size > REACH - 1:  # It may have been cut short at the rim of the search.
-            best = self._vote(picture, np.rint(best.shift).astype(int))
-        near = best.size <= max(LARGEST_SHIFT * picture.shape[1], 2 * REACH)
-        return best if near and best.agreement >= ENOUGH_AGREEMENT else None
+            best = self._best_guess(picture, expected, self._shifts, best)
+        return best if self._is_proof(best, expected) else None
 
-    def _vote(self, picture: Floats, guess: np.ndarray) -> Match:
-        dy, dx, agreement = consensus(find_patches(picture, self._patches, self._corners + guess))
-        return Match(guess + np.array([dy, dx]), agreement)
+    def search(self, picture: Floats, expected: Warp = STILL) -> Match | None:
+        """Where it lies after a knock that turned or zoomed it. This takes several times as long."""
+        best = self._best_guess(picture, expected, self._turns, Match(expected))
+        return best if self._is_proof(best, expected) else None
 
-    def _coarse_guesses(self, picture: Floats) -> list[np.ndarray]:
-        """The two best whole-pixel shifts by correlation at half size. One may be a caption's."""
-        product = cv2.mulSpectrums(self._spectrum(picture), self._reference_spectrum, 0, conjB=True)
-        surface = np.fft.fftshift(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT))
-        scale = np.divide(picture.shape, surface.shape)
-        guesses = []
-        for _ in range(2):
-            y, x = divmod(int(surface.argmax()), surface.shape[1])
-            guesses.append(np.rint(np.subtract((y, x), np.array(surface.shape) // 2) * scale).astype(int))
-            surface[max(0, y - 2) : y + 3, max(0, x - 2) : x + 3] = -np.inf
-        return [guess for guess in guesses if np.abs(guess).max() > 1]
+    def _is_proof(self, match: Match, expected: Warp) -> bool:
+        if match.agreement < ENOUGH_AGREEMENT or match.warp.overlap(self._shape) < LEAST_OVERLAP:
+            return False
+        nearby = max(NEARBY * self._shape[1], 2 * REACH)
+        return match.span >= LEAST_SPAN or match.warp.distance(expected, self._shape) <= nearby
 
-    @cached_property
-    def _window(self) -> Floats:
-        height, width = (cv2.getOptimalDFTSize(max(2, size // 2)) for size in self.reference.shape)
-        return np.sqrt(np.outer(np.hanning(height), np.hanning(width))).astype(np.float32)
+    def _best_guess(self, picture: Floats, expected: Warp, correlator: Correlator, best: Match) -> Match:
+        undone = self._undone(expected)
+        for step in correlator.guesses(undone.aligned(picture)):
+            guess = undone @ step
+            if best.agreement < CLEAR_AGREEMENT and guess.distance(expected, self._shape) > 1:
+                best = max(best, self._settle(picture, guess), key=lambda match: match.agreement)
+        return best
 
-    @cached_property
-    def _reference_spectrum(self) -> Floats:
-        return self._spectrum(self.reference)
+    def _settle(self, picture: Floats, guess: Warp) -> Match:
+        """Vote until the patches are looked for where they are, and so none is cut short by its search."""
+        for _ in range(MOST_VOTES):
+            match = self._vote(picture, guess)
+            if not match.agreement or match.warp.distance(guess, self._shape) <= REACH - 1:
+                break
+            guess = match.warp
+        return match
 
-    def _spectrum(self, picture: Floats) -> Floats:
-        shape: Shape = self._window.shape[0], self._window.shape[1]
-        return np.asarray(cv2.dft(resized(picture, shape) * self._window), np.float32)
+    def _vote(self, picture: Floats, guess: Warp) -> Match:
+        undone = self._undone(guess)
+        expected = guess.moved(self._centres) if undone is STILL else self._centres
+        corners = np.rint(expected - _TO_CENTRE).astype(np.int64)
+        moves = find_patches(undone.aligned(picture), self._patches, corners)
+        matching = moves[:, 2] > MATCHING
+        points = self._centres[matching]
+        warp, agree = fit_warp(points, undone.moved((corners + _TO_CENTRE + moves[:, :2])[matching]))
+        if not agree.any():
+            return Match(guess)
+        span = np.ptp(points[agree], axis=0) / self._shape
+        return Match(warp, agree.sum() / len(moves), float(span.max()))
+
+    def _undone(self, warp: Warp) -> Warp:
+        """The warp to take out of a picture before patches can be found in it."""
+        return warp if warp.bend(self._shape) * PATCH / max(self._shape) > MOST_STRAIN else STILL
 
 
 def _pick_corners(reference: Floats) -> np.ndarray:

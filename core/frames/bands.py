@@ -14,7 +14,7 @@ from .rows import likeness
 SEARCH_PIXELS = 36_000
 
 Offset = tuple[int, int]
-"""(dy, dx) in whole pixels, as in `Match.shift`."""
+"""(dy, dx) in whole pixels, as `Warp.shift` gives them."""
 
 
 @dataclass(frozen=True)

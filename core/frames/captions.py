@@ -15,8 +15,9 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats
 from .align import CAPTION_MARGIN
-from .pixels import to_grey, unshifted
+from .pixels import shape_of, to_grey
 from .selection import evenly
+from .warp import Warp
 
 # Enough to know a standard deviation within about a tenth.
 FRAMES = 40
@@ -96,12 +97,12 @@ def find_captions(pictures: Sequence[Bytes]) -> Flags:
     return _dilated(covered, 2 * FRINGE + 1, 2 * FRINGE + 1)
 
 
-def in_view(covered: Flags, shifts: Iterable[Floats]) -> Flags:
-    """All of the view that these pixels of the picture hide, under any of the thumbnails' shifts."""
+def in_view(covered: Flags, warps: Iterable[Warp]) -> Flags:
+    """All of the view that these pixels of the picture hide, under any of the thumbnails' warps."""
     hidden = np.zeros_like(covered)
     if covered.any():
-        for shift in np.unique(np.rint(list(shifts)), axis=0):
-            hidden |= unshifted(covered.astype(np.uint8), shift) > 0
+        for warp in {warp.outline(shape_of(covered)): warp for warp in warps}.values():
+            hidden |= warp.aligned(covered * np.uint8(255)) > 127
     return hidden
 
 

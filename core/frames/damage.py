@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Bytes, Floats, as_buffer
-from .align import CAPTION_MARGIN, LARGEST_SHIFT
+from .align import CAPTION_MARGIN, NEARBY
 from .bands import BandSearch, Offset
 from .patches import REACH
 from .rows import (
@@ -29,6 +29,7 @@ from .rows import (
     row_steps,
     seam_breadth,
 )
+from .warp import STILL, Warp
 
 # `texture` spreads an edge over this many rows on either side.
 HALO = 3
@@ -101,19 +102,23 @@ class Inspector:
         padded = np.pad(reference, ((1, 1), (0, 0)), "edge")
         self._richness = np.abs(padded[2:] - padded[:-2]).mean(1)
 
-    def damage(self, picture: Bytes, detail: Floats, shift: Floats | None) -> str | None:
+    def damage(self, picture: Bytes, detail: Floats, warp: Warp | None) -> str | None:
         """What is wrong with a thumbnail, in words, or None if nothing is seen.
 
         Args:
             picture, detail: the (h, w, 3) thumbnail, not aligned, and its `texture`.
-            shift: its (dy, dx) from the view. If None, it is broken only if a part of it shows the view, so
+            warp: where it lies in the view. If None, it is broken only if a part of it shows the view, so
                 that cards and other aims are not taken for damage.
         """
-        dy, dx = (0, 0) if shift is None else shift.tolist()
+        shape = self._height, self._width
+        if warp and warp.bend(shape) > 1:  # Damage runs along the picture's rows, so the view must turn.
+            turned = warp.inverse.aligned(self._reference) * warp.inverse.seen(shape)
+            return Inspector(turned).damage(picture, detail, STILL)
+        dy, dx = (warp or STILL).shift(shape).tolist()
         frame = _Frame(as_buffer(picture), detail, (round(dy), round(dx)))
         repeats = may_repeat(flattened(frame.picture), self._thin)
         runs = find_repeats(frame.steps, self._thin).tolist() if repeats else []
-        return self._unplaced(frame, runs) if shift is None else self._placed(frame, runs)
+        return self._unplaced(frame, runs) if warp is None else self._placed(frame, runs)
 
     def _placed(self, frame: _Frame, runs: list[list[int]]) -> str | None:
         return next(filter(None, self._findings(frame, runs)), None)
@@ -133,7 +138,7 @@ class Inspector:
             fit = self._search.best_fit(frame.detail, band)
             if fit.correlation <= _proof(frame, band):
                 continue
-            if max(map(abs, fit.offset)) > max(LARGEST_SHIFT * self._width, 2 * REACH):
+            if max(map(abs, fit.offset)) > max(NEARBY * self._width, 2 * REACH):
                 moved[band] = fit.offset
             elif self._matches_widely(frame, band, fit.offset):
                 return self._placed(replace(frame, offset=fit.offset), runs)

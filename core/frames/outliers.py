@@ -3,7 +3,7 @@
 A camera tends to fail at the same row each time, so its damage would last in a mean of all its pictures.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import pairwise
 
 import cv2
@@ -12,8 +12,9 @@ import numpy as np
 from ..arrays import Bytes, Floats, as_buffer
 from .damage import BROAD, MATCHING, Inspector
 from .patches import REACH
-from .pixels import unshifted
+from .pixels import shape_of
 from .rows import find_seams, likeness, row_steps, seam_breadth
+from .warp import Warp
 
 # Bands in which a picture is compared with the mean. Damage of less than one sways the mean little.
 BANDS = 8
@@ -31,17 +32,27 @@ def without_odd_seams(pictures: Sequence[Bytes]) -> list[int]:
     return np.flatnonzero(~(seamed & (near.mean(0) < 0.5)).any(1)).tolist()
 
 
-def sound_mean(pictures: Sequence[Bytes], details: Sequence[Floats], shifts: Sequence[Floats]) -> Floats:
+def sound_mean(pictures: Sequence[Bytes], details: Sequence[Floats], warps: Sequence[Warp]) -> Floats:
     """The mean of thumbnails' textures, aligned, less those that are broken by the standard of the rest."""
-    aligned = list(map(unshifted, details, shifts))
-    mean = _mean(aligned)
+    seen = [warp.seen(shape_of(details[0])) for warp in warps]
+    aligned = [warp.aligned(detail) * part for warp, detail, part in zip(warps, details, seen, strict=True)]
+
+    def mean_without(left_out: Container[int]) -> Floats:
+        total, count = np.zeros((2, *aligned[0].shape), np.float32)
+        for i in range(len(aligned)):
+            if i not in left_out:
+                total += aligned[i]
+                count += seen[i]
+        return np.asarray(total / np.maximum(count, 1))
+
+    mean = mean_without(())
     odd = _with_odd_bands(aligned, mean)
     if not 0 < len(odd) < len(aligned) / 2:
         return mean
     # Long shadows make bands odd too, and those pictures must stay, or their like could not be aligned.
-    inspector = Inspector(_mean([detail for i, detail in enumerate(aligned) if i not in odd]))
-    broken = {i for i in odd if inspector.damage(pictures[i], details[i], shifts[i])}
-    return _mean([detail for i, detail in enumerate(aligned) if i not in broken]) if broken else mean
+    inspector = Inspector(mean_without(odd))
+    broken = {i for i in odd if inspector.damage(pictures[i], details[i], warps[i])}
+    return mean_without(broken) if broken else mean
 
 
 def _with_odd_bands(aligned: Sequence[Floats], mean: Floats) -> list[int]:
@@ -49,10 +60,3 @@ def _with_odd_bands(aligned: Sequence[Floats], mean: Floats) -> list[int]:
     fits = np.array([[likeness(detail, mean, *band, 0, 0) for band in pairwise(edges)] for detail in aligned])
     usual = np.median(fits, 0)
     return np.flatnonzero(((fits < ODD * usual) & (usual >= MATCHING)).any(1)).tolist()
-
-
-def _mean(details: Sequence[Floats]) -> Floats:
-    total = np.zeros_like(details[0])
-    for detail in details:
-        total += detail
-    return total / np.float32(len(details))

@@ -7,8 +7,8 @@ from ..kernels import summing_kernel
 
 PATCH = 16
 REACH = 3
-_CERTAIN, _MATCHING = 0.6, 0.4  # correlations
-_AGREEING_PIXELS = 1.0
+_CERTAIN, MATCHING = 0.6, 0.4  # correlations
+AGREEING_PIXELS = 1.0
 _AREA = PATCH * PATCH
 _SPAN = 2 * REACH + 1
 _WINDOW = PATCH + 2 * REACH
@@ -44,22 +44,22 @@ def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
 
 
 @summing_kernel
-def consensus(found: Floats) -> tuple[float, float, float]:
-    """The (dy, dx) that most of `find_patches`' matches agree on, and their share of all patches."""
-    matching, ys, xs = found[:, 2] > _MATCHING, found[:, 0].copy(), found[:, 1].copy()
-    group, near, most, matches = np.zeros_like(matching), np.zeros_like(matching), 0, matching.sum()
-    for k in range(len(found)):
+def consensus(moves: Floats) -> tuple[float, float, int]:
+    """The (dy, dx) that most of (k, 2) moves agree on, and how many do. That is 0 if they scatter."""
+    ys, xs, most = moves[:, 0].copy(), moves[:, 1].copy(), 0
+    group, near = np.zeros(len(moves), np.bool_), np.zeros(len(moves), np.bool_)
+    for k in range(len(moves)):
         count = 0
-        for j in range(len(found) if matching[k] else 0):
-            near[j] = matching[j] & ((ys[j] - ys[k]) ** 2 + (xs[j] - xs[k]) ** 2 < _AGREEING_PIXELS**2)
+        for j in range(len(moves)):
+            near[j] = (ys[j] - ys[k]) ** 2 + (xs[j] - xs[k]) ** 2 < AGREEING_PIXELS**2
             count += near[j]
         if count > most:
             group, near, most = near, group, count
-            if most == matches:
+            if most == len(moves):
                 break
-    if most < max(3, 0.4 * matches):  # Patches that match but scatter mean a zoom or a turn.
-        return 0.0, 0.0, 0.0
-    return _midmean(ys[group]), _midmean(xs[group]), most / len(found)
+    if most < max(3, 0.4 * len(moves)):
+        return 0.0, 0.0, 0
+    return _midmean(ys[group]), _midmean(xs[group]), most
 
 
 @summing_kernel

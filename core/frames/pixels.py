@@ -1,12 +1,11 @@
-"""Resizing and shifting pictures."""
+"""Resizing pictures."""
 
 import math
-from collections.abc import Iterable
 
 import cv2
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags, Floats, as_buffer
+from ..arrays import Array, Bytes, Flags, as_buffer
 
 Shape = tuple[int, int]
 """(height, width)"""
@@ -80,30 +79,3 @@ def to_grey(image: Bytes) -> Bytes:
     from .filters import luma  # Reading results needs no numba.
 
     return luma(as_buffer(image))
-
-
-def unshifted(image: Array, shift: Floats) -> Array:
-    """The picture whose (y, x) is `image` at (y + dy, x + dx), interpolated, with edges repeated."""
-    if not any(shift.tolist()):
-        return image
-    if image.dtype == np.uint8:
-        from .filters import shifted
-
-        dy, dx = (round(16 * part) for part in shift.tolist())
-        return shifted(as_buffer(image).reshape(*shape_of(image), -1), dy, dx).reshape(image.shape)
-    matrix = np.array([[1, 0, shift[1]], [0, 1, shift[0]]], float)
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(image, matrix, image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
-
-
-def fill_unseen(plane: Array, shift: Iterable[float], value: int) -> None:
-    """Set the rows and columns of the reference view that a frame with this shift does not show."""
-    for lines, step in zip((plane, plane.T), map(round, shift), strict=True):
-        lines[slice(-step, None) if step > 0 else slice(-step)] = value
-
-
-def visible_mask(shape: Shape, shift: Floats) -> Flags:
-    """The part of the reference view that a frame with this shift shows."""
-    mask = np.ones(shape, bool)
-    fill_unseen(mask, shift.tolist(), False)
-    return mask

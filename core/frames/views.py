@@ -2,43 +2,51 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
-from .align import Aligner, Match, texture
+from ..arrays import Bytes, Floats, Integers
+from .align import LEAST_SPAN, Aligner, Match, texture
 from .damage import Inspector
 from .outliers import sound_mean, without_odd_seams
+from .patches import REACH
 from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
 from .selection import evenly
 from .signs import Look
+from .warp import STILL, Warp, middle_warp
 
 FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""
 MOST_VIEWS = 8
+SHORT_AIM = 3  # pictures that match each other all over, which shows that the scene has lasting detail
 REFERENCE_FRAMES = 32
 SAME_DETAIL = 0.45
 SAME_LAYOUT = 0.6
-_TRIES = 4
+# The camera's aim at a time is the middle of this many pictures', so that one bad match does not lead on.
+NEIGHBOURS = 5
+_TRIES, _ROUNDS = 4, 4
 
 
 @dataclass(frozen=True)
 class View:
-    """One aim of a camera.
+    """One scene of a camera, through all the drift and knocks that keep most of it in the picture.
 
     Attributes:
         size: the (height, width) of most of its pictures.
         shape: the (height, width) of its results.
         reference: the mean `texture` of its aligned thumbnails.
         layout: the mean `Look.layout` of its pictures.
+        times, track: (k,) seconds, and the (k, 3, 3) matrices of the thumbnails' usual warps about then.
     """
 
     size: Shape
     shape: Shape
     reference: Floats
     layout: Floats
+    times: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
+    track: Floats = field(default_factory=lambda: STILL.matrix[None])
 
     @cached_property
     def _aligner(self) -> Aligner:
@@ -58,47 +66,56 @@ class View:
         """False for a scene with no lasting detail, whose pictures are taken as they are."""
         return bool(self.reference.any())
 
-    def place(self, detail: Floats, look: Look) -> Match | None:
-        """Where a thumbnail with this `texture` lies in the view, or None if it shows something else."""
-        if match := self._aligner.match(detail):
+    def expected(self, time: int) -> Warp:
+        """The warp of its thumbnails at the nearest time that it knows."""
+        return Warp(self.track[np.abs(self.times - time).argmin()])
+
+    def place(self, detail: Floats, look: Look, time: int) -> Match | None:
+        """Where a thumbnail with this `texture` lies in the view, or None if it needs a `search`."""
+        expected = self.expected(time)
+        if match := self._aligner.match(detail, expected):
             return match
-        # A small or plain picture has too few patches to vote, but may still resemble the view as it is.
-        likeness = np.vdot(detail, self.reference) / (
+        # A small or plain picture has too few patches to vote, but may still resemble the view as expected.
+        likeness = np.vdot(expected.aligned(detail), self.reference) / (
             np.linalg.norm(detail) * np.linalg.norm(self.reference) + 1e-6
         )
         # Fog and rain wipe the detail out, as another aim would not.
         foggy = np.abs(detail).mean() < 0.5 * np.abs(self.reference).mean()
         layout = self.layout @ look.layout
         if likeness > SAME_DETAIL or (foggy and layout > SAME_LAYOUT) or (not self.can_align and layout >= 0):
-            return Match(np.zeros(2), 0.0)
+            return Match(expected)
         return None
 
-    def full_shift(self, shift: Floats) -> Floats:
-        """A thumbnail's shift in the result's pixels. It is rounded if within the noise of a whole pixel."""
-        values = []
-        for value, full, small in zip(shift.tolist(), self.shape, self.thumbnail_shape, strict=True):
-            exact = value * full / small
-            values.append(
-                round(exact) if abs(exact - round(exact)) < max(0.15, 0.08 * full / small) else exact
-            )
-        return np.array(values, float)
+    def search(self, detail: Floats, time: int) -> Match | None:
+        """Where a thumbnail lies that was suddenly turned or zoomed, or None if it shows something else."""
+        return self._aligner.search(detail, self.expected(time))
+
+    def full_warp(self, warp: Warp) -> Warp:
+        """A thumbnail's warp in the result's pixels. A shift within the noise of a whole pixel is rounded."""
+        full = warp.scaled(self.thumbnail_shape, self.shape)
+        if not full.is_shift:
+            return full
+        exact, noise = full.shift(self.shape), 0.08 * np.divide(self.shape, self.thumbnail_shape)
+        is_whole = np.abs(exact - np.rint(exact)) < np.maximum(noise, 0.15)
+        return Warp.of_shift(np.where(is_whole, np.rint(exact) + 0.0, exact))
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A thumbnail, its look, and the size of the original."""
+    """A thumbnail, its look, the size of the original, and its time in seconds."""
 
     thumbnail: Bytes
     look: Look
     size: Shape
+    time: int = 0
 
 
 @dataclass(frozen=True)
 class Group:
-    """A view, the thumbnail shift of each picture in it by index, and the earlier view that it continues."""
+    """A view, the thumbnail warp of each picture in it by index, and the earlier view that it continues."""
 
     view: View
-    shifts: dict[int, Floats]
+    warps: dict[int, Warp]
     continues: int | None
 
 
@@ -112,14 +129,17 @@ class _Sorter:
             self._textures[index, shape] = texture(to_grey(self._thumbnail(index, shape)))
         return self._textures[index, shape]
 
-    def members(self, view: View, among: Sequence[int]) -> dict[int, Floats]:
-        matches = {i: view.place(self.detail(i, view.thumbnail_shape), self.pictures[i].look) for i in among}
-        return {i: match.shift for i, match in matches.items() if match is not None}
+    def members(self, view: View, among: Sequence[int]) -> dict[int, Match]:
+        def match(index: int) -> Match | None:
+            detail, picture = self.detail(index, view.thumbnail_shape), self.pictures[index]
+            return view.place(detail, picture.look, picture.time) or view.search(detail, picture.time)
 
-    def broken(self, view: View, among: Sequence[int], shifts: dict[int, Floats]) -> set[int]:
-        """The damaged pictures of a view, whether or not they are among its members with `shifts`."""
+        return {i: found for i in among if (found := match(i))}
+
+    def broken(self, view: View, among: Sequence[int], warps: dict[int, Warp]) -> set[int]:
+        """The damaged pictures of a view, whether or not they are among its members with `warps`."""
         shape, damage = view.thumbnail_shape, view.inspector.damage
-        return {i for i in among if damage(self._thumbnail(i, shape), self.detail(i, shape), shifts.get(i))}
+        return {i for i in among if damage(self._thumbnail(i, shape), self.detail(i, shape), warps.get(i))}
 
     def without_odd_seams(self, among: Sequence[int], shape: Shape) -> list[int]:
         """The pictures that are not likely to be broken, or all of them if these are too few."""
@@ -129,17 +149,29 @@ class _Sorter:
     def _thumbnail(self, index: int, shape: Shape) -> Bytes:
         return resized(self.pictures[index].thumbnail, shape)
 
-    def averaged(self, size: Shape, shape: Shape, shifts: dict[int, Floats]) -> View:
+    def averaged(self, size: Shape, shape: Shape, matches: dict[int, Match]) -> View:
         small = thumbnail_shape(shape)
-        plain = self.without_odd_seams(list(shifts), small)
+        plain = self.without_odd_seams(list(matches), small)
         some = [plain[i] for i in evenly(len(plain), REFERENCE_FRAMES)]
         reference = sound_mean(
             [self._thumbnail(i, small) for i in some],
             [self.detail(i, small) for i in some],
-            [shifts[i] for i in some],
+            [matches[i].warp for i in some],
         )
         layout = np.mean([self.pictures[i].look.layout for i in some], 0)
-        return View(size, shape, reference, layout / (np.linalg.norm(layout) + 1e-6))
+        view = View(size, shape, reference, layout / (np.linalg.norm(layout) + 1e-6))
+        return self.tracked(view, {i: matches[i] for i in plain})
+
+    def tracked(self, view: View, matches: dict[int, Match]) -> View:
+        """The view, with the track of those pictures whose place was measured."""
+        measured = [i for i, match in matches.items() if match.agreement] or list(matches)
+        warps, reach = [matches[i].warp for i in measured], NEIGHBOURS // 2
+        track = [
+            middle_warp(warps[max(k - reach, 0) : k + reach + 1], view.thumbnail_shape).matrix
+            for k in range(len(warps))
+        ]
+        times = np.array([self.pictures[i].time for i in measured], np.int64)
+        return replace(view, times=times, track=np.array(track))
 
     def most_typical(self, among: Sequence[int]) -> int:
         """The picture whose detail is closest to that of its few nearest others."""
@@ -158,34 +190,37 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
     groups: list[Group] = []
 
     def claim(view: View, continues: int | None) -> bool:
-        shifts = sorter.members(view, left)
-        if len(shifts) < FEWEST_FRAMES:
+        matches = sorter.members(view, left)
+        if len(matches) < FEWEST_FRAMES:
             return False
-        broken = sorter.broken(view, left, shifts)
-        sound = {i: shift for i, shift in shifts.items() if i not in broken}
+        broken = sorter.broken(view, left, {i: match.warp for i, match in matches.items()})
+        sound = {i: match for i, match in matches.items() if i not in broken}
         if len(sound) < FEWEST_FRAMES:
             return False
-        groups.append(Group(view, sound, continues))
+        groups.append(Group(sorter.tracked(view, sound), {i: sound[i].warp for i in sound}, continues))
         # Pictures that are broken alike would make a view of their own.
         left[:] = [i for i in left if i not in sound and i not in broken]
         return True
 
     for number, old in enumerate(earlier):
-        if old.shape == limited_shape(old.size, longest) and (shifts := sorter.members(old, left)):
-            claim(sorter.averaged(old.size, old.shape, shifts), number)
+        if old.shape == limited_shape(old.size, longest) and (matches := sorter.members(old, left)):
+            claim(sorter.averaged(old.size, old.shape, matches), number)
     failed: set[int] = set()
+    has_short_aims = False
     for _ in range(MOST_VIEWS + _TRIES):
         candidates = [i for i in left if i not in failed]
         if len(candidates) < FEWEST_FRAMES or len(groups) >= MOST_VIEWS:
             break
         shape = shape_of(pictures[candidates[0]].thumbnail)
         seed = sorter.most_typical(sorter.without_odd_seams(candidates, shape))
-        view, shifts = _grown(sorter, seed, left, longest)
+        view, matches = _grown(sorter, seed, left, longest)
         if not claim(view, None):
-            failed.update(shifts, [seed])
-    if not groups and len(left) >= FEWEST_FRAMES:
+            failed.update(matches, [seed])
+            has_short_aims |= sum(match.span >= LEAST_SPAN for match in matches.values()) >= SHORT_AIM
+    # Only a scene without lasting detail is taken as it is. Several aims would blur into one.
+    if not groups and not has_short_aims and len(left) >= FEWEST_FRAMES:
         size = _commonest_size(pictures, left)
-        view = sorter.averaged(size, limited_shape(size, longest), {i: np.zeros(2) for i in left})
+        view = sorter.averaged(size, limited_shape(size, longest), dict.fromkeys(left, Match(STILL)))
         if np.median([view.layout @ picture.look.layout for picture in pictures]) > SAME_LAYOUT / 2:
             claim(replace(view, reference=np.zeros_like(view.reference)), None)
     return groups
@@ -193,23 +228,33 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
 
 def _grown(
     sorter: _Sorter, seed: int, among: list[int], longest: int | None
-) -> tuple[View, dict[int, Floats]]:
-    """The view around one picture, at its pictures' commonest size and their commonest aim."""
+) -> tuple[View, dict[int, Match]]:
+    """The view around one picture, at its pictures' commonest size and their middle aim.
+
+    Each round starts from the track of the last, and so follows a moving camera further through time.
+    """
     size = sorter.pictures[seed].size
-    view = sorter.averaged(size, limited_shape(size, longest), {seed: np.zeros(2)})
+    view = sorter.averaged(size, limited_shape(size, longest), {seed: Match(STILL)})
     some = [among[i] for i in evenly(len(among), 2 * REFERENCE_FRAMES)]
-    shifts = sorter.members(view, some)
-    if len(shifts) < FEWEST_FRAMES:  # A rare view needs all its pictures.
-        shifts = sorter.members(view, among)
-    if not shifts:
-        return view, shifts
-    size = _commonest_size(sorter.pictures, shifts)
-    shape = limited_shape(size, longest)
-    points = np.array(list(shifts.values()))
-    together = np.linalg.norm(points[:, None] - points, axis=2) < 1
-    points -= np.median(points[together[together.sum(1).argmax()]], 0)
-    points *= np.divide(thumbnail_shape(shape), view.thumbnail_shape)
-    return sorter.averaged(size, shape, dict(zip(shifts, points, strict=True))), shifts
+    matches: dict[int, Match] = {}
+    for _ in range(_ROUNDS):
+        found = sorter.members(view, some)
+        if len(found) < FEWEST_FRAMES and some != among:  # A rare view needs all its pictures.
+            found = sorter.members(view, some := among)
+        if not found or len(found) < len(matches):
+            break
+        has_grown, matches, old = len(found) > len(matches), found, view.thumbnail_shape
+        size = _commonest_size(sorter.pictures, matches)
+        shape, warps = limited_shape(size, longest), [match.warp for match in matches.values()]
+        back = middle_warp(warps, old).inverse
+        centred = {
+            i: replace(match, warp=(match.warp @ back).scaled(old, thumbnail_shape(shape)))
+            for i, match in matches.items()
+        }
+        view = sorter.averaged(size, shape, centred)
+        if not has_grown or all(warp.distance(STILL, old) <= REACH for warp in warps):
+            break
+    return view, matches
 
 
 def _commonest_size(pictures: Sequence[Picture], among: Iterable[int]) -> Shape:

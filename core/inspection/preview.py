@@ -25,7 +25,7 @@ def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Ou
     try:
         job = add_sun(with_all_frames(fresh_job(camera, Run(archive, "", settings), None, None)))
         seen = survey(job)
-        in_views = sum(len(group.shifts) for group, _, _ in lasting_views(job, seen, []))
+        in_views = sum(len(group.warps) for group, _, _ in lasting_views(job, seen, []))
     except Exception as error:
         return Outcome(camera.id, "failed", explain(error)).about(camera), ""
     records = [seen.rejected.get(index) or job.ticket.record(frame) for index, frame in enumerate(job.frames)]

@@ -12,6 +12,7 @@ from xarray.core import indexing
 
 from ..arrays import Array
 from .ledger import printable
+from .placing import matrices
 from .stored import StoredView
 from .zarr_io import FORMAT_VERSION, Group
 
@@ -19,7 +20,8 @@ _MODEL = ("sky", "excluded", "normal", "albedo", "skylight", "normal_confidence"
 _STEREO = ("stereo_normal", "stereo_albedo", "stereo_skylight", "stereo_normal_confidence", "stereo_response")
 _MEANINGS = {
     "sun": "unit vector to the sun, East-North-Up",
-    "shift": "what the result has at (y, x), the frame shows at (y + dy, x + dx)",
+    "shift": "what the result has at (y, x), the frame shows at (y + dy, x + dx), at the centre",
+    "warp": "the frame shows the result's (y, x) at (Y / W, X / W), where (Y, X, W) = warp @ (y, x, 1)",
     "lit": "1 in direct sun, 0 not, 255 unknown",
     "lit_confidence": "from 0 (a guess) to 3 (sure)",
     "method": "the one that made the frame's mask",
@@ -52,6 +54,7 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     variables: dict[str, Any] = {
         "sun": (("time", "enu"), np.array([record.sun for record in records], np.float64)),
         "shift": (("time", "dydx"), np.array([record.shift for record in records], np.float32)),
+        "warp": (("time", "frame_yxw", "view_yxw"), matrices(records)),
         "sunny": ("time", np.array([record.sunny for record in records])),
         "method": ("time", np.array([record.method or "" for record in records])),
         "outdated": ("time", np.array([record.is_outdated(manifest.recipe["method"]) for record in records])),

@@ -37,6 +37,7 @@ class Record:
         digest: of the file's bytes, if they were read.
         view: the name of the model that the masks are aligned to.
         piece, row: the Zarr group that holds its masks, and their index there.
+        shift, warp: at the centre, and the nine numbers of its `Warp` if that is more than a shift.
         light: its row of `Light.table`.
         size: of the file in bytes.
         stamp, clock: its time as it was written, and where: as `Frame.stamp` and `Frame.source`.
@@ -69,6 +70,7 @@ class Record:
     sure: int | None = None
     gone: bool = False
     pixels: str | None = None
+    warp: Sequence[float] | None = None
 
     @property
     def key(self) -> tuple[str, str | None]:

@@ -13,6 +13,7 @@ from ..errors import DamageError
 from ..frames.pixels import Shape
 from .ledger import Record, from_columns, printable, to_columns
 from .model import TIME_UNITS
+from .placing import matrices
 from .store import CameraStore
 from .zarr_io import Group, GroupWriter, compress
 
@@ -47,6 +48,7 @@ def write_masks(path: str, masks: Sequence[PackedMasks], shape: Shape, *, lastin
     writer.add("frame", np.array([printable(record.name) for record in records]), ["time"])
     writer.add("sun", np.array([record.sun for record in records], np.float64), ["time", "enu"])
     writer.add("shift", np.array([record.shift for record in records], np.float32), ["time", "dydx"])
+    writer.add("warp", matrices(records), ["time", "frame_yxw", "view_yxw"])
     writer.add("sunny", np.array([record.sunny for record in records]), ["time"])
     writer.add_frames("lit", [item.lit for item in masks], shape, missing=UNKNOWN)
     if any(item.confidence for item in masks):

@@ -141,7 +141,8 @@ def _read_night(group: Group) -> NightCheck:
 
 def read_view(group: Group) -> View:
     (height, width), (rows, columns) = group["view_size"].tolist(), group["view_shape"].tolist()
-    return View((height, width), (rows, columns), group["view_reference"], group["view_layout"])
+    track = {name: group[f"view_{name}"] for name in ("times", "track") if "view_track" in group.arrays}
+    return View((height, width), (rows, columns), group["view_reference"], group["view_layout"], **track)
 
 
 def read_setting(group: Group) -> Setting:

@@ -1,11 +1,24 @@
 """From a result's aligned view back to the pixels of one original frame."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..arrays import UNKNOWN, Bytes
+from ..arrays import UNKNOWN, Bytes, Floats
 from ..frames.pixels import Shape
+from ..frames.warp import Warp
 from .ledger import Record
 from .stored import StoredView
+
+
+def warp_of(record: Record) -> Warp:
+    """Where a labelled frame shows each pixel of its view."""
+    return Warp(np.reshape(record.warp, (3, 3))) if record.warp else Warp.of_shift(record.shift or (0, 0))
+
+
+def matrices(records: Sequence[Record]) -> Floats:
+    """The (n, 3, 3) matrices of labelled frames' warps."""
+    return np.reshape([warp_of(record).matrix for record in records], (-1, 3, 3))
 
 
 def usual_size(stored: StoredView) -> Shape:
@@ -16,10 +29,4 @@ def usual_size(stored: StoredView) -> Shape:
 
 def frame_mask(stored: StoredView, record: Record, size: Shape) -> Bytes:
     """A frame's labels as they lie on its picture at `size`. What the view does not cover is unknown."""
-    mask = stored.mask(record)
-    # The nearest label to each pixel's centre, or the border that is added below.
-    rows, columns = (
-        np.floor((np.arange(count) + 0.5) * length / count - step).clip(-1, length).astype(int) + 1
-        for count, length, step in zip(size, mask.shape, record.shift or (0, 0), strict=True)
-    )
-    return np.asarray(np.pad(mask, 1, constant_values=UNKNOWN).take(rows, 0).take(columns, 1))
+    return warp_of(record).labels_in_frame(stored.mask(record), size, UNKNOWN)

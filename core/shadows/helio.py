@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import UNKNOWN, Array, Flags, as_buffer
 from ..errors import UsageError
-from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey, unshifted
+from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey
 from ..light import votes
 from ..light.meter import Meter
 from ..light.model import Noise, Sensor, Surface
@@ -91,7 +91,7 @@ def labeller(planes: Mapping[str, Array], meter: Meter) -> Labeller:
         ballot = votes.cast_votes(*pixels, response, surface, rays, around, sun, reading.light, sensor, noise)
         lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
-        grey = unshifted(to_grey(shot.image), shot.shift)[top:]
+        grey = shot.warp.aligned(to_grey(shot.image))[top:]
         refiner.label(grey, reading.light, ballot.reshape(below), lit[top:], confidence[top:])
         return Labels(lit, confidence)
 

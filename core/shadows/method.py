@@ -1,13 +1,13 @@
 """The interface that every shadow method implements, as a module."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array, Bytes, Flags, Floats
-from ..frames.pixels import unshifted
+from ..frames.warp import STILL, Warp
 from ..light.air import Rays
 from ..light.geometry import Geometry
 from ..light.meter import Meter, Reading
@@ -71,20 +71,20 @@ class Shot:
         image: (h, w, 3) RGB, not aligned, since a method may need only a part of it to be.
         sun: (3,) unit vector to the sun.
         nearest: the index of the fitted frame that is closest in time.
-        shift: (2,) as in the result.
+        warp: where it lies in the view.
         thumbnail, reading: the aligned thumbnail and its light, for methods that model light.
     """
 
     image: Bytes
     sun: Floats
     nearest: int
-    shift: Floats = field(default_factory=lambda: np.zeros(2))
+    warp: Warp = STILL
     thumbnail: Bytes | None = None
     reading: Reading | None = None
 
     @property
     def aligned(self) -> Bytes:
-        return unshifted(self.image, self.shift)
+        return self.warp.aligned(self.image)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ import numpy as np
 from .. import storage, tally
 from ..archives.listing import Frame
 from ..arrays import Array, Bytes, Flags, Floats
-from ..frames.pixels import Shape, resized, shape_of, unshifted, visible_mask
+from ..frames.pixels import Shape, resized, shape_of
+from ..frames.warp import Warp
 from ..light.geometry import Geometry
 from ..light.model import Light
 from ..shadows.method import Stack
@@ -30,10 +31,10 @@ _UNSEEN = 0
 
 @dataclass(frozen=True)
 class Shown:
-    """A frame to fit, its shift, and a hint of its labels at any resolution."""
+    """A frame to fit, its warp, and a hint of its labels at any resolution."""
 
     frame: Frame
-    shift: Floats
+    warp: Warp
     hint: Bytes
 
 
@@ -149,10 +150,10 @@ def aligned_batch(cut: Cut) -> Bytes:
     files = decoding.read_all([shown.frame for shown in cut.shown])
     for index, (shown, data) in enumerate(zip(cut.shown, files, strict=True)):
         try:
-            image = unshifted(resized(decoding.decode(data, cut.shape), cut.shape), shown.shift)
+            image = shown.warp.aligned(resized(decoding.decode(data, cut.shape), cut.shape))
         except decoding.FRAME_FAULTS:
             continue  # It stays unseen, and labelling will record why.
-        seen = ground & visible_mask(cut.shape, shown.shift)
+        seen = ground & shown.warp.seen(cut.shape)
         batch[:, index, : 3 * width] = image.reshape(height, -1)
         batch[:, index, 3 * width :] = resized(np.maximum(shown.hint, _UNSEEN + 1), cut.shape) * seen
     return batch

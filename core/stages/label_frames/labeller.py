@@ -10,11 +10,12 @@ from ... import tally
 from ...archives import exif, images
 from ...arrays import UNKNOWN, Bytes, Floats
 from ...frames.align import Match, texture
-from ...frames.pixels import fill_unseen, resized, to_grey, unshifted
+from ...frames.pixels import resized, to_grey
 from ...frames.placeholders import is_card, is_placeholder
 from ...frames.repeats import fingerprint
 from ...frames.signs import Look, Signs
 from ...frames.views import View
+from ...frames.warp import Outline, fill_outside
 from ...results.ledger import Record
 from ...results.masks import PackedMasks
 from ...results.model import StoredPlanes, read_setting
@@ -43,9 +44,10 @@ class FrameLabeller:
 
     def label(self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats) -> PackedMasks:
         """The masks and the completed record of a frame that `match` places in this view."""
-        meter, shift = self.setting.meter, self.view.full_shift(match.shift)
+        meter, warp = self.setting.meter, self.view.full_warp(match.warp)
+        shift, outline = warp.shift(self.view.shape), warp.outline(self.view.shape)
         with tally.timed("meter"):
-            thumbnail = unshifted(thumbnail, match.shift)
+            thumbnail = match.warp.aligned(thumbnail)
             found = meter.measure(thumbnail, record.time or 0, sun)
         moved, towards = [round(x, 3) for x in shift.tolist()], [round(x, 7) for x in sun.tolist()]
         record = replace(
@@ -55,32 +57,32 @@ class FrameLabeller:
             sure=int(found.confidence),
             sun=towards,
             shift=moved,
+            warp=None if warp.is_shift else [float(f"{x:.7g}") for x in warp.matrix.flat],
             light=np.array(found.light.row, np.float32).tolist(),
         )
-        whole_shift = tuple(map(round, shift.tolist()))
         if not found.sunny:
-            return PackedMasks(record, *self._sunless(whole_shift, found.confidence))
+            return PackedMasks(record, *self._sunless(outline, found.confidence))
         with tally.timed("vote"):
             nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
-            labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, shift, thumbnail, found))
-        return PackedMasks(record, *self._packed(labels, whole_shift, found.confidence))
+            labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, warp, thumbnail, found))
+        return PackedMasks(record, *self._packed(labels, outline, found.confidence))
 
-    def _pack_sunless(self, shift: tuple[int, ...], confidence: int) -> tuple[bytes, bytes | None]:
+    def _pack_sunless(self, outline: Outline, confidence: int) -> tuple[bytes, bytes | None]:
         shape = self.view.shape
         return self._packed(
-            Labels(np.zeros(shape, np.uint8), np.full(shape, confidence, np.uint8)), shift, SURE
+            Labels(np.zeros(shape, np.uint8), np.full(shape, confidence, np.uint8)), outline, SURE
         )
 
-    def _packed(self, labels: Labels, shift: tuple[int, ...], ceiling: int) -> tuple[bytes, bytes | None]:
+    def _packed(self, labels: Labels, outline: Outline, ceiling: int) -> tuple[bytes, bytes | None]:
         """Mark what is unknown, in place, and compress. No label is surer than that the frame is sunny."""
         with tally.timed("compress"):
             lit, confidence = labels.lit, labels.confidence
             lit[self._masked] |= self._unknown
-            fill_unseen(lit, shift, UNKNOWN)
+            fill_outside(lit, outline, UNKNOWN)
             if confidence is None or not self._has_confidence:
                 return compress(lit), None
             confidence[self._masked] &= self._known
-            fill_unseen(confidence, shift, 0)
+            fill_outside(confidence, outline, 0)
             if ceiling < SURE:
                 np.minimum(confidence, np.full_like(confidence, ceiling), out=confidence)
             return compress(lit), compress(confidence)
@@ -102,30 +104,34 @@ def label_frame(
         record = replace(record, pixels=fingerprint(greys[newest]))
         signs = Signs.of(thumbnails[newest], look)
         is_night = labellers[newest].setting.night.is_night(signs, math.degrees(math.asin(sun[2])))
-        placed = (
-            {} if is_night else {name: labellers[name].view.place(details[name], look) for name in details}
-        )
-        matches = {name: match for name, match in placed.items() if match is not None}
+        views, time = {name: item.view for name, item in labellers.items()}, record.time or 0
+        matches = {} if is_night else _matches(views, details, look, time)
         name = max(matches, key=lambda name: matches[name].agreement, default=newest)
-        shift = matches[name].shift if matches else None
+        warp = matches[name].warp if matches else None
         # Damage comes first, as a picture half black looks like night, and one half green like a card.
-        if damage := labellers[name].view.inspector.damage(thumbnails[name], details[name], shift):
+        if damage := labellers[name].view.inspector.damage(thumbnails[name], details[name], warp):
             return record.skipped("broken", damage)
         if is_night:
             return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
         if not matches:
             if is_placeholder(thumbnails[newest]):
                 return record.skipped("placeholder")
-            return record.skipped("other_view", _wrong_turn(data, image, labellers[newest].view))
+            return record.skipped("other_view", _wrong_turn(data, image, views[newest], time))
     return labellers[name].label(record, image, thumbnails[name], matches[name], sun)
 
 
-def _wrong_turn(data: bytes, image: Bytes, view: View) -> str | None:
+def _matches(views: dict[str, View], details: dict[str, Floats], look: Look, time: int) -> dict[str, Match]:
+    """Where a picture lies in each view that it shows. Only one that is in none is searched for."""
+    placed = {name: match for name in views if (match := views[name].place(details[name], look, time))}
+    return placed or {name: match for name in views if (match := views[name].search(details[name], time))}
+
+
+def _wrong_turn(data: bytes, image: Bytes, view: View, time: int) -> str | None:
     """What to tell the user if a picture would show the view but for its EXIF rotation."""
     tag = exif.orientation(images.exif_block(data))
     if tag == 1:
         return None
     thumbnail = resized(images.as_stored(image, tag), view.thumbnail_shape)
-    if view.place(texture(to_grey(thumbnail)), Look.of(thumbnail)) is None:
+    if view.place(texture(to_grey(thumbnail)), Look.of(thumbnail), time) is None:
         return None
     return f"its EXIF Orientation tag of {tag} is wrong, and `exiftool -Orientation=` removes that"

@@ -10,9 +10,10 @@ from ...archives.listing import Frame
 from ...arrays import Bytes, Floats
 from ...frames import views
 from ...frames.captions import find_captions, in_view
-from ...frames.pixels import resized, unshifted
+from ...frames.pixels import resized
 from ...frames.placeholders import never_changes
 from ...frames.views import FEWEST_FRAMES
+from ...frames.warp import Warp
 from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
 from ...results.manifest import Manifest, Notice
 from ...results.model import read_view
@@ -93,8 +94,8 @@ def lasting_views(
     """Each view of the outdoors in a survey, with its frames' thumbnails as they are and aligned."""
     pictures = list(seen.days.values())
     for group in views.find_views(pictures, job.recipe["max_size"], earlier):
-        thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.shifts]
-        images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
+        thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.warps]
+        images = np.array(list(map(Warp.aligned, group.warps.values(), thumbnails)))
         if not never_changes(images):
             yield group, thumbnails, images
 
@@ -109,9 +110,9 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
     indices, planned = np.array(list(seen.days), int), []
     for group, thumbnails, images in lasting_views(job, seen, list(earlier.values())):
         continues = None if group.continues is None else list(earlier)[group.continues]
-        captions = in_view(find_captions(thumbnails), group.shifts.values())
+        captions = in_view(find_captions(thumbnails), group.warps.values())
         planned.append(
-            plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
+            plan_view(job, group, indices[list(group.warps)], images, captions, seen.night, continues)
         )
     return planned
 

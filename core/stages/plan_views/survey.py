@@ -110,7 +110,7 @@ class _Sample:
         key = digest(data)
         if key not in self._by_digest:
             self._by_digest[key] = picture_of(data, self.job.recipe["max_size"])
-        self.pictures[index] = self._by_digest[key]
+        self.pictures[index] = replace(self._by_digest[key], time=record.time or 0)
         return replace(record, digest=key, pixels=fingerprint(to_grey(self.pictures[index].thumbnail)))
 
     def distinct(self) -> tuple[dict[int, Picture], dict[int, Record]]:
