@@ -12,7 +12,7 @@ from ..arrays import Bytes, Floats, as_buffer
 from .filters import fine_detail
 from .motion import fit_warp
 from .patches import MATCHING, PATCH, REACH, find_patches
-from .pixels import shape_of
+from .pixels import Shape, shape_of
 from .search import Correlator
 from .warp import STILL, Warp
 
@@ -39,6 +39,11 @@ _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
 def texture(grey: Bytes) -> Floats:
     """Fine detail in (-1, 1), which hardly depends on exposure, or on whether it is in sun or shade."""
     return fine_detail(as_buffer(grey), _LOGARITHM)
+
+
+def is_nearby(warp: Warp, expected: Warp, shape: Shape) -> bool:
+    """Whether shaking or drift may explain the difference, rather than a knock."""
+    return warp.distance(expected, shape) <= max(NEARBY * shape[1], 2 * REACH)
 
 
 @dataclass(frozen=True)
@@ -74,8 +79,7 @@ class Aligner:
     def _is_proof(self, match: Match, expected: Warp) -> bool:
         if match.agreement < ENOUGH_AGREEMENT or match.warp.overlap(self._shape) < LEAST_OVERLAP:
             return False
-        nearby = max(NEARBY * self._shape[1], 2 * REACH)
-        return match.span >= LEAST_SPAN or match.warp.distance(expected, self._shape) <= nearby
+        return match.span >= LEAST_SPAN or is_nearby(match.warp, expected, self._shape)
 
     def _best_guess(self, picture: Floats, expected: Warp, correlator: Correlator, best: Match) -> Match:
         undone = self._undone(expected)
@@ -105,7 +109,7 @@ class Aligner:
         if not agree.any():
             return Match(guess)
         span = np.ptp(points[agree], axis=0) / self._shape
-        return Match(warp, agree.sum() / len(moves), float(span.max()))
+        return Match(warp, int(agree.sum()) / len(moves), float(span.max()))
 
     def _undone(self, warp: Warp) -> Warp:
         """The warp to take out of a picture before patches can be found in it."""

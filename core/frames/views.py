@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
-from .align import LEAST_SPAN, Aligner, Match, texture
+from .align import LEAST_SPAN, Aligner, Match, is_nearby, texture
 from .damage import Inspector
 from .outliers import sound_mean, without_odd_seams
 from .patches import REACH
@@ -26,6 +26,8 @@ SAME_DETAIL = 0.45
 SAME_LAYOUT = 0.6
 # The camera's aim at a time is the middle of this many pictures', so that one bad match does not lead on.
 NEIGHBOURS = 5
+# Searching is slow, so this many pictures show whether those that a view cannot place are worth it.
+TRIAL_SEARCHES = 12
 _TRIES, _ROUNDS = 4, 4
 
 
@@ -53,8 +55,7 @@ class View:
         return Aligner(self.reference)
 
     @cached_property
-    def inspector(self) -> Inspector:
-        """Tells broken pictures of this view from sound ones."""
+    def _inspector(self) -> Inspector:
         return Inspector(self.reference)
 
     @property
@@ -89,6 +90,14 @@ class View:
     def search(self, detail: Floats, time: int) -> Match | None:
         """Where a thumbnail lies that was suddenly turned or zoomed, or None if it shows something else."""
         return self._aligner.search(detail, self.expected(time))
+
+    def damage(self, thumbnail: Bytes, detail: Floats, match: Match | None, time: int) -> str | None:
+        """What is wrong with a thumbnail, in words, or None if nothing is seen."""
+        found = self._inspector.damage(thumbnail, detail, match.warp if match else None)
+        if found or not match or is_nearby(match.warp, self.expected(time), self.thumbnail_shape):
+            return found
+        # What has moved so suddenly may be only the larger part of a torn picture.
+        return self._inspector.damage(thumbnail, detail, None)
 
     def full_warp(self, warp: Warp) -> Warp:
         """A thumbnail's warp in the result's pixels. A shift within the noise of a whole pixel is rounded."""
@@ -130,16 +139,25 @@ class _Sorter:
         return self._textures[index, shape]
 
     def members(self, view: View, among: Sequence[int]) -> dict[int, Match]:
-        def match(index: int) -> Match | None:
-            detail, picture = self.detail(index, view.thumbnail_shape), self.pictures[index]
-            return view.place(detail, picture.look, picture.time) or view.search(detail, picture.time)
+        pictures, details = self.pictures, {i: self.detail(i, view.thumbnail_shape) for i in among}
+        matches = {i: view.place(details[i], pictures[i].look, pictures[i].time) for i in among}
+        lost = [i for i in among if not matches[i]]
+        if any(
+            view.search(details[lost[k]], pictures[lost[k]].time) for k in evenly(len(lost), TRIAL_SEARCHES)
+        ):
+            matches |= {i: view.search(details[i], pictures[i].time) for i in lost}
+        return {i: match for i, match in matches.items() if match}
 
-        return {i: found for i in among if (found := match(i))}
-
-    def broken(self, view: View, among: Sequence[int], warps: dict[int, Warp]) -> set[int]:
-        """The damaged pictures of a view, whether or not they are among its members with `warps`."""
-        shape, damage = view.thumbnail_shape, view.inspector.damage
-        return {i for i in among if damage(self._thumbnail(i, shape), self.detail(i, shape), warps.get(i))}
+    def broken(self, view: View, among: Sequence[int], matches: dict[int, Match]) -> set[int]:
+        """The damaged pictures of a view, whether or not they are among its members with `matches`."""
+        shape = view.thumbnail_shape
+        return {
+            i
+            for i in among
+            if view.damage(
+                self._thumbnail(i, shape), self.detail(i, shape), matches.get(i), self.pictures[i].time
+            )
+        }
 
     def without_odd_seams(self, among: Sequence[int], shape: Shape) -> list[int]:
         """The pictures that are not likely to be broken, or all of them if these are too few."""
@@ -193,7 +211,7 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
         matches = sorter.members(view, left)
         if len(matches) < FEWEST_FRAMES:
             return False
-        broken = sorter.broken(view, left, {i: match.warp for i, match in matches.items()})
+        broken = sorter.broken(view, left, matches)
         sound = {i: match for i, match in matches.items() if i not in broken}
         if len(sound) < FEWEST_FRAMES:
             return False

@@ -107,9 +107,8 @@ def label_frame(
         views, time = {name: item.view for name, item in labellers.items()}, record.time or 0
         matches = {} if is_night else _matches(views, details, look, time)
         name = max(matches, key=lambda name: matches[name].agreement, default=newest)
-        warp = matches[name].warp if matches else None
         # Damage comes first, as a picture half black looks like night, and one half green like a card.
-        if damage := labellers[name].view.inspector.damage(thumbnails[name], details[name], warp):
+        if damage := views[name].damage(thumbnails[name], details[name], matches.get(name), time):
             return record.skipped("broken", damage)
         if is_night:
             return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
