@@ -41,8 +41,13 @@ def texture(grey: Bytes) -> Floats:
     return fine_detail(as_buffer(grey), _LOGARITHM)
 
 
+def has_moved(warp: Warp, shape: Shape) -> bool:
+    """Whether a thumbnail is further from its view than a camera shakes."""
+    return warp.distance(STILL, shape) > REACH
+
+
 def is_nearby(warp: Warp, expected: Warp, shape: Shape) -> bool:
-    """Whether shaking or drift may explain the difference, rather than a knock."""
+    """Whether drift may explain the difference, rather than a knock."""
     return warp.distance(expected, shape) <= max(NEARBY * shape[1], 2 * REACH)
 
 

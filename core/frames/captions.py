@@ -14,10 +14,10 @@ import cv2
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats
-from .align import CAPTION_MARGIN
-from .pixels import shape_of, to_grey
+from .align import CAPTION_MARGIN, has_moved
+from .pixels import Shape, resized, shape_of, to_grey
 from .selection import evenly
-from .warp import Warp
+from .warp import STILL, Warp, fill_outside
 
 # Enough to know a standard deviation within about a tenth.
 FRAMES = 40
@@ -62,6 +62,8 @@ SEE_THROUGH = 0.8
 # Pixels that ink spoils around it, by blur and compression.
 FRINGE = 1
 
+NO_OVERLAY = np.zeros((1, 1), bool)
+
 
 @dataclass(frozen=True)
 class _Edges:
@@ -97,13 +99,23 @@ def find_captions(pictures: Sequence[Bytes]) -> Flags:
     return _dilated(covered, 2 * FRINGE + 1, 2 * FRINGE + 1)
 
 
-def in_view(covered: Flags, warps: Iterable[Warp]) -> Flags:
-    """All of the view that these pixels of the picture hide, under any of the thumbnails' warps."""
-    hidden = np.zeros_like(covered)
-    if covered.any():
-        for warp in {warp.outline(shape_of(covered)): warp for warp in warps}.values():
-            hidden |= warp.aligned(covered * np.uint8(255)) > 127
+def in_view(overlay: Flags, warps: Iterable[Warp]) -> Flags:
+    """The part of the view that an overlay hides while the thumbnails are in place, or only shake."""
+    hidden, shape = overlay.copy(), shape_of(overlay)
+    if overlay.any():
+        for warp in {warp.outline(shape): warp for warp in warps if not has_moved(warp, shape)}.values():
+            hidden |= warp.aligned(overlay * np.uint8(255)) > 127
     return hidden
+
+
+def hidden_part(overlay: Flags, warp: Warp, shape: Shape) -> Flags:
+    """What of a view is under one frame's overlay or out of its picture, given its warp at `shape`."""
+    hidden = np.zeros(shape, np.uint8)
+    if overlay.any():
+        small = warp.scaled(shape, shape_of(overlay)).aligned(overlay * np.uint8(255))
+        hidden = (resized(small, shape) > 127).view(np.uint8)
+    fill_outside(hidden, warp.outline(shape), 1)
+    return hidden.view(bool)
 
 
 def _mean_product(first: Bytes, second: Bytes | None) -> Floats:

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bytes, Floats, Integers
-from .align import LEAST_SPAN, Aligner, Match, is_nearby, texture
+from ..arrays import Bytes, Flags, Floats, Integers
+from .align import LEAST_SPAN, Aligner, Match, has_moved, is_nearby, texture
+from .captions import NO_OVERLAY
 from .damage import Inspector
 from .outliers import sound_mean, without_odd_seams
-from .patches import REACH
 from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
 from .selection import evenly
 from .signs import Look
@@ -41,6 +41,7 @@ class View:
         reference: the mean `texture` of its aligned thumbnails.
         layout: the mean `Look.layout` of its pictures.
         times, track: (k,) seconds, and the (k, 3, 3) matrices of the thumbnails' usual warps about then.
+        overlay: the captions and bars of its thumbnails, which stay in place as the scene moves.
     """
 
     size: Shape
@@ -49,6 +50,7 @@ class View:
     layout: Floats
     times: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
     track: Floats = field(default_factory=lambda: STILL.matrix[None])
+    overlay: Flags = field(default_factory=lambda: NO_OVERLAY)
 
     @cached_property
     def _aligner(self) -> Aligner:
@@ -270,7 +272,7 @@ def _grown(
             for i, match in matches.items()
         }
         view = sorter.averaged(size, shape, centred)
-        if not has_grown or all(warp.distance(STILL, old) <= REACH for warp in warps):
+        if not has_grown or not any(has_moved(warp, old) for warp in warps):
             break
     return view, matches
 

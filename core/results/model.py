@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ..arrays import Array, Flags, Floats, Integers
+from ..frames.captions import NO_OVERLAY
 from ..frames.night import NightCheck
 from ..frames.views import View
 from ..light.cues import CueReader
@@ -139,10 +140,16 @@ def _read_night(group: Group) -> NightCheck:
     return NightCheck.of_layouts(group["night_days"], group["night_nights"], group["night_levels"])
 
 
+def read_overlay(group: Group) -> Flags:
+    return group["view_overlay"] if "view_overlay" in group.arrays else NO_OVERLAY
+
+
 def read_view(group: Group) -> View:
     (height, width), (rows, columns) = group["view_size"].tolist(), group["view_shape"].tolist()
-    track = {name: group[f"view_{name}"] for name in ("times", "track") if "view_track" in group.arrays}
-    return View((height, width), (rows, columns), group["view_reference"], group["view_layout"], **track)
+    if {"view_times", "view_track", "view_overlay"} <= group.arrays.keys():
+        return _record(View, group, "view", size=(height, width), shape=(rows, columns))
+    # Formats 1 and 2 took a camera to be still.
+    return View((height, width), (rows, columns), group["view_reference"], group["view_layout"])
 
 
 def read_setting(group: Group) -> Setting:

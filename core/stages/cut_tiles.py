@@ -15,6 +15,7 @@ import numpy as np
 from .. import storage, tally
 from ..archives.listing import Frame
 from ..arrays import Array, Bytes, Flags, Floats
+from ..frames.captions import hidden_part
 from ..frames.pixels import Shape, resized, shape_of
 from ..frames.warp import Warp
 from ..light.geometry import Geometry
@@ -31,11 +32,12 @@ _UNSEEN = 0
 
 @dataclass(frozen=True)
 class Shown:
-    """A frame to fit, its warp, and a hint of its labels at any resolution."""
+    """A frame to fit, its warp, and at any resolution a hint of its labels and what overlays cover of it."""
 
     frame: Frame
     warp: Warp
     hint: Bytes
+    overlay: Flags
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ def aligned_batch(cut: Cut) -> Bytes:
             image = shown.warp.aligned(resized(decoding.decode(data, cut.shape), cut.shape))
         except decoding.FRAME_FAULTS:
             continue  # It stays unseen, and labelling will record why.
-        seen = ground & shown.warp.seen(cut.shape)
+        seen = ground & ~hidden_part(shown.overlay, shown.warp, cut.shape)
         batch[:, index, : 3 * width] = image.reshape(height, -1)
         batch[:, index, 3 * width :] = resized(np.maximum(shown.hint, _UNSEEN + 1), cut.shape) * seen
     return batch

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ... import tally
 from ...archives import exif, images
-from ...arrays import UNKNOWN, Bytes, Floats
-from ...frames.align import Match, texture
+from ...arrays import UNKNOWN, Bytes, Flags, Floats
+from ...frames.align import Match, has_moved, texture
+from ...frames.captions import hidden_part
 from ...frames.pixels import resized, to_grey
 from ...frames.placeholders import is_card, is_placeholder
 from ...frames.repeats import fingerprint
@@ -60,29 +61,41 @@ class FrameLabeller:
             warp=None if warp.is_shift else [float(f"{x:.7g}") for x in warp.matrix.flat],
             light=np.array(found.light.row, np.float32).tolist(),
         )
+        overlay, covered = self.view.overlay, None
+        if overlay.any() and has_moved(match.warp, self.view.thumbnail_shape):
+            covered = hidden_part(overlay, warp, self.view.shape)
         if not found.sunny:
-            return PackedMasks(record, *self._sunless(outline, found.confidence))
+            pack = self._sunless if covered is None else partial(self._pack_sunless, covered=covered)
+            return PackedMasks(record, *pack(outline, found.confidence))
         with tally.timed("vote"):
             nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
             labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, warp, thumbnail, found))
-        return PackedMasks(record, *self._packed(labels, outline, found.confidence))
+        return PackedMasks(record, *self._packed(labels, outline, found.confidence, covered))
 
-    def _pack_sunless(self, outline: Outline, confidence: int) -> tuple[bytes, bytes | None]:
+    def _pack_sunless(
+        self, outline: Outline, confidence: int, covered: Flags | None = None
+    ) -> tuple[bytes, bytes | None]:
         shape = self.view.shape
         return self._packed(
-            Labels(np.zeros(shape, np.uint8), np.full(shape, confidence, np.uint8)), outline, SURE
+            Labels(np.zeros(shape, np.uint8), np.full(shape, confidence, np.uint8)), outline, SURE, covered
         )
 
-    def _packed(self, labels: Labels, outline: Outline, ceiling: int) -> tuple[bytes, bytes | None]:
+    def _packed(
+        self, labels: Labels, outline: Outline, ceiling: int, covered: Flags | None
+    ) -> tuple[bytes, bytes | None]:
         """Mark what is unknown, in place, and compress. No label is surer than that the frame is sunny."""
         with tally.timed("compress"):
             lit, confidence = labels.lit, labels.confidence
             lit[self._masked] |= self._unknown
             fill_outside(lit, outline, UNKNOWN)
+            if covered is not None:
+                lit[covered] = UNKNOWN
             if confidence is None or not self._has_confidence:
                 return compress(lit), None
             confidence[self._masked] &= self._known
             fill_outside(confidence, outline, 0)
+            if covered is not None:
+                confidence[covered] = 0
             if ceiling < SURE:
                 np.minimum(confidence, np.full_like(confidence, ceiling), out=confidence)
             return compress(lit), compress(confidence)

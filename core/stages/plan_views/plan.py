@@ -110,7 +110,8 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
     indices, planned = np.array(list(seen.days), int), []
     for group, thumbnails, images in lasting_views(job, seen, list(earlier.values())):
         continues = None if group.continues is None else list(earlier)[group.continues]
-        captions = in_view(find_captions(thumbnails), group.warps.values())
+        group = replace(group, view=replace(group.view, overlay=find_captions(thumbnails)))
+        captions = in_view(group.view.overlay, group.warps.values())
         planned.append(
             plan_view(job, group, indices[list(group.warps)], images, captions, seen.night, continues)
         )

@@ -68,7 +68,10 @@ def plan_view(
     chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)
     lighting = lighting_of(calibration, images, sun, times, chosen) if solver.MODELS_LIGHT else None
     warps = list(group.warps.values())
-    shown = [Shown(job.frames[indices[i]], view.full_warp(warps[i]), calibration.hint[i]) for i in chosen]
+    shown = [
+        Shown(job.frames[indices[i]], view.full_warp(warps[i]), calibration.hint[i], view.overlay)
+        for i in chosen
+    ]
     name = job.ticket.piece("model", [item.frame for item in shown])
     light = calibration.light[chosen]
     sunny = chosen[light.direct > 0]

@@ -10,7 +10,7 @@ from ...frames.selection import spread
 from ...frames.views import FEWEST_FRAMES
 from ...light.model import FrameLight, Light
 from ...results.manifest import Notice
-from ...results.model import TIME_UNITS, add_planes, read_geometry
+from ...results.model import TIME_UNITS, add_planes, read_geometry, read_overlay
 from ...results.placing import warp_of
 from ...results.store import CameraStore
 from ...results.stored import StoredView
@@ -94,7 +94,8 @@ def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
         ):
             return f"its result from {len(used)} frames is kept, as {len(found)} are left; see --force"
     ground = ~(fitted["sky"] | fitted["excluded"])
-    shown = [Shown(frame, warp_of(record), np.ones((1, 1), np.uint8)) for record, frame in found]
+    hint, overlay = np.ones((1, 1), np.uint8), read_overlay(fitted)
+    shown = [Shown(frame, warp_of(record), hint, overlay) for record, frame in found]
     light = Light.of((FrameLight.of(record.light or ()) for record in records), fitted["meter_response"])
     name = ticket.piece("stereo", [model, ticket.run.settings.stereo_init, *records])
     sun = np.array([record.sun for record in records])
