@@ -17,7 +17,7 @@ from ..arrays import Bytes, Flags, Floats
 from .align import CAPTION_MARGIN, has_moved
 from .pixels import Shape, resized, shape_of, to_grey
 from .selection import evenly
-from .warp import STILL, Warp, fill_outside
+from .warp import Warp, fill_outside
 
 # Enough to know a standard deviation within about a tenth.
 FRAMES = 40

@@ -15,7 +15,7 @@ function setUp(section) {
     part("gone").hidden = Boolean(sample.picture);
     if (sample.picture) frame.src = sample.picture;
     // What the mask has at (y, x), the frame shows at (y + dy, x + dx). Moving the frame keeps the scene still.
-    frame.style.transform = `translate(${-100 * dx}%, ${-100 * dy}%)`;
+    frame.style.transform = `matrix(${sample.turn}, 0, 0) translate(${-100 * dx}%, ${-100 * dy}%)`;
     overlay.src = sample.overlay;
     time.ariaValueText = `${sample.time} UTC, ${weather}`;
     part("when").textContent = `${sample.time} UTC`;

@@ -7,8 +7,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ...core import storage
+from ...core.frames.pixels import Shape
 from ...core.frames.selection import spread
+from ...core.frames.warp import Warp
 from ...core.results.ledger import Record, digest, printable
+from ...core.results.placing import warp_of
 from ...core.results.store import piece_generation
 from ...core.results.stored import StoredView
 from ...core.stages.common.decoding import read_all
@@ -32,6 +35,7 @@ class Sample:
         labels: where its mask is stored, which stands for `overlay`.
         picture, overlay: data URLs. There is no picture if the frame has left the archive.
         shift: (dy, dx) as shares of the view's height and width.
+        turn: what undoes its turn and zoom about the centre, as the first four numbers of a CSS matrix.
         spot: (x, y) of its sun in the plot of sun positions.
     """
 
@@ -47,6 +51,7 @@ class Sample:
     spot: Sequence[float]
     picture: str | None
     overlay: str
+    turn: Sequence[float] = (1, 0, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -151,6 +156,11 @@ def _by_time(records: list[Record]) -> list[Record]:
     return sorted(records, key=lambda record: record.time or 0)
 
 
+def _turn(warp: Warp, shape: Shape) -> list[float]:
+    centre, right, below = warp.moved(np.array([(0, 0), (0, 1), (1, 0)]) + np.divide(shape, 2))
+    return [round(float(x), 5) for step in (right, below) for x in (step - centre)[::-1]]
+
+
 def _sample(stored: StoredView, record: Record, picture: str | None, overlays: dict[str, str]) -> Sample:
     labels, sun = f"{record.piece}/{record.row}", np.array(record.sun)
     return Sample(
@@ -163,6 +173,7 @@ def _sample(stored: StoredView, record: Record, picture: str | None, overlays: d
         azimuth=round(np.degrees(np.arctan2(sun[0], sun[1]))) % 360,
         elevation=round(float(elevation(sun))),
         shift=(np.array(record.shift) / stored.shape).round(5).tolist(),
+        turn=_turn(warp_of(record).inverse, stored.shape),
         spot=plots.sky_points(sun).round(1).tolist(),
         picture=picture,
         overlay=overlays.get(labels) or pictures.overlay_url(stored.mask(record)),

@@ -7,8 +7,10 @@ from scipy import ndimage
 
 from heliomask.core import synthetic
 from heliomask.core.frames.align import Aligner, texture
-from heliomask.core.frames.pixels import resized, to_grey, unshifted, visible_mask
+from heliomask.core.frames.pixels import resized, to_grey
+from heliomask.core.frames.warp import Warp
 from support.archives import lapse
+from support.moving import filmed, swung
 
 SIZE = (180, 240)
 
@@ -32,7 +34,9 @@ def moved(image, shift):
 def test_finds_sub_pixel_shifts_large_and_small_under_other_shadows(frames, aligner):
     shifts = np.random.default_rng(0).uniform(-1, 1, (8, 2)) * np.geomspace(0.5, 11, 8)[:, None]
     for image, shift in zip(frames[16:], shifts, strict=True):
-        assert aligner.match(texture(to_grey(moved(image, shift)))).shift == pytest.approx(shift, abs=0.2)
+        assert aligner.match(texture(to_grey(moved(image, shift)))).warp.shift(SIZE) == pytest.approx(
+            shift, abs=0.2
+        )
 
 
 @pytest.mark.parametrize("row", [12, 90, 172])
@@ -42,26 +46,59 @@ def test_a_caption_does_not_hold_the_shift_at_zero(frames, row):
 
     aligner = Aligner(np.mean([texture(to_grey(captioned(image))) for image in frames[:16]], 0))
     match = aligner.match(texture(to_grey(captioned(moved(frames[20], (5.4, -7))))))
-    assert match.shift == pytest.approx((5.4, -7), abs=0.25)
+    assert match.warp.shift(SIZE) == pytest.approx((5.4, -7), abs=0.25)
 
 
-def test_another_scene_a_far_shift_a_zoom_and_a_turn_do_not_match(frames, aligner):
-    def warped(angle, scale):
-        return cv2.warpAffine(frames[20], cv2.getRotationMatrix2D((120, 90), angle, scale), SIZE[::-1])
+def found(aligner, image):
+    detail = texture(to_grey(image))
+    return aligner.match(detail) or aligner.search(detail)
 
+
+MOVES = {
+    "slight turn": Warp.of_turn(0.4, 1, SIZE),
+    "slight zoom": Warp.of_turn(0, 1.01, SIZE),
+    "far shift": Warp.of_shift((-20, 55)),
+    "turn": Warp.of_turn(-11, 1, SIZE),
+    "zoom in": Warp.of_turn(0, 1.2, SIZE),
+    "zoom out": Warp.of_turn(0, 0.85, SIZE),
+    "knock": Warp.of_shift((15, -25)) @ Warp.of_turn(7, 1.08, SIZE),
+    "pan": swung(9, SIZE),
+}
+
+
+@pytest.mark.parametrize("move", MOVES)
+def test_finds_turns_zooms_and_pans_under_other_shadows(frames, aligner, move):
+    ground = np.array([(80, 70), (80, 170), (150, 70), (150, 170)])
+    for image in frames[16::2]:
+        warp = found(aligner, filmed(image, MOVES[move])).warp
+        assert np.abs(warp.moved(ground) - MOVES[move].moved(ground)).max() < 0.5
+
+
+def test_moving_shadows_are_not_taken_for_a_turn(frames, aligner):
+    assert all(found(aligner, image).warp.is_shift for image in frames[16:])
+
+
+def test_another_scene_and_a_picture_with_under_half_of_the_view_do_not_match(frames, aligner):
     others = [
-        lapse(2, seed=3, size=SIZE).truth.images[0],
-        moved(frames[20], (0, 30)),
-        warped(0, 1.08),
-        warped(5, 1),
+        *lapse(4, seed=3, size=SIZE).truth.images,
+        frames[20][:, ::-1].copy(),
+        moved(frames[20], (50, 90)),
+        filmed(frames[20], Warp.of_turn(0, 1.6, SIZE)),
     ]
-    assert [aligner.match(texture(to_grey(image))) for image in others] == [None] * 4
+    assert not any(found(aligner, image) for image in others)
+
+
+def test_a_warp_is_the_same_at_any_size():
+    warp, large = MOVES["knock"] @ MOVES["pan"], (720, 720)
+    points, scale = np.array([(0.0, 0), (100, 30), (179, 239)]), np.divide(large, SIZE)
+    expected = (warp.moved(points) + 0.5) * scale - 0.5
+    assert warp.scaled(SIZE, large).moved((points + 0.5) * scale - 0.5) == pytest.approx(expected)
 
 
 def test_shifts_follow_the_contracts_sign():
     shaky = lapse(12, size=SIZE, optics=replace(synthetic.WEBCAM, jitter=2.0))
     aligner = Aligner(np.mean([texture(to_grey(image)) for image in lapse(24, size=SIZE).truth.images], 0))
-    found = [aligner.match(texture(to_grey(image))).shift for image in shaky.truth.images]
+    found = [aligner.match(texture(to_grey(image))).warp.shift(SIZE) for image in shaky.truth.images]
     assert np.abs(found - shaky.truth.shift).max() < 0.25
 
 
@@ -72,12 +109,12 @@ def test_unshifting_is_bilinear_with_repeated_edges(seed):
     image, shift = rng.integers(0, 256, shape, np.uint8), rng.normal(0, [1, 25][seed % 3 == 0], 2)
     sixteenths = np.rint(16 * shift) / 16
     expected = ndimage.shift(image.astype(float), (*-sixteenths, 0)[: image.ndim], order=1, mode="nearest")
-    assert np.abs(unshifted(image, shift) - expected).max() <= 0.501
+    assert np.abs(Warp.of_shift(shift).aligned(image) - expected).max() <= 0.501
 
 
 def test_the_visible_part_is_what_the_frame_shows():
-    assert visible_mask((3, 4), np.array([1.2, -1.8])).astype(int).tolist() == [[0, 0, 1, 1]] * 2 + [[0] * 4]
-    assert not visible_mask((3, 4), np.array([9, -9])).any()
+    assert Warp.of_shift([1.2, -1.8]).seen((3, 4)).astype(int).tolist() == [[0, 0, 1, 1]] * 2 + [[0] * 4]
+    assert not Warp.of_shift([9, -9]).seen((3, 4)).any()
 
 
 @pytest.mark.parametrize("size", [(96, 128), (48, 64), (30, 40), (24, 32), (12, 16), (100, 130)])

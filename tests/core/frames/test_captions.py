@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from heliomask.core import synthetic
-from heliomask.core.frames.captions import find_captions, in_view
+from heliomask.core.frames.captions import find_captions, hidden_part, in_view
 from heliomask.core.frames.sky import find_sky
+from heliomask.core.frames.warp import Warp
 from heliomask.core.synthetic.overlays import burn_in
 from support.archives import STEADY, lapse
 
@@ -63,11 +64,13 @@ def test_tiny_pictures_have_none(shape):
     assert not find_captions(np.random.default_rng(0).integers(0, 255, (12, *shape, 3), np.uint8)).any()
 
 
-def test_a_caption_is_covered_under_every_shift():
+def test_a_caption_is_covered_as_the_camera_shakes_and_follows_a_frame_that_has_moved():
     covered = np.zeros((20, 20), bool)
     covered[10, 10] = True
-    hidden = in_view(covered, np.array([[0, 0], [2.9, -4], [3, -4.2]]))
-    assert np.argwhere(hidden).tolist() == [[7, 14], [10, 10]]
+    warps = [Warp.of_shift(shift) for shift in ([0, 0], [2.9, -2], [3, -2.2], [0, 6])]
+    assert np.argwhere(in_view(covered, warps)).tolist() == [[7, 12], [10, 10]]
+    hidden = hidden_part(covered, warps[-1], (20, 20))
+    assert hidden[:, 14:].all() and np.argwhere(hidden[:, :14]).tolist() == [[10, 4]]
 
 
 def test_sky_is_found_below_a_bar():

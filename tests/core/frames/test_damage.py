@@ -35,8 +35,7 @@ def groups(images):
 
 def damage(view, image):
     detail = texture(to_grey(image))
-    match = view.place(detail, Look.of(image))
-    return view.inspector.damage(image, detail, match and match.shift)
+    return view.damage(image, detail, view.place(detail, Look.of(image), 0) or view.search(detail, 0), 0)
 
 
 @cache
@@ -105,14 +104,14 @@ def test_a_level_horizon_and_bars_are_no_damage_when_the_camera_shakes():
         image[:] = np.roll(image, rng.integers(-2, 3), 0)
         image[:10], image[-12:] = 0, (0, 135, 0)
     (group,) = groups(list(map(compressed, images)))
-    assert len(group.shifts) == len(images)
+    assert len(group.warps) == len(images)
 
 
 @pytest.mark.parametrize(("kind", "row"), [("green", 60), ("black", 24), ("smeared", 24), ("repeated", 60)])
 def test_pictures_that_break_alike_are_in_no_view(kind, row):
     images, _ = camera()
     (group,) = groups([*images, *(spoilt(image, kind, row) for image in images[::4])])
-    assert list(group.shifts) == list(range(len(images)))
+    assert list(group.warps) == list(range(len(images)))
 
 
 def test_snow_haze_and_overlays_are_no_damage():
