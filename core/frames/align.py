@@ -23,9 +23,9 @@ ENOUGH_AGREEMENT = 0.2
 CLEAR_AGREEMENT = 0.5
 # A view lasts while most of it stays in the picture.
 LEAST_OVERLAP = 0.5
-# A lone car or shadow can lead patches anywhere. So if a picture is further than this share of its width from
-# where it is expected, the patches that say so must span this share of its width or height.
-NEARBY, LEAST_SPAN = 0.05, 0.4
+# A lone shadow or a row of windows can lead patches anywhere. So if a picture is further from where it is
+# expected than this share of its width, they must span this share of it, and the rest must correlate too.
+NEARBY, LEAST_SPAN, LEAST_LIKENESS = 0.05, 0.4, 0.4
 # A turn or zoom that moves a patch's rim by this many pixels must be undone before the patch can be found.
 MOST_STRAIN = 0.15
 MOST_VOTES = 3
@@ -64,7 +64,7 @@ class Aligner:
     """Matches pictures against one reference `texture`, which is best the mean over many frames."""
 
     def __init__(self, reference: Floats) -> None:
-        self._shape = shape_of(reference)
+        self._reference, self._shape = reference, shape_of(reference)
         corners = _pick_corners(reference)
         self._patches, self._centres = _cut_patches(reference, corners), corners + _TO_CENTRE
         self._shifts, self._turns = Correlator.for_shifts(reference), Correlator.for_turns(reference)
@@ -74,17 +74,25 @@ class Aligner:
         best = self._settle(picture, expected)
         if best.agreement < CLEAR_AGREEMENT:
             best = self._best_guess(picture, expected, self._shifts, best)
-        return best if self._is_proof(best, expected) else None
+        return best if self._is_proof(picture, best, expected) else None
 
     def search(self, picture: Floats, expected: Warp = STILL) -> Match | None:
         """Where it lies after a knock that turned or zoomed it. This takes several times as long."""
         best = self._best_guess(picture, expected, self._turns, Match(expected))
-        return best if self._is_proof(best, expected) else None
+        return best if self._is_proof(picture, best, expected) else None
 
-    def _is_proof(self, match: Match, expected: Warp) -> bool:
+    def likeness(self, picture: Floats, warp: Warp) -> float:
+        """The correlation of a picture's `texture` with the reference, where they overlap."""
+        seen = warp.seen(self._shape)
+        own, usual = warp.aligned(picture) * seen, self._reference * seen
+        return float(np.vdot(own, usual) / (np.linalg.norm(own) * np.linalg.norm(usual) + 1e-6))
+
+    def _is_proof(self, picture: Floats, match: Match, expected: Warp) -> bool:
         if match.agreement < ENOUGH_AGREEMENT or match.warp.overlap(self._shape) < LEAST_OVERLAP:
             return False
-        return match.span >= LEAST_SPAN or is_nearby(match.warp, expected, self._shape)
+        if is_nearby(match.warp, expected, self._shape):
+            return True
+        return match.span >= LEAST_SPAN and self.likeness(picture, match.warp) >= LEAST_LIKENESS
 
     def _best_guess(self, picture: Floats, expected: Warp, correlator: Correlator, best: Match) -> Match:
         undone = self._undone(expected)

@@ -111,7 +111,7 @@ class Inspector:
                 that cards and other aims are not taken for damage.
         """
         shape = self._height, self._width
-        if warp and warp.bend(shape) > 1:  # Damage runs along the picture's rows, so the view must turn.
+        if warp and warp.bend(shape) > 0.5:  # Damage runs along the picture's rows, so the view must turn.
             turned = warp.inverse.aligned(self._reference) * warp.inverse.seen(shape)
             return Inspector(turned).damage(picture, detail, STILL)
         dy, dx = (warp or STILL).shift(shape).tolist()

@@ -79,9 +79,7 @@ class View:
         if match := self._aligner.match(detail, expected):
             return match
         # A small or plain picture has too few patches to vote, but may still resemble the view as expected.
-        likeness = np.vdot(expected.aligned(detail), self.reference) / (
-            np.linalg.norm(detail) * np.linalg.norm(self.reference) + 1e-6
-        )
+        likeness = self._aligner.likeness(detail, expected)
         # Fog and rain wipe the detail out, as another aim would not.
         foggy = np.abs(detail).mean() < 0.5 * np.abs(self.reference).mean()
         layout = self.layout @ look.layout
@@ -272,7 +270,8 @@ def _grown(
             for i, match in matches.items()
         }
         view = sorter.averaged(size, shape, centred)
-        if not has_grown or not any(has_moved(warp, old) for warp in warps):
+        is_still = len(warps) >= FEWEST_FRAMES and not any(has_moved(warp, old) for warp in warps)
+        if is_still or not has_grown:
             break
     return view, matches
 

@@ -38,9 +38,11 @@ def film(archive, mount, part=slice(None), finish=lambda image: image):
 
 def accuracy(out, warps):
     """Of the masks as they are exported, lying on their own pictures."""
-    stored, hits = StoredView.open(out, 1), []
-    for record, lit, warp in zip(stored.records, lapse(size=SIZE).truth.lit, warps, strict=True):
-        mask, truth = frame_mask(stored, record, SIZE), filmed(lit, warp, cv2.INTER_NEAREST)
+    stored, town, hits = StoredView.open(out, 1), lapse(size=SIZE), []
+    for record in stored.records:
+        index = np.searchsorted(town.times.astype(np.int64), record.time)
+        mask = frame_mask(stored, record, SIZE)
+        truth = filmed(town.truth.lit[index], warps[index], cv2.INTER_NEAREST)
         hits.append((mask == truth)[(mask != 255) & (truth != 255)])
     assert np.mean(list(map(len, hits))) > 0.5 * SIZE[0] * SIZE[1]
     return np.concatenate(hits).mean()
@@ -73,9 +75,10 @@ def test_new_frames_are_followed_beyond_the_aims_that_the_model_knows(tmp_path, 
     update(film(tmp_path / "archive", MOUNTS[mount], slice(32))[0], tmp_path / "out")
     model = StoredView.open(tmp_path / "out", 1).model.path
     archive, warps = film(tmp_path / "archive", MOUNTS[mount], slice(32, 36))
-    assert update(archive, tmp_path / "out")["1"].frames.labelled == 36
-    assert StoredView.open(tmp_path / "out", 1).model.path == model
-    assert accuracy(tmp_path / "out", warps[:36]) > still - 0.02
+    update(archive, tmp_path / "out")
+    stored = StoredView.open(tmp_path / "out", 1)
+    assert stored.model.path == model and [record.reason for record in stored.ledger[32:]] == [None] * 4
+    assert accuracy(tmp_path / "out", warps) > still - 0.02
 
 
 def test_a_spot_is_followed_until_it_leaves_the_picture(tmp_path):
