@@ -121,8 +121,8 @@ class Aligner:
         warp, agree = fit_warp(points, undone.moved((corners + _TO_CENTRE + moves[:, :2])[matching]))
         if not agree.any():
             return Match(guess)
-        span = np.ptp(points[agree], axis=0) / self._shape
-        return Match(warp, int(agree.sum()) / len(moves), float(span.max()))
+        span = np.ptp(points[agree], axis=0).max() / max(self._shape)
+        return Match(warp, int(agree.sum()) / len(moves), float(span))
 
     def _undone(self, warp: Warp) -> Warp:
         """The warp to take out of a picture before patches can be found in it."""

@@ -47,7 +47,7 @@ class Correlator:
         for _ in range(GUESSES):
             pose, y, x = np.unravel_index(surfaces.argmax(), surfaces.shape)
             shift = ((np.array([y, x]) + size // 2) % size - size // 2) * np.divide(picture.shape, size)
-            yield Warp.of_shift(np.rint(shift)) @ self._poses[pose]
+            yield Warp.of_shift(np.rint(shift)) @ self._poses[int(pose)]
             surfaces[pose, (y + near[:, None]) % size[0], (x + near) % size[1]] = -np.inf
 
     @cached_property

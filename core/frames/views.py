@@ -181,8 +181,10 @@ class _Sorter:
         return self.tracked(view, {i: matches[i] for i in plain})
 
     def tracked(self, view: View, matches: dict[int, Match]) -> View:
-        """The view, with the track of those pictures whose place was measured."""
-        measured = [i for i, match in matches.items() if match.agreement] or list(matches)
+        """The view, with the track of those pictures that matched all over, and not by one moving thing."""
+        measured = [i for i, match in matches.items() if match.span >= LEAST_SPAN]
+        if not measured:
+            return view
         warps, reach = [matches[i].warp for i in measured], NEIGHBOURS // 2
         track = [
             middle_warp(warps[max(k - reach, 0) : k + reach + 1], view.thumbnail_shape).matrix

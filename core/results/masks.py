@@ -48,7 +48,8 @@ def write_masks(path: str, masks: Sequence[PackedMasks], shape: Shape, *, lastin
     writer.add("frame", np.array([printable(record.name) for record in records]), ["time"])
     writer.add("sun", np.array([record.sun for record in records], np.float64), ["time", "enu"])
     writer.add("shift", np.array([record.shift for record in records], np.float32), ["time", "dydx"])
-    writer.add("warp", matrices(records), ["time", "frame_yxw", "view_yxw"])
+    if any(record.warp for record in records):
+        writer.add("warp", matrices(records), ["time", "frame_yxw", "view_yxw"])
     writer.add("sunny", np.array([record.sunny for record in records]), ["time"])
     writer.add_frames("lit", [item.lit for item in masks], shape, missing=UNKNOWN)
     if any(item.confidence for item in masks):

@@ -18,7 +18,7 @@ def warp_of(record: Record) -> Warp:
 
 def matrices(records: Sequence[Record]) -> Floats:
     """The (n, 3, 3) matrices of labelled frames' warps."""
-    return np.reshape([warp_of(record).matrix for record in records], (-1, 3, 3))
+    return np.array([warp_of(record).matrix for record in records], np.float32).reshape(-1, 3, 3)
 
 
 def usual_size(stored: StoredView) -> Shape:
