@@ -19,7 +19,7 @@ from .depth import first_depths, mirror_of
 from .geometry import Geometry
 from .grid import Grid, grid_lines, learn_modes, points_of
 from .horizon import Horizon
-from .judge import Judge, Shading, signs_of
+from .judge import Judge, Shading, in_colour, signs_of
 from .meter import Account, ClearDay, Meter
 from .model import FrameAir, FrameLight, Light, Noise, Surface
 from .reach import Reach
@@ -47,7 +47,6 @@ CLEAR_PERCENTILE = 60  # Of the sunny frames' ratios of sun to sky: some of them
 LEAST_WARMTH = 0.01  # A warmth of zero stands for a black and white camera.
 ORDINARY_RANGE = 1.15
 """How far, in log grey level, the darkest parts of any picture but a washed-out one lie below white."""
-COLOURLESS = 1  # The mean grey levels between red and blue below which a camera is black and white.
 
 
 @dataclass(frozen=True)
@@ -102,12 +101,6 @@ def contrast_of(grey: Bytes) -> float:
     return float(np.clip(np.log(white / darkest) / ORDINARY_RANGE, 0.25, 1))
 
 
-def in_colour(images: Bytes) -> bool:
-    """False for a black and white camera, whose lack of blue sky and of warm light says nothing."""
-    red, _, blue = np.moveaxis(images[:, ::8, ::8].astype(np.int16), -1, 0)
-    return bool(np.abs(red - blue).mean() > COLOURLESS)
-
-
 class _CoarseFit:
     """The state of the EM on the grid. A fixed subset of it, the probe, is what the lights are fitted to."""
 
@@ -127,7 +120,8 @@ class _CoarseFit:
         self.probe = Samples(pixels[:, self.chosen], response)
         self.modes = np.zeros((0, len(self.ground)), np.float32)
         self.sharing = False
-        self.in_colour = in_colour(images)
+        self.coloured = [in_colour(image) for image in images]
+        self.in_colour = bool(np.mean(self.coloured) > 0.5)
         self.accounts: list[Account] = []
 
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
@@ -169,7 +163,8 @@ class _CoarseFit:
         return (self.votes > 0).view(np.uint8)
 
     def _judge(self, shading: list[Shading]) -> None:
-        signs = np.array([signs_of(*frame) for frame in zip(self.cues, shading, self.sun, strict=True)])
+        frames = zip(self.cues, shading, self.sun, self.coloured, strict=True)
+        signs = np.array([signs_of(*frame) for frame in frames])
         self.judge = Judge.learn(self.reader, signs, self.sun)
         self.odds = self.judge.odds(signs, self.sun)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bytes, Floats
 from .cues import CueReader, Cues
 
 
@@ -53,7 +53,8 @@ SIGNS = {
 LEANING, DIVIDE = 0.5, 0.35
 LOW_SUN_DEGREES, LOW_SUN_COST = 10, 7.0
 """Below this height the sun is ever more often behind haze or hills, up to these log-odds at the horizon."""
-OF_THE_SKY = ("blue_sky", "bright_ground")
+OF_THE_SKY, OF_COLOUR = ("blue_sky", "bright_ground"), ("blue_sky", "warming")
+COLOURLESS = 1  # The mean grey levels between red and blue below which a picture is black and white.
 BLUE_SKY_DEGREES = 20  # From this height of the sun, a clear sky has its full colour.
 OWN_SHARE = 0.5  # The camera's own rule and the general one count alike.
 ROUNDS = 2
@@ -64,9 +65,16 @@ SHRINKAGE = 0.5  # Of the correlations between signs, which few frames give poor
 _MIDDLE, _RISE, _WEIGHT = np.array(list(SIGNS.values())).T
 
 
-def signs_of(cues: Cues, shading: Shading, sun: Floats) -> Floats:
-    """(k,) each sign in units of its rise, from its middle. One that the view cannot show is 0."""
-    values = zip((*cues, *shading), SIGNS.values(), trust_in_signs(sun), strict=True)
+def in_colour(image: Bytes) -> bool:
+    """False for a black and white picture, whose lack of blue sky and of warm light says nothing."""
+    red, _, blue = np.moveaxis(image[::8, ::8].astype(np.int16), -1, 0)
+    return bool(np.abs(red - blue).mean() > COLOURLESS)
+
+
+def signs_of(cues: Cues, shading: Shading, sun: Floats, coloured: bool) -> Floats:
+    """(k,) each sign in units of its rise, from its middle. One that the frame cannot show is 0."""
+    trusts = np.multiply(trust_in_signs(sun), [coloured or name not in OF_COLOUR for name in SIGNS])
+    values = zip((*cues, *shading), SIGNS.values(), trusts, strict=True)
     return np.array(
         [0.0 if math.isnan(x) else trust * (x - sign.middle) / sign.rise for x, sign, trust in values]
     )

@@ -16,7 +16,7 @@ from .adjust import clear_sky_shape
 from .air import Rays, veil_of
 from .geometry import Geometry
 from .grid import Grid
-from .judge import Judge, Shading, signs_of
+from .judge import Judge, Shading, in_colour, signs_of
 from .model import FrameAir, FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
 from .search import best_light
@@ -137,7 +137,7 @@ class Meter:
         shading = self.shading(probe, sun, account)
         signs, odds = None, FIT_ODDS * shading.better_fit
         if self.judge:
-            signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun)
+            signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
             odds = float(self.judge.odds(signs, sun))
         if odds <= 0:
             return Reading(self.without_sun(probe, sun, air), odds, signs)

@@ -123,3 +123,14 @@ def test_only_lost_daytime_counts_towards_the_warning():
 def test_a_scene_that_mostly_matches_no_view_is_said_to_be_beyond_the_model():
     assert "scene_not_explained" in dict(loss_warnings(ledger((None, 10), ("other_view", 11))))
     assert "scene_not_explained" not in dict(loss_warnings(ledger((None, 10), ("placeholder", 11))))
+
+
+@pytest.mark.parametrize("spell", [slice(10, 22), slice(0, 30)])
+def test_a_spell_in_black_and_white_keeps_its_sun(tmp_path, spell):
+    town = lapse(size=SIZE)
+    images = town.truth.images.copy()
+    images[spell] = np.array(list(map(to_grey, images[spell])))[..., None]
+    outcome = update(write(tmp_path / "archive", town, list(map(jpeg, images))), tmp_path / "out")["1"]
+    assert (outcome.frames.labelled, outcome.warnings) == (40, [])
+    sunny = np.array([record.sunny for record in StoredView.open(tmp_path / "out", 1).records])
+    assert np.mean((sunny == town.truth.sunny)[spell]) > 0.8
