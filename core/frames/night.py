@@ -63,8 +63,13 @@ class NightCheck:
         weights = np.append(np.zeros(PATTERN_SIZE), 1).astype(np.float32)
         return cls(days, nights, levels[:2], np.zeros(SHAPE, np.float32), weights)
 
+    def shade(self, signs: Signs) -> float:
+        """From 0 for the usual day, through twilight, to 1 for the usual night. A dull day has some too."""
+        position = self.weights[:-1] @ signs.pattern + self.weights[-1]
+        return float(np.clip((position - SAME_AS_ITS_KIND) / (1 - 2 * SAME_AS_ITS_KIND), 0, 1))
+
     def darkness(self, signs: Signs, elevation: float = 0) -> float:
-        """From 0 by day, through twilight, to 1 by night. `elevation` is the sun's at the stated time."""
+        """Its `shade` if it shows night, and else 0. `elevation` is the sun's at the stated time."""
         look, (middle, peak) = signs.look, self.levels.tolist()
         # Layouts are blind to exposure and colour, so a dull or grey day is still like the days.
         day, night = (float((kind @ look.layout).max(initial=-1)) for kind in (self.days, self.nights))
@@ -72,8 +77,7 @@ class NightCheck:
         if look.peak < NOTHING or (is_unlike and look.peak < BLACK * peak):
             return 1.0
         if night > max(day, SAME_LAYOUT):
-            position = self.weights[:-1] @ signs.pattern + self.weights[-1]
-            return float(np.clip((position - SAME_AS_ITS_KIND) / (1 - 2 * SAME_AS_ITS_KIND), 0, 1))
+            return self.shade(signs)
         may_be_night = is_unlike and not len(self.nights) and look.middle < DARK * middle
         return float(may_be_night and lamps(typical([signs]), self.usual) > LAMPS)
 

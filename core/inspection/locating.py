@@ -99,7 +99,8 @@ class _Sample:
             raise CannotLocate(
                 "its pictures do not fall into days and nights: too few of one, or wrong times"
             )
-        place = fit_place(times, np.array([check.darkness(sign) for sign in signs.values()]))
+        # Early twilight does not show night yet, and tells as much of the place as late twilight does.
+        place = fit_place(times, np.array([check.shade(sign) for sign in signs.values()]))
         if place.score < UNEXPLAINED * len(times):
             raise CannotLocate("no place explains its days and nights: check its clock, and give --timezone")
         return place

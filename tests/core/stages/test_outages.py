@@ -10,8 +10,10 @@ from PIL import Image
 from heliomask.core import synthetic
 from heliomask.core.frames.pixels import to_grey
 from heliomask.core.frames.repeats import Originals, fingerprint
+from heliomask.core.light.judge import SIGNS
 from heliomask.core.results.ledger import Record
 from heliomask.core.results.losses import loss_warnings
+from heliomask.core.results.model import read_setting
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import DAY
 from support.archives import lapse, update
@@ -132,5 +134,8 @@ def test_a_spell_in_black_and_white_keeps_its_sun(tmp_path, spell):
     images[spell] = np.array(list(map(to_grey, images[spell])))[..., None]
     outcome = update(write(tmp_path / "archive", town, list(map(jpeg, images))), tmp_path / "out")["1"]
     assert (outcome.frames.labelled, outcome.warnings) == (40, [])
-    sunny = np.array([record.sunny for record in StoredView.open(tmp_path / "out", 1).records])
-    assert np.mean((sunny == town.truth.sunny)[spell]) > 0.8
+    stored = StoredView.open(tmp_path / "out", 1)
+    assert np.mean(([record.sunny for record in stored.records] == town.truth.sunny)[spell]) > 0.8
+    frame = images[spell.start], stored.records[spell.start].time, town.sun[spell.start]
+    signs = dict(zip(SIGNS, read_setting(stored.model).meter.measure(*frame).signs, strict=True))
+    assert signs["blue_sky"] == signs["warming"] == 0
