@@ -11,8 +11,9 @@ from ..archives.listing import Frame, list_files, read_listing
 from ..arrays import Integers
 from ..errors import HeliomaskError
 from ..frames.daylight import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
-from ..frames.kinds import find_darkness
-from ..frames.night import is_card
+from ..frames.night import NightCheck
+from ..frames.placeholders import is_card
+from ..frames.repeats import Originals, fingerprint
 from ..frames.selection import spread
 from ..frames.signs import Signs
 from ..results.ledger import digest
@@ -78,9 +79,11 @@ class _Sample:
     def distinct(self) -> dict[int, Signs]:
         """The first photograph with each content, by its frame's index."""
         first: dict[str, tuple[int, Signs]] = {}
+        originals: Originals[str] = Originals()
         for index in sorted(self.seen):
             if found := self.seen[index]:
-                first.setdefault(found[0], (index, found[1]))
+                key, signs = found
+                first.setdefault(originals.first(fingerprint(signs.grey), key), (index, signs))
         return dict(first.values())
 
     def fit(self) -> Place:
@@ -91,12 +94,13 @@ class _Sample:
                 f"and {FEWEST_PICTURES} are needed"
             )
         times = self.times[list(signs)]
-        darkness = find_darkness(times, list(signs.values()))
-        if darkness is None:
+        check = NightCheck.learn(times, list(signs.values()))
+        if not len(check.nights):
             raise CannotLocate(
                 "its pictures do not fall into days and nights: too few of one, or wrong times"
             )
-        place = fit_place(times, darkness)
+        # Early twilight does not show night yet, and tells as much of the place as late twilight does.
+        place = fit_place(times, np.array([check.shade(sign) for sign in signs.values()]))
         if place.score < UNEXPLAINED * len(times):
             raise CannotLocate("no place explains its days and nights: check its clock, and give --timezone")
         return place

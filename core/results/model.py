@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ..arrays import Array, Flags, Floats, Integers
+from ..frames.captions import NO_OVERLAY
 from ..frames.night import NightCheck
 from ..frames.views import View
 from ..light.cues import CueReader
@@ -133,8 +134,21 @@ def _read_meter(group: Group) -> Meter:
     )
 
 
+def _read_night(group: Group) -> NightCheck:
+    if "night_weights" in group.arrays:
+        return _record(NightCheck, group, "night")
+    return NightCheck.of_layouts(group["night_days"], group["night_nights"], group["night_levels"])
+
+
+def read_overlay(group: Group) -> Flags:
+    return group["view_overlay"] if "view_overlay" in group.arrays else NO_OVERLAY
+
+
 def read_view(group: Group) -> View:
     (height, width), (rows, columns) = group["view_size"].tolist(), group["view_shape"].tolist()
+    if {"view_times", "view_track", "view_overlay"} <= group.arrays.keys():
+        return _record(View, group, "view", size=(height, width), shape=(rows, columns))
+    # Formats 1 and 2 took a camera to be still.
     return View((height, width), (rows, columns), group["view_reference"], group["view_layout"])
 
 
@@ -142,7 +156,7 @@ def read_setting(group: Group) -> Setting:
     return Setting(
         method=group.attributes["method"],
         view=read_view(group),
-        night=_record(NightCheck, group, "night"),
+        night=_read_night(group),
         meter=_read_meter(group),
         sky=group["sky"],
         excluded=group["excluded"],

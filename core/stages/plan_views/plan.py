@@ -10,10 +10,10 @@ from ...archives.listing import Frame
 from ...arrays import Bytes, Floats
 from ...frames import views
 from ...frames.captions import find_captions, in_view
-from ...frames.night import is_placeholder
-from ...frames.pixels import resized, unshifted
-from ...frames.selection import evenly
+from ...frames.pixels import resized
+from ...frames.placeholders import never_changes
 from ...frames.views import FEWEST_FRAMES
+from ...frames.warp import Warp
 from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
 from ...results.manifest import Manifest, Notice
 from ...results.model import read_view
@@ -94,9 +94,9 @@ def lasting_views(
     """Each view of the outdoors in a survey, with its frames' thumbnails as they are and aligned."""
     pictures = list(seen.days.values())
     for group in views.find_views(pictures, job.recipe["max_size"], earlier):
-        thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.shifts]
-        images = np.array(list(map(unshifted, thumbnails, group.shifts.values())))
-        if not _never_changes(images):
+        thumbnails = [resized(pictures[i].thumbnail, group.view.thumbnail_shape) for i in group.warps]
+        images = np.array(list(map(Warp.aligned, group.warps.values(), thumbnails)))
+        if not never_changes(images):
             yield group, thumbnails, images
 
 
@@ -110,17 +110,12 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
     indices, planned = np.array(list(seen.days), int), []
     for group, thumbnails, images in lasting_views(job, seen, list(earlier.values())):
         continues = None if group.continues is None else list(earlier)[group.continues]
-        captions = in_view(find_captions(thumbnails), group.shifts.values())
+        group = replace(group, view=replace(group.view, overlay=find_captions(thumbnails)))
+        captions = in_view(group.view.overlay, group.warps.values())
         planned.append(
-            plan_view(job, group, indices[list(group.shifts)], images, captions, seen.night, continues)
+            plan_view(job, group, indices[list(group.warps)], images, captions, seen.night, continues)
         )
     return planned
-
-
-def _never_changes(images: Bytes) -> bool:
-    """A placeholder with a running clock is a lasting view too, but no daylight moves over it."""
-    some = images[evenly(len(images), 9)]
-    return all(map(is_placeholder, some)) and np.percentile(np.ptp(some[:, ::2, ::2], axis=0), 90) <= 3
 
 
 def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:
