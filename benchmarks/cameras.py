@@ -1,6 +1,7 @@
 """Whole runs with default settings on cameras with ground truth, as Markdown tables.
 
-All parts but `harsh` need --data: a folder that has webcams/, street/ and town/, and a score.py beside it.
+All parts but `untouched` need --data: a folder that has webcams/, street/, town/ and valley/, with
+a score.py beside it.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise, product
 from pathlib import Path
 
@@ -31,15 +32,19 @@ from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import directions_at
 from heliomask.core.synthetic.scoring import degrees_off, score
 
-REAL, RENDERED = "webcams", ("street", "town")
+REAL, RENDERED = "webcams", ("street", "town", "valley")
 FEW = 40  # daytime frames: a small archive, which the method must still serve
 GRADES = 4
+KINDS = ("", "near", "far", "water", "low", "sure_wrong")
+ANGLES = ("heading", "pitch", "roll", "fov")
 NORMAL_CHANCES = np.linspace(0, 1, 6)
 SLOPES = (0.05, 0.99)  # the upward parts of normals that are neither upright nor level
 STAGES = {"fit": "", "stereo": "stereo_"}
 NEAR_DEGREES = 10  # what `normal_confidence` is the chance of
 SUNLESS_SHARES = (0.05, 0.4, 0.95)  # a desert, a temperate town, and a northern winter
 HARSH_SIZE, HARSH_FRAMES = (360, 480), 120  # about as the street cameras
+UNTOUCHED = {"town": partial(synthetic.make_scene, thin=True), "landscape": synthetic.make_landscape}
+FIRST_SEEDS = {"town": 0, "landscape": 100}
 
 Label = dict[str, str]
 Scores = dict[str, dict[str, float]]
@@ -121,6 +126,21 @@ def real(bench: Bench) -> None:
         "Sky, %": (ours, "sky_accuracy"),
     }
     print_scores("Real cameras", cameras + ["all"] * ("all" in ours), columns)
+    boxes = {f"{kind or 'All'}, %": (ours, f"regions_{kind}".rstrip("_")) for kind in KINDS}
+    boxes |= {"All with em, %": (paper, "regions"), "Facing away, %": (ours, "facing_away")}
+    print_scores("Boxes on real cameras", cameras + ["all"] * ("all" in ours), boxes)
+    paper_boxes = {f"{kind}, %": (paper, f"regions_{kind}") for kind in KINDS[1:-1]}
+    print_scores("Boxes with em", ["all"], paper_boxes)
+
+
+def poses(bench: Bench) -> None:
+    rows = []
+    for kind in filter(bench.cameras, (REAL, "street", "valley")):
+        for camera, found in bench.scores(bench.whole(kind), kind).items():
+            if camera != "all" and "heading_deg" in found:
+                stated = float(open_result(bench.whole(kind), camera)["heading_error"])
+                rows.append([camera, stated, *(found.get(f"{angle}_deg", "") for angle in ANGLES)])
+    print_table("Errors of the pose, in degrees", ["Camera", "`heading_error`", *ANGLES], rows)
 
 
 def rendered(bench: Bench) -> None:
@@ -133,6 +153,9 @@ def rendered(bench: Bench) -> None:
             "Sunny calls, %": (ours, "sunny_calls"),
             "Thin shadows, %": (ours, "thin_shadows"),
             "Thin with em, %": (paper, "thin_shadows"),
+            "Far sun, %": (ours, "far_sun"),
+            "Far shadow, %": (ours, "far_shadow"),
+            "Water, %": (ours, "water"),
             "Sky, %": (ours, "sky_accuracy"),
             "Shift p95, px": (ours, "shift_error_px_p95"),
             "Normals, °": (ours, "normal_median_deg"),
@@ -373,13 +396,14 @@ def surfaces(bench: Bench) -> None:
     )
 
 
-def harsh(bench: Bench) -> None:
+def untouched(bench: Bench) -> None:
+    """Scenes with every hardship. Never tune on these seeds, or they will say nothing of new cameras."""
     rows = []
-    for seed, sunless in enumerate(SUNLESS_SHARES, 1):
-        name = f"harsh{seed}"
+    for (kind, make), (number, sunless) in product(UNTOUCHED.items(), enumerate(SUNLESS_SHARES, 1)):
+        name, seed = f"{kind}{number}", FIRST_SEEDS[kind] + number
         if bench.only and name not in bench.only:
             continue
-        scene, times = synthetic.make_scene(*HARSH_SIZE, seed, thin=True), year(HARSH_FRAMES, seed)
+        scene, times = make(*HARSH_SIZE, seed), year(HARSH_FRAMES, seed)
         optics = replace(synthetic.HARSH, overcast=sunless)
         truth = synthetic.render(scene, sun_directions(times, *PLACE), optics, seed, times=times)
         with tempfile.TemporaryDirectory() as archive:
@@ -392,7 +416,9 @@ def harsh(bench: Bench) -> None:
     print_table("Rendered scenes with every hardship", header, rows)
 
 
-PARTS = {part.__name__: part for part in (real, rendered, surfaces, few, broken, confidence, harsh)}
+PARTS = {
+    part.__name__: part for part in (real, poses, rendered, surfaces, few, broken, confidence, untouched)
+}
 
 
 def main() -> None:
@@ -400,16 +426,18 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--data", type=Path)
     parser.add_argument(
-        "--camera", action="append", default=[], help="only this one, as 684 or harsh2; may be repeated"
+        "--camera", action="append", default=[], help="only this one, as 684 or town2; may be repeated"
     )
     parser.add_argument("--draws", type=int, default=2, help=f"of {FEW} frames (default: %(default)s)")
     parser.add_argument(
         "--runs", type=Path, help="keep the runs here, and take those already here as they are"
     )
     args = parser.parse_args()
-    possible = list(PARTS) if args.data else ["harsh"]
+    possible = list(PARTS) if args.data else ["untouched"]
     if wrong := [part for part in args.parts if part not in possible]:
-        parser.error(f"{', '.join(wrong)}: the parts are {', '.join(PARTS)}, and all but harsh need --data")
+        parser.error(
+            f"{', '.join(wrong)}: the parts are {', '.join(PARTS)}, and all but untouched need --data"
+        )
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench((args.data or Path()).absolute(), args.runs or Path(folder), args.camera, args.draws)
         for part in args.parts or possible:

@@ -1,7 +1,4 @@
-"""Make the choices that rest on labels again without one camera, and score a run on that camera.
-
-`calls` fits the table of signs of sun. `masks` decides which parts of the labelling step to keep.
-"""
+"""Weigh the signs of sun again without one camera, and score a run on that camera."""
 
 import argparse
 import tempfile
@@ -16,38 +13,24 @@ from scipy.optimize import minimize
 
 from heliomask.core.archives.cameras import Camera
 from heliomask.core.frames.pixels import resized
-from heliomask.core.light import grid, horizon, judge
+from heliomask.core.light import judge
 from heliomask.core.results.model import read_setting
 from heliomask.core.results.placing import warp_of
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run, Settings
-from heliomask.core.shadows import refine
 from heliomask.core.stages.common import decoding
 from heliomask.core.stages.in_sequence import update_camera
 
 RIDGE = 0.02  # Seven cameras nearly separate, so an unheld fit would run away.
-MASK_SIZE = 512  # pixels. Each camera is run once for each part, so the real ones are scaled down.
-THIN_WORTH = 0.05  # A point of thin shadows, in points of all labels.
-# A constant that a kernel reads is compiled into it, so only what Python reads can be changed here.
-WITHOUT = {
-    "modes": (grid, "MODES", 0),
-    "horizon": (horizon.Horizon, "odds", lambda self, *_: np.zeros(self.votes.shape[1], np.float32)),
-    "pooling": (
-        grid.Grid,
-        "ground",
-        property(lambda self: np.zeros((len(self.rows), len(self.columns)), bool)),
-    ),
-    "thin lines": (refine, "FAINT_GAP", 1e6),
-}
 
 
-def run(bench: Bench, kind: str, camera: Camera, changes: list[tuple], size: int | None = None) -> Path:
+def run(bench: Bench, camera: Camera, changes: list[tuple]) -> Path:
     """A whole run in this process, with some constants changed."""
     out = Path(tempfile.mkdtemp(dir=bench.folder))
     with ExitStack() as stack:
         for change in changes:
             stack.enter_context(patch.object(*change))
-        update_camera(camera, Run.start(bench.data / kind / "archive", out, Settings(max_size=size)))
+        update_camera(camera, Run.start(bench.data / REAL / "archive", out, Settings()))
     return out
 
 
@@ -91,9 +74,7 @@ def calls(bench: Bench) -> None:
     cameras = [camera for camera in bench.cameras(REAL) if bench.labels("frames", camera.id)]
     known, hits = {camera.id: labelled_signs(bench, camera.id) for camera in cameras}, {}
     for camera in cameras:
-        out = run(
-            bench, REAL, camera, fitted_rule([signs for name, signs in known.items() if name != camera.id])
-        )
+        out = run(bench, camera, fitted_rule([signs for name, signs in known.items() if name != camera.id]))
         hits[camera.id] = [
             bench.hits(out, t, camera.id, bench.labels(t, camera.id)) for t in ("frames", "points")
         ]
@@ -102,46 +83,13 @@ def calls(bench: Bench) -> None:
     print_table("Signs of sun fitted without the camera", ["Camera", "Sunny calls, %", "Points, %"], rows)
 
 
-def masks(bench: Bench) -> None:
-    cameras = [("street", camera) for camera in bench.cameras("street")]
-    cameras += [(REAL, camera) for camera in bench.cameras(REAL) if bench.labels("points", camera.id)]
-
-    def figures(kind: str, camera: Camera, dropped: list[str]) -> tuple[float, float]:
-        out = run(bench, kind, camera, [WITHOUT[part] for part in dropped], MASK_SIZE)
-        if kind == REAL:
-            return 100 * np.mean(bench.hits(out, "points", camera.id, bench.labels("points", camera.id))), 0
-        found = bench.scores(out, kind)[camera.id]
-        return found["accuracy"], found["thin_shadows"]
-
-    def shown(labels: float, thin: float) -> str:
-        return f"{labels:.1f}" + f" / {thin:.0f}" * bool(thin)
-
-    table = np.array(
-        [[figures(*camera, parts) for parts in [[], *([p] for p in WITHOUT)]] for camera in cameras]
-    )
-    if idle := [part for k, part in enumerate(WITHOUT, 1) if np.array_equal(table[:, k], table[:, 0])]:
-        raise SystemExit(f"Switching off changed nothing, so it did not work: {', '.join(idle)}")
-    merit, rows = table @ [1, THIN_WORTH], []
-    for index, (kind, camera) in enumerate(cameras):
-        whole, *lesser = np.delete(merit, index, 0).mean(0)
-        dropped = [part for part, value in zip(WITHOUT, lesser, strict=True) if value > whole]
-        left_out = figures(kind, camera, dropped) if dropped else table[index, 0]
-        cells = (shown(*cell) for cell in table[index])
-        rows.append([camera.id, *cells, ", ".join(dropped) or "none", shown(*left_out)])
-    header = ["Camera", "All parts", *(f"No {part}" for part in WITHOUT), "The others would drop", "Left out"]
-    print_table("Parts of the labelling step: % of labels or points / of thin shadows", header, rows)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (calls, masks)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--runs", type=Path, help="as for cameras.py")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        for name in [args.only] if args.only else parts:
-            parts[name](Bench(args.data.absolute(), args.runs or Path(folder), [], 0))
+        calls(Bench(args.data.absolute(), args.runs or Path(folder), [], 0))
 
 
 if __name__ == "__main__":

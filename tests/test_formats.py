@@ -44,6 +44,15 @@ def test_takes_new_frames_and_keeps_its_own(fixture, tmp_path):
     assert np.mean((masks(out)[-2:] == later.truth.lit)[later.truth.lit != 255]) > least
 
 
+def test_says_that_a_refit_would_improve_it_until_there_is_one(fixture, tmp_path):
+    out, settings = shutil.copytree(fixture, tmp_path / "out"), {"method": METHODS[fixture.name]}
+    archive = lapse(16, size=(54, 72)).write(tmp_path / "archive")
+    assert np.isnan(open_result(out, 1)["heading"])
+    advice = [w.message for w in update(archive, out, **settings)["1"].warnings if w.code == "earlier_model"]
+    assert ["--refit" in message for message in advice] == [True] * (settings["method"] == "helio")
+    assert "earlier_model" not in {w.code for w in update(archive, out, refit=True, **settings)["1"].warnings}
+
+
 @pytest.mark.parametrize("lost", [["manifest.json"], ["*.json.gz"], ["manifest.json", "*.json.gz"]])
 def test_is_rebuilt_without_its_manifest_or_ledger(fixture, tmp_path, lost):
     out = shutil.copytree(fixture, tmp_path / "out")

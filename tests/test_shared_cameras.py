@@ -8,6 +8,7 @@ import csv
 import re
 import runpy
 import shutil
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -30,7 +31,7 @@ REAL_SIZE = 320  # pixels; the smallest real camera's own width
 LEAST_FRAMES = 40  # cameras with fewer labelled frames are filled up to a small archive's size
 
 # 90002 is left to the benchmark, as 90003 has all of its hardships.
-RENDERED = {"town": ["90001", "90003"], "street": ["92001", "92002"]}
+RENDERED = {"town": ["90001", "90003"], "street": ["92001", "92002"], "valley": ["94001", "94002"]}
 
 # The least that each figure may be, in percent.
 LEAST_RENDERED = {
@@ -38,12 +39,16 @@ LEAST_RENDERED = {
     "90003": {"accuracy": 99, "sunny_calls": 99, "thin_shadows": 70},
     "92001": {"accuracy": 95, "sunny_calls": 94, "thin_shadows": 50},
     "92002": {"accuracy": 95, "sunny_calls": 92, "thin_shadows": 62},
+    "94001": {"accuracy": 92, "far_sun": 85, "far_shadow": 75, "water": 85},
+    "94002": {"accuracy": 92, "far_sun": 85, "far_shadow": 75, "water": 83},
 }
 LEAST_SUNNY_CALLS = dict.fromkeys(["10917", "623", "684", "curitiba", "lasvegas", "orlando", "torbole"], 90)
 LEAST_POOLED = {"frames": 96, "points": 97}
+LEAST_REGIONS = {"regions": 85, "regions_near": 88, "regions_far": 75, "regions_water": 80, "regions_low": 80}
 LEAST_SKY = 97
 # The most, in degrees, before stereo.
-MOST_DEGREES = {"90001": 2, "90003": 2, "92001": 6, "92002": 7}
+MOST_DEGREES = {"90001": 2, "90003": 2, "92001": 5, "92002": 5, "94001": 6, "94002": 6}
+MOST_POSE = {"heading_deg": 1.5, "pitch_deg": 3, "roll_deg": 1.5, "fov_deg": 8, "facing_away": 3}
 MOST_REAL_DEGREES = 12
 
 
@@ -82,7 +87,7 @@ def hits(out, table, camera):
 
 def labelled_and_some_more(camera):
     """A real camera's labelled frames, and daytime frames spread evenly over the rest."""
-    names = {row["frame"] for table in ("frames", "points") for row in labels(table, camera.id)}
+    names = {row["frame"] for table in ("frames", "points", "regions") for row in labels(table, camera.id)}
     frames = [frame for frame in list_frames(camera, list_files(camera)) if not frame.problem]
     sun = directions_at([frame.time for frame in frames], camera.latitude, camera.longitude)
     chosen = [frame for frame in frames if Path(frame.name).stem in names]
@@ -121,6 +126,8 @@ def test_rendered_cameras(rendered, kind):
             assert found[camera][figure] >= least, (camera, figure)
         assert found[camera]["shift_error_px_p95"] <= 0.5, camera
         assert found[camera]["normal_median_deg"] <= MOST_DEGREES[camera], camera
+        for figure, most in MOST_POSE.items() if kind != "town" else ():
+            assert found[camera][figure] <= most, (camera, figure)
 
 
 def test_stereo_on_the_hardest_town_is_better_from_our_masks_than_from_hs(rendered, tmp_path):
@@ -150,6 +157,25 @@ def test_sunny_calls_of_each_real_camera(real, camera, least):
 def test_labels_of_all_real_cameras(real, table, least):
     found = [hit for camera in LEAST_SUNNY_CALLS for hit in hits(real, table, camera)]
     assert 100 * np.mean(found) >= least
+
+
+def test_boxes_of_all_real_cameras(real):
+    shares = defaultdict(list)
+    for camera in LEAST_SUNNY_CALLS:
+        for name, values in scorer()["score_regions"](
+            open_result(real, camera), labels("regions", camera)
+        ).items():
+            shares[name] += values
+    found = {name: 100 * np.mean(values) for name, values in shares.items()}
+    assert all(found[name] >= least for name, least in LEAST_REGIONS.items()), found
+    assert found["regions_sure_wrong"] <= 3
+
+
+@pytest.mark.parametrize("camera", LEAST_SUNNY_CALLS)
+def test_no_real_heading_is_further_off_than_the_two_stated_errors(real, camera):
+    result, [truth] = open_result(real, camera), labels("poses", camera)
+    miss = abs((float(result["heading"]) - float(truth["heading"]) + 180) % 360 - 180)
+    assert miss <= float(result["heading_error"]) + float(truth["heading_error"])
 
 
 @pytest.mark.parametrize("camera", ["10917", "curitiba"])

@@ -171,7 +171,8 @@ class Manifest:
                 "not be made again. They are kept, and marked in the result's `method` and `outdated`"
             )
             yield Notice("outdated_masks", message)
-        if any(self.fits[model].pose is None for model in self.usable_models[-1:]):
+        latest = [self.fits[model] for model in self.usable_models[-1:]]
+        if any(fit.pose is None and fit.settings["method"] == "helio" for fit in latest):
             message = (
                 "the model is from an earlier release, which knew nothing of haze, water or the camera's "
                 "pose. It still labels new frames, but `heliomask run --refit` would improve the result"

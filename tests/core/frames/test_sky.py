@@ -47,6 +47,19 @@ def valley(seed, **options):
     return scene, render(scene, sun_path(24), STEADY, seed).images
 
 
+def test_a_peak_that_is_now_brighter_and_now_darker_than_the_sky_is_no_sky():
+    town = lapse(40, seed=1, size=(135, 180))
+    images, peak = town.truth.images.astype(float), np.zeros((135, 180), bool)
+    peak[8:30, 60:120] = True
+    peak &= town.scene.sky
+    relief = np.random.default_rng(0).normal(0, 0.04, peak.shape) * (
+        np.random.default_rng(1).random(peak.shape) < 0.5
+    )
+    images *= 1 + (np.resize([1, 1, -1, -1], 40)[:, None, None] * relief * peak)[..., None]
+    found = find_sky(images.clip(0, 255).astype(np.uint8))
+    assert found[peak].mean() < 0.2 < 0.8 < found[town.scene.sky & ~peak].mean()
+
+
 def covered(town, cover):
     """The pictures and the sky of a town, with its own ground laid over `cover`."""
     images = np.where(cover[..., None], town.truth.images[:, ::-1], town.truth.images)
