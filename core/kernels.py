@@ -66,7 +66,8 @@ class _Cache(FunctionCache):
 def _frozen_into(function: Callable[..., Any], seen: set[Callable[..., Any]]) -> Iterator[object]:
     """All that a kernel's machine code is made from: its own code, constants, records and other kernels."""
     seen.add(function)
-    codes, names = [function.__code__], []
+    codes = [function.__code__]
+    names: list[str] = []
     for code in codes:
         codes += [item for item in code.co_consts if isinstance(item, CodeType)]
         names += code.co_names

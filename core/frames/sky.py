@@ -95,7 +95,7 @@ def _means(images: Bytes) -> tuple[Floats, Floats]:
     """Of log colour, and of the size of its fine detail."""
     colour, size = np.zeros(images.shape[1:], np.float32), np.zeros(images.shape[1:3], np.float32)
     for image in images:
-        logs = cv2.LUT(image, _LOGARITHM)
+        logs = np.asarray(cv2.LUT(image, _LOGARITHM), np.float32)
         colour += logs
         size += np.abs(_detail(logs[..., 1]))
     return colour / len(images), size / len(images)

@@ -1,12 +1,13 @@
 """Learning a view's geometry and each frame's light, by running the whole model on a coarse grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from ..frames.pixels import shape_of, to_grey
-from ..pose.camera import places_of
+from ..pose.camera import Pose, places_of
 from ..pose.estimate import find_pose
 from ..pose.facing import Facing
 from ..sun import DAY
@@ -104,6 +105,8 @@ def contrast_of(grey: Bytes) -> float:
 class _CoarseFit:
     """The state of the EM on the grid. A fixed subset of it, the probe, is what the lights are fitted to."""
 
+    light: Light
+
     def __init__(self, images: Bytes, sun: Floats, times: Integers, ground: Flags, sky: Flags) -> None:
         self.sun, self.times = sun, times
         self.rows, self.columns = grid_lines(ground)
@@ -127,7 +130,9 @@ class _CoarseFit:
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
         self._judge([Shading()] * len(sun))
-        self.find_pose = lambda *more: find_pose(images, sun, self.odds, ground, sky, *more)
+        self.find_pose: Callable[..., Pose] = lambda *more: find_pose(
+            images, sun, self.odds, ground, sky, *more
+        )
         self.plain = replace(Geometry.unknown(shape_of(ground)), pose=self.find_pose())
         self.skyline = skyline_points(ground, sky)
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)

@@ -50,13 +50,13 @@ def first_depths(
     mean = np.log(brightness + f32(floor)).mean(0).reshape(ground.shape)
     pattern = cv2.blur(np.abs(np.diff(mean, append=mean[:, -1:])), (NARROWEST_WATER, 1))
     shown = shown.reshape(ground.shape) / (1 + (pattern / f32(PATTERN)) ** 4)
-    shown = cv2.morphologyEx(shown, cv2.MORPH_OPEN, np.ones((1, NARROWEST_WATER), np.uint8))
-    return beyond_foreground(-np.log1p(-share).astype(f32), ground), shown.astype(f32).ravel()
+    wide = cv2.morphologyEx(shown, cv2.MORPH_OPEN, np.ones((1, NARROWEST_WATER), np.uint8))
+    return beyond_foreground(-np.log1p(-share).astype(f32), ground), wide.astype(f32).ravel()
 
 
 def beyond_foreground(distance: Floats, ground: Flags) -> Floats:
     """A thin veil over the whole picture comes of the lens or the response, and not of the air."""
-    nearest = np.percentile(distance[ground.ravel()], FOREGROUND_PERCENTILE)
+    nearest = float(np.percentile(distance[ground.ravel()], FOREGROUND_PERCENTILE))
     return np.asarray(np.maximum(distance - f32(min(nearest, THICKEST_GLARE)), 0))
 
 

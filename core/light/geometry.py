@@ -53,7 +53,7 @@ class Geometry:
         )
         planes = _interpolated(np.array([self.distance, self.mirror], f32), *cells)
         pose = self.pose if self.has_heading else self.pose._replace(heading=np.nan)
-        return Rays(*planes, *np.ascontiguousarray(pose.lines_of_sight(places)), 2 * places[1])
+        return Rays(*np.array([*planes, *pose.lines_of_sight(places), 2 * places[1]], f32))
 
     def rays_at(self, points: Integers) -> Rays:
         """Those of (2, p) rows and columns of the thumbnail."""

@@ -113,7 +113,7 @@ def best_light(
             for i in range(size):
                 cost += min(costs[i], _error(value[i], shade + direct * facing[i], base[i]) + as_sun[i])
             if cost < least:
-                least, ratio, ambient = np.float64(cost), ratios[r], shade
+                least, ratio, ambient = np.float64(cost), ratios[r], np.float64(shade)
     return ratio, ambient
 
 

@@ -27,7 +27,7 @@ def skyline_points(ground: Flags, sky: Flags) -> Integers:
     """(k, 2) rows and columns of sky near the ground; none if there is too little of it."""
     inner = cv2.erode(sky.astype(np.uint8), np.ones((2 * MARGIN + 1,) * 2, np.uint8))
     near = cv2.dilate(ground.astype(np.uint8), np.ones((2 * int(BAND * len(sky)) + 1, 1), np.uint8))
-    points = np.random.default_rng(0).permutation(np.argwhere(inner & near))[:POINTS]
+    points = np.random.default_rng(0).permutation(np.argwhere(inner * near))[:POINTS]
     return points if len(points) >= FEWEST_POINTS else points[:0]
 
 
@@ -40,7 +40,7 @@ def read_air(brightness: Floats, rays: Rays, sun: Floats, floor: float) -> Frame
     terms, level, weight = airlight_terms(rays, sun), np.empty(size, f32), np.empty(size, f32)
     for i in range(size):
         level[i] = quick.log(brightness[i] + f32(floor))
-    found = np.zeros(len(terms))
+    found: Floats = np.zeros(len(terms))
     found[0] = quick.quantile(level, 0.5)
     start = found.copy()
     for _ in range(ROUNDS):

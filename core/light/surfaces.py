@@ -68,7 +68,8 @@ def fit_surface(
     eliminate(sums, _DISTANCE)
     steps = np.zeros((_ERROR, len(count)), f32)
     if grid is not None:
-        steps[_DISTANCE] = distance_step(rays.distance, *sums[_DISTANCE, _DISTANCE:] / unit, grid)
+        stiffness, pull = sums[_DISTANCE, _DISTANCE:] / unit
+        steps[_DISTANCE] = distance_step(rays.distance, stiffness, pull, grid)
         rays.distance[:] += steps[_DISTANCE]
     substitute(sums, _DISTANCE, steps)
     steps[_SKY] = np.maximum(steps[_SKY], LEAST_STEP - 1)

@@ -16,7 +16,9 @@ class Backlight:
 
     def __init__(self, changes: Floats, usual: Floats, sun: Floats, ground: Flags, sky: Flags) -> None:
         """`changes` is (n, h, w) log brightness less its `usual` value."""
-        down, across = (cv2.GaussianBlur(slope**2, (0, 0), WALL_BLUR)[ground] for slope in np.gradient(usual))
+        down, across = (
+            cv2.GaussianBlur(np.square(slope), (0, 0), WALL_BLUR)[ground] for slope in np.gradient(usual)
+        )
         wall = across / (across + down + 1e-5)
         land = changes[:, ground]
         against_sky = land.mean(1) - changes[:, sky].mean(1) if sky.any() else np.zeros(len(sun))

@@ -37,7 +37,7 @@ class Uprights:
         # At twice the size, the detector also finds the sides of windows.
         blurred = cv2.GaussianBlur(usual, (0, 0), STAIR_BLUR)
         doubled = cv2.resize(blurred, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
-        edges = find_segments(doubled[None], USUAL_LEVELS, ground.repeat(2, 0).repeat(2, 1))
+        edges = find_segments(np.asarray([doubled]), USUAL_LEVELS, ground.repeat(2, 0).repeat(2, 1))
         edges = edges[np.cos(2 * edges.angle) < 0]
         edges = edges[np.argsort(-edges.length, kind="stable")[:MOST_UPRIGHTS]]
         self.lines, self.spread = edges.lines(), np.hypot(UPRIGHT_LEAN, LINE_FIT / edges.length**1.5)
@@ -103,5 +103,5 @@ def _by_chance(edges: Segments) -> Floats:
     angle, down = edges.angle, edges.middle[:, 0]
     beside = (np.abs(down[:, None] - down) < BAND) & (edges.picture[:, None] != edges.picture)
     turn = angle[:, None] - angle
-    alike = (aim(np.cos(turn), np.sin(turn), np.float32(CHANCE_SPREAD)) * beside).sum(1)
+    alike = (aim(np.cos(turn), np.sin(turn), np.array(CHANCE_SPREAD, np.float32)) * beside).sum(1)
     return np.asarray((alike + EVEN_EDGES / np.pi) / (beside.sum(1) + EVEN_EDGES), np.float32)

@@ -19,7 +19,7 @@ class Prior(NamedTuple):
 PRIORS = {
     "pitch": Prior(np.radians(USUAL_PITCH), np.radians(12), 4),
     "roll": Prior(0, np.radians(1.2), 3),
-    "log_focal": Prior(np.log(focal_length(np.radians(USUAL_FOV))), 0.25, 4),
+    "log_focal": Prior(float(np.log(focal_length(np.radians(USUAL_FOV)))), 0.25, 4),
     # Squares and streets are level but for their drainage, and hillsides are far from it.
     "rise_right": Prior(0, 0.012, 1.5),
     "rise_ahead": Prior(0, 0.022, 1.5),

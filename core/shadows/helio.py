@@ -48,14 +48,13 @@ def fit(stack: Stack) -> Fit:
     lit[light.direct <= 0] = 0
     surface, rays = level_surface(samples, sun, light), stack.rays
     fit_surface(samples, lit, sun, light, surface, rays, robust=False)
-    doubt = np.zeros_like(lit)
+    doubt, noise = np.zeros_like(lit), Noise.usual(sensor)
     for _ in range(ROUNDS):
         fit_surface(samples, lit, sun, light, surface, rays)
         for t in np.flatnonzero(light.direct > 0).tolist():
             around = Surroundings((stack.hint[t].ravel() - np.float32(TIE)) / VOTE_STEPS, gain)
             pixels = samples.grey[t], samples.colour[t], samples.response
-            frame = around, sun[t], lights[t], sensor, Noise.usual(sensor)
-            own = votes.cast_votes(*pixels, surface, rays, *frame)
+            own = votes.cast_votes(*pixels, surface, rays, around, sun[t], lights[t], sensor, noise)
             own = own.reshape(height, width)
             lit[t] = cv2.addWeighted(own, 0.5, cv2.blur(own, (3, 3)), 0.5, 0).ravel() > TIE
             doubt[t] = at_edges((own > TIE).view(np.uint8)).ravel()

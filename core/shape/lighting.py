@@ -12,7 +12,7 @@ from ..arrays import Array, Floats, Integers
 from ..frames.selection import evenly
 from ..light.adjust import VEILED, clear_sky_shape
 from ..light.blas import one_blas_thread
-from ..light.model import FrameAir, Light
+from ..light.model import Light
 from ..light.response import (
     GAMMA_RANGE,
     KNOTS,
@@ -108,15 +108,16 @@ class _Fit:
         frames, view = self.frames + frame_nudge, self.view + view_nudge
         ambient = np.exp(frames[:, _EXPOSURE])
         direct = ambient * np.exp(frames[:, _RATIO]) * self.sunny
-        haze, air = frames[:, _HAZE] * (ambient + SUN_ON_AIR * direct), FrameAir(*self.air.T)
-        air = air._replace(
-            airlight=air.airlight * np.exp(frames[:, _AIRLIGHT]),
-            thickness=air.thickness * np.exp(frames[:, _THICKNESS]),
-            glow=air.glow + frames[:, _GLOW],
+        haze, (airlight, glow, slant, bend, thickness, tint) = frames[:, _HAZE], self.air.T
+        brighter, thicker = np.exp(frames[:, [_AIRLIGHT, _THICKNESS]].T)
+        air = np.transpose(
+            [airlight * brighter, glow + frames[:, _GLOW], slant, bend, thickness * thicker, tint]
         )
         colours = np.ones((len(direct), 3), f32), np.ones(3, f32), self.seen.samples.response
         shared = Scatter(*view[_SCATTER].tolist()), self.variance
-        return Lighting(direct, ambient, haze, np.transpose(air), self.trust, *colours, *shared)
+        return Lighting(
+            direct, ambient, haze * (ambient + SUN_ON_AIR * direct), air, self.trust, *colours, *shared
+        )
 
     def run(self, steps: int) -> "_Fit":
         """Take so many steps, or fewer if they settle."""
