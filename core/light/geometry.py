@@ -17,8 +17,7 @@ WIDEST_ERROR = 45.0  # Degrees. A heading that may be further off would do more 
 # Land above the horizon is seen only if it rises, and the higher the steeper. In radians: the slope at the
 # horizon, what each radian of height adds, and that of a mountainside.
 FOOTHILLS, STEEPENING, MOUNTAINSIDE = 0.15, 8, 0.5
-HIDDEN = f32(0.1)  # N·V beyond which a surface could not be seen, with a margin for errors of the pose.
-# Standard deviations in radians: of a normal under a full veil, of that of water, and beyond `HIDDEN`.
+# Standard deviations in radians: of a normal under a full veil, of that of water, and of one that faces away.
 VEILED_NORMAL, WATER_NORMAL, AWAY = 0.3, 0.1, 0.18
 WALL = 0.5  # A normal that is this far from the usual one may be a wall's, and is held half as hard.
 
@@ -84,7 +83,7 @@ def normal_priors(rays: Rays, normal: Floats, blind: Floats) -> Iterator[tuple[F
     weight = blind**2 * (on_land + (rays.up < 0) * (blind / f32(WATER_NORMAL)) ** 2)
     for axis, excess in zip(np.eye(3, dtype=f32), excesses, strict=True):
         yield axis[:, None], excess, weight
-    away = normal[0] * rays.east + normal[1] * rays.north + normal[2] * rays.up - HIDDEN
+    away = normal[0] * rays.east + normal[1] * rays.north + normal[2] * rays.up
     yield rays.sight, away, (away > 0) / f32(AWAY**2)
 
 

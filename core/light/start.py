@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from .adjust import clear_sky_shape
 from .air import Rays, Veil, veils_of
-from .geometry import HIDDEN, usual_normals
+from .geometry import usual_normals
 from .model import Light, Surface
 from .samples import Samples
 from .search import CAST_SHADOW_COST, NORMALS, best_light, best_surfaces
@@ -65,7 +65,7 @@ def search_surfaces(
     trust, casts = usual / (usual + doubt), CAST_SHADOW_COST + PRIOR_COST * np.minimum(prior[:, ground], 0)
     lift = np.log1p(light.direct / light.ambient * np.maximum(NORMALS @ sun.T, 0))
     tilt = np.minimum(np.arccos((NORMALS @ usual_normals(rays)).clip(-1, 1)) / TILT, 1)
-    costs = len(sun) * (TILT_COST * tilt + HIDDEN_COST * (NORMALS @ rays.sight > HIDDEN))
+    costs = len(sun) * (TILT_COST * tilt + HIDDEN_COST * (NORMALS @ rays.sight > 0))
     top = np.sort(level, 0)[len(level) * 9 // 10]
     choice, shade = best_surfaces(
         *(np.array(x, f32, order="C") for x in (level, trust, casts, lift, top, costs))
