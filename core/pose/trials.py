@@ -21,8 +21,8 @@ PRIORS = {
     "roll": Prior(0, np.radians(1.2), 3),
     "log_focal": Prior(float(np.log(focal_length(np.radians(USUAL_FOV)))), 0.25, 4),
     # Squares and streets are level but for their drainage, and hillsides are far from it.
-    "rise_right": Prior(0, 0.012, 1.5),
-    "rise_ahead": Prior(0, 0.022, 1.5),
+    "rise_right": Prior(0, 0.02, 2),
+    "rise_ahead": Prior(0, 0.05, 2),
     # A real sky departs from the model of its glow in the same way in every frame, so that more frames
     # do not help. These are the errors that it leaves in heading, in pitch and in the log focal length.
     "glow_turn": Prior(0, np.radians(2.5), 4),
