@@ -5,12 +5,14 @@ sun brings out relief, and casts small shadows, where shade looks as it does und
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import cv2
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Array, Flags, Floats
 from .accounts import FEWEST_FOR_TEMPLATE
 from .air import Rays
 
@@ -40,7 +42,7 @@ class Reach:
         ridge: (1,) the height of the land, in degrees.
         weight: how much it counts; zero off the ground.
         template: the usual log brightness, less its surroundings'. It is zero if few frames are sunless.
-        usual: the `_novelty` of a usual sunless frame.
+        usual: the `novelty` of a usual sunless frame.
     """
 
     ridge: Floats
@@ -58,33 +60,48 @@ class Reach:
         weight *= np.clip(ridge / MOUNTAINS, 0.01, 1).astype(f32)
         if len(sunless) < FEWEST_FOR_TEMPLATE:
             return cls(ridge, weight, np.zeros_like(weight), np.zeros_like(weight))
-        reliefs = [_relief(level, ground) for level in sunless]
-        template = np.median(reliefs, 0)
-        return cls(
-            ridge, weight, template, np.median([_novelty(relief, template, ground) for relief in reliefs], 0)
-        )
+        plain = cls(ridge, weight, weight, weight)
+        reliefs = [plain.relief(level) for level in sunless]
+        known = replace(plain, template=np.median(reliefs, 0))
+        return replace(known, usual=np.median([known.novelty(relief) for relief in reliefs], 0))
 
     def odds(self, level: Floats, sun: Floats) -> Floats:
         """(p,) log-odds, at most 0, that the sun reaches the cells of a frame with this log brightness."""
-        height, ground = math.degrees(math.asin(min(sun[2], 1))), self.weight > 0
-        odds = np.full(ground.shape, min((height - float(self.ridge[0])) / DEGREES, HIGH_SUN), f32)
+        by_height = min((math.degrees(math.asin(min(sun[2], 1))) - float(self.ridge[0])) / DEGREES, HIGH_SUN)
+        odds = np.full(self.weight.shape, by_height, f32)
         if self.template.any():
-            novelty = _novelty(_relief(level, ground), self.template, ground) - self.usual
+            novelty = self.novelty(self.relief(level)) - self.usual
             odds += BY_NOVELTY * (novelty.clip(LEAST_NOVELTY, MOST_NOVELTY) - USUAL_NOVELTY)
         return np.ravel(self.weight * np.maximum(-np.log1p(np.exp(-odds)), LEAST_ODDS))
 
+    def relief(self, level: Floats) -> Floats:
+        """(gh, gw) how far (p,) log brightness departs from its surroundings'."""
+        level = level.reshape(self.weight.shape)
+        return np.asarray(level - self._nearby(level))
 
-def _relief(level: Floats, ground: Flags) -> Floats:
-    level = level.reshape(ground.shape)
-    return np.asarray(level - _blurred(level, ground, DETAIL))
+    def novelty(self, relief: Floats) -> Floats:
+        """The log of the share of each region's relief that no multiple of the template explains."""
+        own, shared = self._region(relief * relief), self._region(relief * self.template)
+        return np.asarray(np.log((np.maximum(own - shared * shared / self._power, 0) + NOISE) / (own + FLAT)))
+
+    @cached_property
+    def _nearby(self) -> Callable[[Floats], Floats]:
+        return _blurring(self.weight > 0, DETAIL)
+
+    @cached_property
+    def _region(self) -> Callable[[Floats], Floats]:
+        return _blurring(self.weight > 0, REGION)
+
+    @cached_property
+    def _power(self) -> Floats:
+        return self._region(self.template**2) + f32(1e-9)
 
 
-def _novelty(relief: Floats, template: Floats, ground: Flags) -> Floats:
-    """The log of the share of each region's relief that no multiple of the template explains."""
-    own, shared, usual = (_blurred(x, ground, REGION) for x in (relief**2, relief * template, template**2))
-    return np.asarray(np.log((np.maximum(own - shared**2 / (usual + f32(1e-9)), 0) + NOISE) / (own + FLAT)))
+def _blurring(ground: Flags, blur: int) -> Callable[[Floats], Floats]:
+    """A function that gives a plane's Gaussian mean over the ground around each cell."""
+    taps, inside = cv2.getGaussianKernel(4 * blur + 1, blur, cv2.CV_32F), ground.astype(f32)
+    return partial(_blurred, taps, inside, 1 / (cv2.sepFilter2D(inside, -1, taps, taps) + f32(1e-9)))
 
 
-def _blurred(values: Floats, ground: Flags, blur: float) -> Floats:
-    total, count = (cv2.GaussianBlur(part, (0, 0), blur) for part in (values * ground, ground.astype(f32)))
-    return np.asarray(total / (count + f32(1e-9)))
+def _blurred(taps: Array, inside: Floats, scale: Array, values: Floats) -> Floats:
+    return np.asarray(cv2.sepFilter2D(values * inside, -1, taps, taps) * scale)
