@@ -76,7 +76,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Run:
-    """One pass over an archive. Its `id` marks what it writes, so that runs never share a file.
+    """One pass over an archive. Its `id` tells the results that it has changed.
 
     With a `cause`, it fits its cameras again for that reason. It `is_guarded` where a worker that
     dies is replaced, and its work tried again.
@@ -104,9 +104,6 @@ class Run:
             raise UsageError(f"the results in {out}/cameras would land in the archive: choose another folder")
         return cls(archive, out, settings or Settings())
 
-    def anew(self, cause: str | None = None) -> "Run":
-        """A further pass with the same archive, output and settings, under a new id.
-
-        It is not guarded: most such passes start within a guarded step, and guards must not nest.
-        """
-        return Run(self.archive, self.out, self.settings, cause=cause)
+    def anew(self) -> "Run":
+        """A further pass with the same archive, output and settings, under a new id."""
+        return Run(self.archive, self.out, self.settings, is_guarded=self.is_guarded)

@@ -7,11 +7,14 @@ from typing import Any
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
+from apache_beam.options.pipeline_options import SetupOptions
 
 from ..core import tally
 from ..core.settings import Run
+from ..core.stages import common
 from ..core.stages.common.parking import unpark
 from ..core.stages.common.tasks import Failure, Outcome, Task, attempt
+from ..core.stages.in_sequence import NewView
 
 NAMESPACE = "heliomask"
 
@@ -47,7 +50,7 @@ class StepFn(CountingFn):
     def process(self, element: Any) -> Iterator[Any]:
         is_group = isinstance(element, tuple)
         items = list(element[1]) if is_group else [element]
-        if stopped := [item for item in items if isinstance(item, Outcome | Failure)]:
+        if stopped := [item for item in items if not is_going(item)]:
             yield from stopped
         else:
             yield from attempt(
@@ -67,7 +70,12 @@ def step(
 
 def is_going(item: Task | Outcome) -> bool:
     """Whether an element is work to do, and not a camera's end."""
-    return not isinstance(item, Outcome | Failure)
+    return not isinstance(item, Outcome | NewView | Failure)
+
+
+def part_of(piece: str, number: int) -> object:
+    """Names a part of the work on a piece, alike in every attempt at it."""
+    return piece.rpartition("-")[2], number
 
 
 def split(items: Any, label: str, kind: type) -> Any:
@@ -78,7 +86,11 @@ def split(items: Any, label: str, kind: type) -> Any:
 def on_runner(run: Run, collection: Any) -> Run:
     """The run, guarded unless its pipeline runs in this process, which nobody would start again."""
     runner = type(collection.pipeline.runner).__name__
-    return replace(run, is_guarded=not ("Direct" in runner or "FnApi" in runner))
+    if "Direct" in runner or "FnApi" in runner:
+        return run
+    setup = collection.pipeline.options.view_as(SetupOptions)
+    setup.beam_plugins = sorted({*(setup.beam_plugins or ()), f"{common.__name__}.sigterm"})
+    return replace(run, is_guarded=True)
 
 
 class GroupByCamera(beam.PTransform):

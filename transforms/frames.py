@@ -9,10 +9,9 @@ import apache_beam as beam
 from ..core import storage
 from ..core.archives.cameras import Camera, find_cameras
 from ..core.settings import Run
-from ..core.stages.common.tasks import Outcome
-from ..core.stages.in_sequence import start
+from ..core.stages.common.tasks import Outcome, Task
+from ..core.stages.in_sequence import begin, start
 from ..core.stages.list_frames.backlog import Job, add_sun
-from ..core.stages.plan_views.plan import plan_camera
 from .base import CountingFn, step
 
 
@@ -41,8 +40,8 @@ class FindCameras(beam.PTransform):
         self._archive, self._table = storage.absolute(archive), table and storage.absolute(table)
         self._options = {"latitude": latitude, "longitude": longitude, "timezone": timezone, "only": only}
 
-    def expand(self, begin: Any) -> Any:
-        return begin | beam.Create([self._archive]) | beam.FlatMap(find_cameras, self._table, **self._options)
+    def expand(self, root: Any) -> Any:
+        return root | beam.Create([self._archive]) | beam.FlatMap(find_cameras, self._table, **self._options)
 
 
 class _ListFn(CountingFn):
@@ -68,8 +67,13 @@ class AddSunDirections(beam.PTransform):
         return jobs | step("sun", lambda job: [add_sun(job)])
 
 
+class _PlanFn(CountingFn):
+    def process(self, job: Task | Outcome) -> Iterator[Task | Outcome]:
+        yield begin(job) if isinstance(job, Job) else job
+
+
 class PlanViews(beam.PTransform):
     """Jobs to plans: from thumbnails, each camera's views, sky and light, and the frames to fit."""
 
     def expand(self, jobs: Any) -> Any:
-        return jobs | step("plan", lambda job: [plan_camera(job)], lambda job: job.refit and "")
+        return jobs | "plan" >> beam.ParDo(_PlanFn())

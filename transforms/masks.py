@@ -8,6 +8,7 @@ import apache_beam as beam
 from ..core.stages import across_workers
 from ..core.stages.across_workers import Share
 from ..core.stages.common.tasks import Outcome, Task
+from ..core.stages.in_sequence import SMALL_UPDATE, label_and_commit
 from .base import CountingFn, GroupByCamera, split, step
 
 
@@ -16,9 +17,9 @@ class FinishSmallUpdates(beam.PTransform):
 
     def expand(self, plans: Any) -> Any:
         return plans | step(
-            "update",
-            lambda plan: [across_workers.finish_at_once(plan) if across_workers.is_small(plan) else plan],
-            lambda plan: "" if across_workers.is_small(plan) and plan.frames else None,
+            "label",
+            lambda plan: [plan] if plan.fits or plan.to_label > SMALL_UPDATE else label_and_commit(plan),
+            lambda plan: None if plan.fits or not 0 < plan.to_label <= SMALL_UPDATE else "",
         )
 
 
@@ -37,11 +38,11 @@ class LabelFrames(beam.PTransform):
 
 class _ConcludeFn(CountingFn):
     def process(self, group: tuple[str, Iterable[Task | Outcome]]) -> Iterator[Outcome]:
-        yield across_workers.finish(group[1])
+        yield across_workers.finish(list(group[1]))
 
 
 class CollectOutcomes(beam.PTransform):
-    """What `LabelFrames` gives to one `Outcome` for each camera, after clearing up for those that failed."""
+    """The ends of each camera's steps to its one `Outcome`. Only here, behind a shuffle, is a failure final."""
 
     def expand(self, ends: Any) -> Any:
         return ends | GroupByCamera() | "conclude" >> beam.ParDo(_ConcludeFn())

@@ -1,14 +1,15 @@
 """The graph for heliometric stereo."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
 
 from ..core.settings import Run, Settings
+from ..core.stages.across_workers import start_stereo
 from ..core.stages.common.tasks import Failure, Outcome, Task
-from ..core.stages.run_stereo.in_sequence import finish_stereo, start_or_finish
+from ..core.stages.run_stereo.ends import StereoPlan, commit_stereo
 from ..core.stages.run_stereo.solving import (
     SampledBatch,
     StereoStrip,
@@ -17,18 +18,14 @@ from ..core.stages.run_stereo.solving import (
     solve_tile,
     solve_view,
 )
-from .base import CountingFn, GroupByCamera, on_runner, split, step
+from .base import CountingFn, GroupByCamera, on_runner, part_of, split, step
+from .masks import CollectOutcomes
 from .tiles import GroupByTile
 
 
 class _PlanFn(CountingFn):
     def process(self, before: Outcome, run: Run) -> Iterator[Task | Outcome]:
-        yield from start_or_finish(before, run)
-
-
-class _CommitFn(CountingFn):
-    def process(self, group: tuple[str, Iterable[Task | Outcome]], run: Run) -> Iterator[Outcome]:
-        yield finish_stereo(group[1], run)
+        yield from start_stereo(before, run)
 
 
 def _with_view(item: SampledBatch | Failure) -> tuple[tuple[str, str], Any]:
@@ -47,22 +44,13 @@ class RunStereo(beam.PTransform):
     def expand(self, outcomes: Any) -> Any:
         run = on_runner(self._run, outcomes)
         started = outcomes | "spread" >> beam.Reshuffle() | "plan" >> beam.ParDo(_PlanFn(), run)
-        plans, batches = split(started, "batches", StereoView)
-        sampled = (
-            batches
-            | beam.Reshuffle()
-            | step("stereo_cut", lambda batch: [cut_batch(batch)], lambda view: view.cut.first)
-        )
-        solved = (
-            sampled
-            | beam.Map(_with_view)
-            | beam.GroupByKey()
-            | step("stereo_global", solve_view, lambda _: "")
-        )
+        ends, batches = split(started, "batches", StereoView)
+        cut = step("stereo_cut", lambda view: [cut_batch(view)], lambda v: part_of(v.cut.name, v.cut.first))
+        by_view = batches | beam.Reshuffle() | cut | beam.Map(_with_view) | beam.GroupByKey()
+        solved = by_view | step("stereo_global", solve_view, lambda batch: part_of(batch.view.cut.name, 0))
         views, strips = split(solved, "strips", StereoStrip)
-        tiles = (
-            strips
-            | GroupByTile()
-            | step("stereo_tiles", lambda strips: [solve_tile(strips)], lambda strip: strip.tile.top)
-        )
-        return (plans, views, tiles) | GroupByCamera() | "commit" >> beam.ParDo(_CommitFn(), self._run)
+        solve = step("stereo_tiles", lambda some: [solve_tile(some)], lambda strip: part_of(*strip.key[1:]))
+        plans = ends | beam.Filter(lambda item: isinstance(item, StereoPlan))
+        by_camera = (plans, views, strips | GroupByTile() | solve) | GroupByCamera()
+        tiled = by_camera | "tiled" >> beam.Filter(lambda group: len(list(group[1])) > 1)
+        return (ends, tiled | step("stereo_commit", lambda items: [commit_stereo(items)])) | CollectOutcomes()

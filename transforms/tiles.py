@@ -11,7 +11,7 @@ from ..core.stages.common.tasks import Failure
 from ..core.stages.cut_tiles import SolvedTile, Strip, cut_frames
 from ..core.stages.fit_tiles import assemble_models, cuts_to_make, fit_tile
 from ..core.stages.plan_views.plan import Plan
-from .base import GroupByCamera, is_going, step
+from .base import GroupByCamera, is_going, part_of, step
 
 
 def _with_tile(item: Strip | Failure) -> tuple[tuple[str, str, int], Any]:
@@ -30,7 +30,7 @@ class CutTiles(beam.PTransform):
 
     def expand(self, plans: Any) -> Any:
         cuts = plans | beam.Filter(is_going) | step("split", cuts_to_make)
-        return cuts | beam.Reshuffle() | step("cut", cut_frames, lambda cut: cut.first)
+        return cuts | beam.Reshuffle() | step("cut", cut_frames, lambda cut: part_of(cut.name, cut.first))
 
 
 class FitTiles(beam.PTransform):
@@ -40,7 +40,7 @@ class FitTiles(beam.PTransform):
         return (
             strips
             | GroupByTile()
-            | step("fit", lambda strips: [fit_tile(strips)], lambda strip: strip.tile.top)
+            | step("fit", lambda strips: [fit_tile(strips)], lambda strip: part_of(*strip.key[1:]))
         )
 
 

@@ -177,10 +177,10 @@ def from_columns(columns: Mapping[str, Sequence[Any]]) -> list[Record]:
     return [Record(*row) for row in zip(*lists, strict=True)]
 
 
-def write_ledger(path: str, records: Sequence[Record]) -> None:
-    """Store records as gzipped JSON."""
+def encode_ledger(records: Sequence[Record]) -> bytes:
+    """Records as gzipped JSON."""
     text = json.dumps(to_columns(records), separators=(",", ":"))
-    storage.write(path, gzip.compress(text.encode(), 1, mtime=0))
+    return gzip.compress(text.encode(), 1, mtime=0)
 
 
 def read_ledger(path: str, method: str | None) -> list[Record]:

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ..errors import DamageError, HeliomaskError, NoResultError
-from .ledger import Changes, Record, from_columns, printable, to_columns
+from .ledger import Changes, Record, brief, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION
 
 NAMED_FILES = 20
@@ -155,6 +155,18 @@ class Manifest:
     def usable_models(self) -> list[str]:
         """Those that may label new frames."""
         return [view.model for view in self.views if not self.fits[view.model].flaw]
+
+    @property
+    def settings(self) -> list[tuple[str, Any]]:
+        """The recipe, less the versions of tables of times, which may change with every frame."""
+        return sorted(item for item in self.recipe.items() if item[0] != "times_tables")
+
+    def footing(self, *, stereo: bool) -> str:
+        """A digest of what labelling or a fit, or else stereo, rests on. New frames do not change it."""
+        views = (
+            (view.model, view.kept, self.fits[view.model].flaw, stereo and view.stereo) for view in self.views
+        )
+        return brief([stereo, self.archive, self.settings, sorted(views)])
 
     @property
     def all_warnings(self) -> list[Notice]:

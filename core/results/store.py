@@ -1,9 +1,4 @@
-"""A camera's folder of results: immutable pieces, and one manifest that says which of them count.
-
-A run writes its pieces under names that start with the next generation's number, and then replaces
-the manifest if nobody else has. Once generation N is committed, a run that was writing N or less can
-no longer commit, so its pieces can be deleted without any lock.
-"""
+"""A camera's folder of results: immutable pieces, and one manifest that says which of them count."""
 
 import os
 import re
@@ -21,9 +16,12 @@ from .manifest import Manifest
 from .zarr_io import Group
 
 MANIFEST = "manifest.json"
-_PIECE = re.compile(r"(\d{6,})-[0-9a-f]{8}-(scratch|[a-z]+(?=-[0-9a-f]{8}\.(?:zarr|json|json\.gz)$))")
-MARK = re.compile(r"mark-[0-9a-f]{8}-\w+-\w+-[0-9a-f]{8}-[0-9a-f]{4}-\d+")
-"""The name of a file that says that a step is running, or that it died."""
+SCRATCH, LEASE = "scratch", "underway"
+"""Kinds of an attempt's files. A lease's name sorts last, so a listing that has the others has it too."""
+_PIECE = re.compile(
+    rf"\d{{6,}}-[0-9a-f]{{8}}-({SCRATCH}$|{LEASE}(?=-[0-9a-f]{{8}}-\d+$)"
+    r"|[a-z]+(?=-[0-9a-f]{8,16}\.(?:zarr|json|json\.gz)$))"
+)
 _HALF_WRITTEN = re.compile(r"\.tmp-[0-9a-f]{16}")
 
 
@@ -37,12 +35,10 @@ class Stored:
 
     @property
     def committed(self) -> list[str]:
-        """The pieces, oldest first, less those of runs that plainly never got as far as committing."""
+        """The pieces, oldest first, less those of attempts that have not ended."""
         pieces = sorted(filter(piece_kind, self.contents), key=lambda name: (piece_generation(name), name))
-        ran, ended = (
-            {_run_of(name) for name in pieces if piece_kind(name) == kind} for kind in ("scratch", "frames")
-        )
-        return [name for name in pieces if _run_of(name) not in ran - ended and piece_kind(name) != "scratch"]
+        underway = {attempt_of(name) for name in pieces if piece_kind(name) == LEASE}
+        return [name for name in pieces if attempt_of(name) not in underway and piece_kind(name) != SCRATCH]
 
 
 @dataclass(frozen=True)
@@ -82,6 +78,10 @@ class CameraStore:
         found = storage.read_versioned(self.path(MANIFEST))
         return (Manifest.decode(found[0], self.path(MANIFEST)), found[1]) if found else (None, None)
 
+    def version(self) -> str | None:
+        """That of the present manifest, even if it is damaged."""
+        return (storage.read_versioned(self.path(MANIFEST)) or (b"", None))[1]
+
     def commit(self, manifest: Manifest, replacing: str | None) -> bool:
         """Make `manifest` the camera's result, if `replacing` is still the present version."""
         return storage.replace_if(self.path(MANIFEST), manifest.encode(), replacing)
@@ -102,27 +102,6 @@ class CameraStore:
             if contents[name] < size:
                 raise DamageError(self.path(name), f"lacks {size - contents[name]:,} of its {size:,} bytes")
 
-    def sweep(self, manifest: Manifest, names: Iterable[str], spare: Iterable[str] = ()) -> None:
-        """Delete those of `names` that a committed manifest has made useless, but for those to `spare`."""
-        keep = manifest.pieces.union(spare)
-        self.delete(
-            name
-            for name in names
-            if (0 < piece_generation(name) <= manifest.generation and name not in keep)
-            or is_abandoned(self.path(name))
-        )
-
-    def discard(self, prefix: str) -> None:
-        """Delete the pieces of a run that will not commit."""
-        self.delete(name for name in storage.children(self.folder) if name.startswith(prefix))
-
-    def delete(self, names: Iterable[str]) -> None:
-        # Scratch goes last, as it is what marks its run's pieces as never committed.
-        chosen = sorted(names)
-        for last in False, True:
-            some = (self.path(name) for name in chosen if (piece_kind(name) == "scratch") == last)
-            storage.each(self.out, storage.delete, some)
-
 
 @lru_cache(maxsize=2)
 def _parsed_ledger(path: str, _version: storage.Entry | None, method: str) -> list[Record]:
@@ -130,19 +109,19 @@ def _parsed_ledger(path: str, _version: storage.Entry | None, method: str) -> li
     return read_ledger(path, method)
 
 
-def piece_prefix(generation: int, run: str) -> str:
-    """How the names of all that a run writes for one generation start."""
-    return f"{generation:06d}-{run}-"
+def piece_prefix(generation: int, attempt: str) -> str:
+    """How the names of all that an attempt writes for one generation start."""
+    return f"{generation:06d}-{attempt}-"
 
 
-def _run_of(piece: str) -> str:
-    return "-".join(piece.split("-")[:2])
+def attempt_of(piece: str) -> str:
+    return piece.split("-")[1]
 
 
 def piece_kind(name: str) -> str | None:
-    """ "model", "masks", "stereo", "frames", "manifest" or "scratch"; None for a file that is no piece."""
+    """ "model", "masks", "stereo", "frames", "manifest", SCRATCH or LEASE; None for any other file."""
     piece = _PIECE.match(name)
-    return piece[2] if piece and (piece[2] != "scratch" or piece.end() == len(name)) else None
+    return piece[1] if piece else None
 
 
 def piece_generation(name: str) -> int:

@@ -106,7 +106,7 @@ class GroupWriter:
             "attributes": attributes | {"format_version": FORMAT_VERSION},
             "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": self._arrays},
         }
-        storage.write(
+        storage.create(
             storage.join(self._path, "zarr.json"), json.dumps(group, separators=(",", ":")).encode()
         )
 
@@ -117,7 +117,7 @@ class GroupWriter:
 
     def _flush(self) -> None:
         held, self._held = self._held, {}
-        storage.each(self._path, lambda key: storage.write(storage.join(self._path, key), held[key]), held)
+        storage.each(self._path, lambda key: storage.create(storage.join(self._path, key), held[key]), held)
 
     def _describe(
         self,

@@ -1,23 +1,28 @@
-"""Spreading a camera's labelling over workers, so that it is committed as soon as its own last batch is done.
+"""Committing a camera as soon as its own work is done, although that is spread over workers.
 
 A GroupByKey would wait for all cameras, and a job that ended early would keep nothing.
 """
 
-from collections.abc import Iterable
+import math
+import random
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import storage
-from ..results.ledger import read_ledger, write_ledger
-from . import in_sequence
+from ..results.ledger import encode_ledger, read_ledger
+from ..settings import Run
 from .common.parking import park, unpark
-from .common.tasks import Failure, Outcome, Task, attempt
-from .label_frames.batches import Batch, label_batch, split
+from .common.tasks import Failure, Outcome, Task, attempt, write_scratch
+from .in_sequence import NewView, commit_labelled, conclude, solve_and_commit
+from .label_frames.batches import Batch, label_batch, split, store_batch
 from .plan_views.plan import Plan
+from .run_stereo.ends import MOST_FRAMES, plan_stereo
+from .run_stereo.solving import StereoView
 
-# More than a night of frames every five minutes, and yet seconds of work.
-SMALL_UPDATE = 256
+# Up to so many pixels, a camera's stereo is a few minutes' work for one thread.
+SMALL_STEREO = MOST_FRAMES * 1920 * 1080
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Pending(Task):
 
     plan: Task
     batches: int
+
+    def path(self, number: int) -> str:
+        """That of a batch's records."""
+        return self.ticket.scratch("labelled", str(number))
 
 
 @dataclass(frozen=True)
@@ -37,14 +46,6 @@ class Share(Task):
     batch: Batch
 
 
-def is_small(plan: Plan) -> bool:
-    return not plan.fits and plan.to_label <= SMALL_UPDATE
-
-
-def finish_at_once(plan: Plan) -> Outcome:
-    return in_sequence.commit(plan, in_sequence.label_all(plan))
-
-
 def hand_out(plan: Plan) -> list[Pending | Share]:
     batches = split(plan.work)
     rest = park(replace(plan, frames=[], sun=np.empty((0, 3))), largest=0)
@@ -52,32 +53,34 @@ def hand_out(plan: Plan) -> list[Pending | Share]:
     return [pending, *(Share(plan.ticket, pending, number, batch) for number, batch in enumerate(batches))]
 
 
-def label_share(share: Share) -> list[Outcome]:
+def label_share(share: Share) -> list[Outcome | NewView]:
     """Label a batch, and if it is the camera's last, commit the camera."""
-    ticket = share.ticket
-    write_ledger(ticket.scratch("labelled", str(share.number)), label_batch(share.batch))
-    done = sum(name.isdecimal() for name in storage.children(ticket.scratch("labelled")))
-    return [_commit(share.camera)] if done == share.camera.batches else []
+    records, pending = store_batch(share.ticket, share.batch, label_batch(share.batch)), share.camera
+    write_scratch(pending.path(share.number), encode_ledger(records))
+    others = [pending.path(number) for number in range(pending.batches) if number != share.number]
+    # In a random order one that is missing is soon found: n log n requests in all, however they finish.
+    random.Random(share.number).shuffle(others)
+    return _commit(pending) if all(map(storage.stat, others)) else []
 
 
-def finish(items: Iterable[Task | Outcome]) -> Outcome:
-    """A camera's one outcome, given all that the graph has made of it. It never raises."""
-    items = list(items)
-    # A step that ran twice gives two, of which the one that committed says more.
-    if outcomes := [item for item in items if isinstance(item, Outcome)]:
-        return max(outcomes, key=lambda outcome: (outcome.status == "done", len(outcome.notes)))
-    if failures := [item for item in items if isinstance(item, Failure)]:
-        return in_sequence.give_up(failures)
-    return _commit(next(item for item in items if isinstance(item, Pending)))
+def _commit(pending: Pending) -> list[Outcome | NewView]:
+    paths = map(pending.path, range(pending.batches))
+    parts = storage.ahead(pending.ticket.run.out, lambda path: read_ledger(path, None), paths)
+    records = [record for part in parts for record in part]
+    return [commit_labelled(unpark(pending.plan), lambda _: records)]
 
 
-def _commit(pending: Pending) -> Outcome:
-    ticket = pending.ticket
+def finish(ends: Sequence[Task | Outcome]) -> Outcome:
+    """`conclude`, after committing a camera that no batch has ended. It never raises."""
+    if any(isinstance(end, Outcome | NewView | Failure) for end in ends):
+        return conclude(ends)
+    pending = next(end for end in ends if isinstance(end, Pending))
+    return conclude(attempt("collect", lambda: _commit(pending), pending.ticket))
 
-    def collect() -> list[Outcome]:
-        paths = [ticket.scratch("labelled", str(number)) for number in range(pending.batches)]
-        parts = storage.ahead(ticket.run.out, lambda path: read_ledger(path, None), paths)
-        return [in_sequence.commit(unpark(pending.plan), [record for part in parts for record in part])]
 
-    [result] = attempt("collect", collect, ticket)
-    return in_sequence.give_up([result], discard=False) if isinstance(result, Failure) else result
+def start_stereo(before: Outcome, run: Run) -> Sequence[Task | Outcome]:
+    """`plan_stereo`, but on a cluster with all the work done too, unless the pictures are very large."""
+    items = plan_stereo(before, run)
+    cuts = [item.cut for item in items if isinstance(item, StereoView)]
+    is_small = sum(len(cut.shown) * math.prod(cut.shape) for cut in cuts) <= SMALL_STEREO
+    return solve_and_commit(items) if run.is_guarded and is_small else items

@@ -1,35 +1,49 @@
-"""A camera's whole update on one thread, and the ends that it shares with the Beam graph."""
+"""A camera's update or stereo on one thread, from the same beginning and to the same end as in the graph."""
 
-import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
-from .. import storage, tally
+import numpy as np
+
+from .. import tally
 from ..archives.cameras import Camera
 from ..errors import DamageError, HeliomaskError
-from ..results.ledger import Record
-from ..results.store import CameraStore, Stored
+from ..results.store import CameraStore, Stored, attempt_of
 from ..settings import Run
-from .commit_results.joining import commit_camera
+from .commit_results.committing import clear_up, end_lease
+from .commit_results.joining import Labelled, commit_camera
 from .commit_results.tidying import check_names_are_free, tidy
-from .common.tasks import INCOMPLETE, Failure, Outcome, attempt, explain
-from .cut_tiles import Strip, cut_frames
+from .common.deaths import SetAsideError, check_not_aside
+from .common.tasks import INCOMPLETE, Failure, Outcome, Task, attempt, explain
+from .cut_tiles import cut_frames
 from .fit_tiles import assemble_models, cuts_to_make, fit_tile
-from .label_frames.batches import label_batch, split
+from .label_frames.batches import label_batch, split, store_batch
 from .list_frames import refit
-from .list_frames.backlog import Job, add_sun, find_work
+from .list_frames.backlog import Job, add_sun, find_work, is_daytime
 from .plan_views.plan import Plan, plan_camera
 from .repair_results.checking import repair
+from .run_stereo.ends import StereoPlan, commit_stereo, plan_stereo, stereo_failed
+from .run_stereo.solving import SolvedView, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
 
 ATTEMPTS = 4
-AnyStrip = TypeVar("AnyStrip", bound=Strip)
+# More than a night of frames every five minutes, and yet seconds of work.
+SMALL_UPDATE = 256
+Item = TypeVar("Item")
 
-# A streaming worker has a dozen threads for each core, and a fit needs a core and hundreds of megabytes.
-_fitting = threading.BoundedSemaphore(os.cpu_count() or 1)
+# A streaming worker has a process for each core, each with a dozen threads, and a fit needs a whole core.
+_fitting = threading.Lock()
+
+
+@dataclass(frozen=True)
+class NewView(Task):
+    """A camera that is committed with this outcome, and whose new frames show a view that it lacks."""
+
+    outcome: Outcome
 
 
 def start(camera: Camera, run: Run) -> Job | Outcome:
@@ -55,12 +69,37 @@ def _sound_result(store: CameraStore, run: Run) -> tuple[Stored, tuple[str, ...]
             break
         except DamageError:
             # Another run may have committed and cleared up between the look at the manifest and the listing.
-            if not tries_left or (stored.manifest and store.head()[1] == stored.version):
+            if not tries_left or (stored.manifest and store.version() == stored.version):
                 raise
         if stored.manifest is None:
             notes += tuple(repair(store, run).lines)
     check_names_are_free(store, stored)
     return stored, notes
+
+
+def begin(job: Job) -> Plan | Failure:
+    """Plan an attempt at a job. It takes a lease, unless its masks are few enough to wait in memory."""
+    try:
+        job = _within_reach(job)
+        if job.refit or is_daytime(job).sum() > SMALL_UPDATE:
+            job = replace(job, ticket=job.ticket.leased(job.base))
+    except Exception as error:
+        return Failure(job.ticket, explain(error))
+    return attempt("plan", lambda: [plan_camera(job)], job.ticket, job.refit and "")[0]
+
+
+def _within_reach(job: Job) -> Job:
+    """The job, less its refit if the camera is set aside from fitting and a stored model can still label."""
+    try:
+        if job.refit:
+            check_not_aside(job.ticket.store, job.ticket.run, "fit")
+        return job
+    except SetAsideError as error:
+        if job.refit == refit.ASKED or not job.draft.usable_models:
+            raise
+        new = np.flatnonzero([(frame.path, frame.member) in job.new for frame in job.frames])
+        notes = (*job.notes, f"a refit is due, as {job.refit}, but the camera is {error}")
+        return replace(job, frames=[job.frames[i] for i in new], sun=job.sun[new], refit=None, notes=notes)
 
 
 def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome:
@@ -69,75 +108,92 @@ def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome
     if isinstance(job, Outcome):
         return job
     with _fitting if job.refit else nullcontext():
-        [done] = attempt("update", lambda: [work(job)], job.ticket, "fit" if job.refit else None)
-    return give_up([done], attempts) if isinstance(done, Failure) else commit(*done, attempts)
+        [plan] = attempt("sun", lambda: [begin(add_sun(job))], job.ticket)
+        if isinstance(plan, Plan) and plan.fits:
+            [plan] = attempt("fit", partial(_fit, plan), plan.ticket, "")
+    if isinstance(plan, Failure):
+        return conclude([plan], attempts)
+    ends = attempt("label", partial(label_and_commit, plan), plan.ticket, plan.ticket.lease and "")
+    return conclude(ends, attempts)
 
 
-def work(job: Job) -> tuple[Plan, list[Record]]:
-    """All of a job but its commit."""
-    plan = plan_camera(add_sun(job))
+def _fit(plan: Plan) -> list[Plan]:
     strips = [strip for cut in cuts_to_make(plan) for strip in cut_frames(cut)]
-    plan = assemble_models(plan, [fit_tile(tile) for tile in by_tile(strips)])
-    return plan, label_all(plan)
+    return [assemble_models(plan, [fit_tile(tile) for tile in _grouped(strips, lambda strip: strip.key)])]
 
 
-def label_all(plan: Plan) -> list[Record]:
-    return [record for batch in split(plan.work) for record in label_batch(batch)]
+def label_and_commit(plan: Plan) -> list[Outcome | NewView]:
+    """Without a lease, masks are stored by each try to commit, since an earlier try's may be swept away."""
+    batches = ((batch, label_batch(batch)) for batch in split(plan.work))
+    if plan.ticket.lease:
+        records = [record for batch in batches for record in store_batch(plan.ticket, *batch)]
+        return [commit_labelled(plan, lambda _: records)]
+    held = list(batches)
+    return [commit_labelled(plan, lambda now: [r for batch in held for r in store_batch(now, *batch)])]
 
 
-def by_tile(strips: Iterable[AnyStrip]) -> list[list[AnyStrip]]:
+def commit_labelled(plan: Plan, labelled: Labelled) -> Outcome | NewView:
+    with tally.timed("commit"):
+        outcome, view_has_changed = commit_camera(plan, labelled)
+    outcome = tidy(outcome, plan.ticket.run).about(plan.ticket.camera)
+    return NewView(plan.ticket, outcome) if view_has_changed and not plan.ticket.run.cause else outcome
+
+
+def update_stereo(before: Outcome, run: Run, attempts: int = ATTEMPTS) -> Outcome:
+    """Add stereo to the result that an outcome stands for. It never raises: a fault is its outcome."""
+    return conclude(solve_and_commit(plan_stereo(before, run)), attempts)
+
+
+def solve_and_commit(items: Sequence[Task | Outcome]) -> list[Task | Outcome]:
+    """What `plan_stereo` gives, with the end that its batches come to in their place."""
+    batches = [item for item in items if isinstance(item, StereoView)]
+    if not batches:
+        return list(items)
+
+    def work() -> list[Outcome]:
+        views = _grouped(map(cut_batch, batches), lambda batch: batch.view.cut.name)
+        solved = [item for view in views for item in solve_view(view)]
+        strips = (item for item in solved if isinstance(item, StereoStrip))
+        tiles = map(solve_tile, _grouped(strips, lambda strip: strip.key))
+        plan = next(item for item in items if isinstance(item, StereoPlan))
+        return [commit_stereo([plan, *(item for item in solved if isinstance(item, SolvedView)), *tiles])]
+
+    return [items[0], *attempt("stereo", work, batches[0].ticket, "")]
+
+
+def _grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:
     """What a runner's GroupByKey does."""
     groups = defaultdict(list)
-    for strip in strips:
-        groups[strip.key].append(strip)
+    for item in items:
+        groups[key(item)].append(item)
     return list(groups.values())
 
 
-def commit(plan: Plan, labelled: Sequence[Record], attempts: int = ATTEMPTS) -> Outcome:
-    """End a camera's update. It never raises."""
-    camera, run = plan.ticket.camera, plan.ticket.run
-    [result] = attempt("commit", lambda: [commit_camera(plan, labelled)], plan.ticket)
-    if isinstance(result, Failure):
-        # A twin of this step may be committing these very pieces.
-        return give_up([result], attempts, discard=False)
-    outcome, view_has_changed = result
+def conclude(ends: Sequence[Task | Outcome], attempts: int = ATTEMPTS) -> Outcome:
+    """A camera's one outcome, given how its steps have ended. It never raises."""
     # Only labelling shows a new view. That is rare, so it is fitted here and not by a second graph.
-    if view_has_changed and attempts > 1 and not run.cause:
-        refitted = update_camera(camera, run.anew(refit.NEW_VIEW), attempts - 1)
-        if refitted.status == "done":
-            return replace(refitted, notes=[*outcome.notes, *refitted.notes])
-    return tidy(outcome, run).about(camera)
-
-
-def give_up(failures: Sequence[Failure], attempts: int = ATTEMPTS, *, discard: bool = True) -> Outcome:
-    """The outcome of an update that did not get through, after another try if it was only overtaken."""
-    camera, run = failures[0].ticket.camera, failures[0].ticket.run
-    retry = (lambda: update_camera(camera, run.anew(run.cause), attempts - 1)) if attempts > 1 else None
-    return tidy(recover(failures, retry, discard=discard), run).about(camera)
-
-
-def recover(
-    failures: Sequence[Failure], retry: Callable[[], Outcome] | None, *, discard: bool = True
-) -> Outcome:
-    """The outcome of an attempt that did not get through.
-
-    It may not be to blame. This step may be running twice, the first time having committed; or another
-    run may have committed and swept this one's pieces away, in which case `retry` is called.
-    """
-    ticket = failures[0].ticket
-    reason = min((failure.reason for failure in failures), key=lambda reason: (reason == INCOMPLETE, reason))
+    if new := next((end for end in ends if isinstance(end, NewView)), None):
+        fitted = update_camera(new.ticket.camera, replace(new.ticket.run, cause=refit.NEW_VIEW), attempts)
+        notes = [*new.outcome.notes, *fitted.notes]
+        return replace(fitted, notes=notes) if fitted.status == "done" else new.outcome
+    # A step that ran twice gives two, of which the one that committed says more.
+    if outcomes := [end for end in ends if isinstance(end, Outcome)]:
+        return max(outcomes, key=lambda outcome: (outcome.status == "done", len(outcome.notes)))
+    failures = (end for end in ends if isinstance(end, Failure))
+    failure = min(failures, key=lambda failure: (failure.reason == INCOMPLETE, failure.reason))
+    ticket, before = failure.ticket, next((end.before for end in ends if isinstance(end, StereoPlan)), None)
     with suppress(OSError, HeliomaskError):
         manifest, version = ticket.store.head()
-        overtaken = version != ticket.replacing
-        is_ours = manifest and (
-            (overtaken and manifest.run == ticket.run.id)
-            or any(name.startswith(ticket.prefix) for name in manifest.pieces)
-        )
-        if not is_ours and (discard or overtaken):
-            ticket.store.discard(ticket.prefix)
-        storage.delete(ticket.scratch())
-        if manifest and is_ours:
-            return Outcome.of(manifest, "done")
-        if overtaken and retry:
-            return retry()
-    return Outcome(ticket.camera.id, "failed", reason)
+        if manifest and ticket.id in map(attempt_of, manifest.pieces):  # A twin has committed it.
+            outcome = replace(before, status="done") if before else Outcome.of(manifest, "done")
+            return tidy(outcome, ticket.run).about(ticket.camera)
+        is_overtaken = version != ticket.replacing
+        end_lease(ticket)
+        if is_overtaken and attempts > 1:
+            if before:
+                return update_stereo(before, ticket.run, attempts - 1)
+            return update_camera(ticket.camera, ticket.run, attempts - 1)
+        clear_up(ticket.run, ticket.store.look())
+    if before:
+        return stereo_failed(before, failure.reason)
+    return Outcome(ticket.camera.id, "failed", failure.reason).about(ticket.camera)

@@ -4,6 +4,7 @@ from .entries import Child, Entry
 from .files import (
     check,
     children,
+    create,
     delete,
     exists,
     open_read,
@@ -27,6 +28,7 @@ __all__ = [
     "billed_like",
     "check",
     "children",
+    "create",
     "delete",
     "each",
     "exists",

@@ -165,6 +165,12 @@ def write(path: str, data: bytes | memoryview, durable: bool) -> None:
         _upload(blob, data)
 
 
+def create(path: str, data: bytes | memoryview, durable: bool) -> None:
+    blob = _blob(path)
+    with os_errors(path), suppress(PreconditionFailed):
+        _upload(blob, data, 0)
+
+
 def read_versioned(path: str) -> tuple[bytes, str] | None:
     while entry := stat(path):
         try:

@@ -6,12 +6,14 @@ import os
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import contextmanager, suppress
 from stat import S_ISDIR, S_ISREG
 from typing import BinaryIO
 
 from .entries import Child, Entry, check_depth
 
+# A lock is held for one small write, so a longer wait means a process that is frozen or a mount that hangs.
+LOCK_SECONDS = 60.0
 _ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
 
 
@@ -43,6 +45,23 @@ def open_read(path: str) -> BinaryIO:
 
 
 def write(path: str, data: bytes | memoryview, durable: bool) -> None:
+    _put(path, data, durable, os.replace)
+
+
+def create(path: str, data: bytes | memoryview, durable: bool) -> None:
+    _put(path, data, durable, _move_if_absent)
+
+
+def _move_if_absent(temporary: str, path: str) -> None:
+    try:
+        os.link(temporary, path)
+    except OSError:  # The file is there, or this file system has no links.
+        if not os.path.exists(path):
+            return os.replace(temporary, path)
+    return os.unlink(temporary)
+
+
+def _put(path: str, data: bytes | memoryview, durable: bool, move: Callable[[str, str], None]) -> None:
     folder = os.path.dirname(os.path.abspath(path))
     temporary = os.path.join(folder, f".tmp-{os.urandom(8).hex()}")
     try:
@@ -52,7 +71,7 @@ def write(path: str, data: bytes | memoryview, durable: bool) -> None:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        os.replace(temporary, path)
+        move(temporary, path)
         if durable:
             _sync_folder(folder)
     except BaseException as error:
@@ -105,17 +124,22 @@ def replace_if(path: str, data: bytes | memoryview, version: str | None) -> bool
         return True
 
 
-def _locked(path: str) -> AbstractContextManager[object]:
+@contextmanager
+def _locked(path: str) -> Iterator[None]:
     """A lock that the system releases if this process dies."""
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # It falls back on a plain file where the system has no locks, and says so.
-        from filelock import FileLock
+        # It falls back on a plain file where the system has no locks, and says so.
+        warnings.simplefilter("ignore")
+        from filelock import FileLock, Timeout
 
     folder, name = os.path.split(os.path.abspath(path))
     _make_folder(folder, durable=True)
-    return FileLock(os.path.join(folder, f".lock-{name}"))
+    try:
+        with FileLock(os.path.join(folder, f".lock-{name}"), timeout=LOCK_SECONDS):
+            yield
+    except Timeout as error:
+        cause = f"Another process has held this lock for {LOCK_SECONDS:g} s"
+        raise OSError(errno.ETIMEDOUT, cause, error.lock_file) from None
 
 
 def _status(path: str) -> os.stat_result | None:

@@ -18,7 +18,7 @@ def sizes(folder: str) -> dict[str, int]:
     else:
         # Every run does this for every camera, and `walk` takes several times as long.
         with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as found:
-            totals.update({item.name: _bytes_in(item) for item in found})
+            totals.update({item.name: _bytes_in(item) for item in list(found)})
     return dict(totals)
 
 

@@ -49,7 +49,7 @@ def visit(
 ) -> tuple[Outcome | None, Memory]:
     """The outcome of an update, or None if none was due, and what to remember. It never raises.
 
-    Without an update, OUT is only read: even tidying it would get in the way of an overlapping batch run.
+    Without an update, OUT is only read.
     """
     now = time.time() if now is None else now
     place = digest(repr(call.camera).encode())
@@ -68,7 +68,7 @@ def visit(
         # Storing state is slow, so the time is noted only if calls are queueing.
         return None, replace(memory, looked=now) if now - call.time > watch.interval else memory
 
-    outcome = update_camera(call.camera, replace(watch.run.anew(), is_guarded=watch.run.is_guarded))
+    outcome = update_camera(call.camera, watch.run.anew())
     tally.add("cameras_updated")
     failed = outcome.status == "failed"
     setbacks = memory.setbacks + 1 if failed or READ_ERROR in outcome.frames.skipped else 0

@@ -98,6 +98,7 @@ spec:
             - {name: checkpoints, mountPath: /checkpoints}
           resources:
             requests: {cpu: 500m, memory: 1600Mi}
+            limits: {memory: 2Gi}
           livenessProbe:
             tcpSocket: {port: 6123}
             initialDelaySeconds: 60
@@ -109,6 +110,7 @@ spec:
           volumeMounts: *mounts
           resources:
             requests: {cpu: 250m, memory: 1536Mi}
+            limits: {memory: 4Gi}
       volumes:
         - {name: settings, configMap: {name: heliomask-flink}}
         - {name: checkpoints, persistentVolumeClaim: {claimName: heliomask-checkpoints}}
@@ -140,6 +142,8 @@ spec:
             - {name: checkpoints, mountPath: /checkpoints}
           resources:
             requests: {cpu: "2", memory: 8Gi}
+            # So that a camera which needs too much kills this pod, and not others on its node.
+            limits: {memory: 8Gi}
       volumes:
         - {name: settings, configMap: {name: heliomask-flink}}
         - {name: checkpoints, persistentVolumeClaim: {claimName: heliomask-checkpoints}}

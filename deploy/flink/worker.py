@@ -10,7 +10,6 @@ is first on the task manager's PATH.
 import argparse
 import os
 import signal
-import sys
 import threading
 import time
 
@@ -42,7 +41,7 @@ def exit_with(parent: int) -> None:
     """Ends this process once its task manager is gone, since Flink gives its work to another worker."""
     while os.getppid() == parent:
         time.sleep(0.2)
-    os._exit(1)
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def main() -> None:
@@ -51,8 +50,6 @@ def main() -> None:
     parser.add_argument("--provision_endpoint", required=True)
     arguments, _ = parser.parse_known_args()
     threading.Thread(target=exit_with, args=(os.getppid(),), daemon=True).start()
-    # An orderly exit tells Heliomask that no camera is to blame for it.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     os.environ.update(harness_environment(arguments.id, arguments.provision_endpoint))
     sdk_worker_main.main([])
 

@@ -47,6 +47,13 @@ def lapse(
     return Lapse(scene, times, sun, synthetic.render(scene, sun, optics, seed, times=times))
 
 
+def three_views(archive, camera="1", size=(96, 128)):
+    """Add a camera that was re-aimed twice, with 13 frames of each view. Returns the archive."""
+    for seed in range(3):
+        lapse(13, seed, size, start=f"{2010 + seed}-01-01").write(archive, camera, layout="flat")
+    return Path(archive)
+
+
 def update(archive, out, **settings):
     """Run every stage without Beam, which is quicker. Returns each camera's outcome by id."""
     run = Run.start(archive, out, Settings(**settings))

@@ -12,8 +12,7 @@ from heliomask.core import open_result, synthetic
 from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.in_sequence import update_camera
-from heliomask.core.stages.run_stereo.in_sequence import update_stereo
+from heliomask.core.stages.in_sequence import update_camera, update_stereo
 from heliomask.pipeline.cli import main
 
 from .archives import PLACE, lapse

@@ -1,7 +1,7 @@
 """Joining new records with the stored ones, and committing the result."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,27 +11,53 @@ from ...results import ledger
 from ...results.ledger import READ_ERROR, Record
 from ...results.manifest import Manifest
 from ...results.masks import repacked
-from ..common.tasks import IncompleteError, Outcome
+from ..common.tasks import IncompleteError, Outcome, Ticket
 from ..list_frames import refit
 from ..list_frames.backlog import is_open
 from ..list_frames.retiming import witnessed
 from ..plan_views.plan import Plan
-from .publishing import publish, with_ledger
+from .committing import commit, with_ledger
+from .rebasing import rebased
+
+Labelled = Callable[[Ticket], Sequence[Record]]
+"""Gives the records of a plan's frames. Masks that are not yet stored are stored under the ticket's names."""
 
 
-def commit_camera(plan: Plan, labelled: Sequence[Record]) -> tuple[Outcome, bool]:
+def commit_camera(plan: Plan, labelled: Labelled) -> tuple[Outcome, bool]:
     """Commit, and return the outcome and whether the camera seems to have a new view."""
-    ticket, store = plan.ticket, plan.ticket.store
-    if len(labelled) != plan.to_label:
-        raise IncompleteError
+    records: list[Record] = []
+    fresh: Sequence[Record] = []
+
+    def change(ticket: Ticket, head: Manifest | None) -> Manifest:
+        nonlocal records, fresh
+        if len(fresh := labelled(ticket)) != plan.to_label:
+            raise IncompleteError
+        work = (plan, fresh) if ticket.replacing == plan.ticket.replacing else rebased(plan, head, fresh)
+        manifest, records = _joined(ticket, head, fresh, *work)
+        return manifest
+
+    manifest = commit(plan.ticket, plan.base, change)
+    for reason, count in Counter(r.reason for r in (*plan.settled, *fresh) if r.reason).items():
+        tally.add(f"frames_skipped_{reason}", count)
+    tally.add("cameras_fitted", int(plan.is_fit and bool(plan.models) and bool(manifest.views)))
+    outcome = Outcome.of(manifest, "done" if manifest.run == plan.ticket.run.id else "unchanged")
+    if plan.refusal and manifest.views:
+        outcome = replace(outcome, status="skipped", reason=f"{plan.refusal}; its earlier result is kept")
+    return replace(outcome, notes=list(plan.notes)), refit.view_has_changed(records, manifest.basis)
+
+
+def _joined(
+    ticket: Ticket, head: Manifest | None, written: Sequence[Record], plan: Plan, labelled: Sequence[Record]
+) -> tuple[Manifest, list[Record]]:
+    """The next manifest and its ledger. Of the records that were `written`, only the `labelled` count."""
+    store = ticket.store
     filed = store.filed_ledger(plan.draft)
     known, fresh = plan.draft.recent.applied_to(filed), [*plan.settled, *labelled]
     earlier = plan.changes.applied_to(known)
     draft, successors = _successors(plan, earlier, labelled)
     records = ledger.settled(_merged(earlier, fresh, successors, plan.thinned))
-    records = repacked(
-        store, records, _untrue_pieces([*known, *labelled], records), lambda some: ticket.piece("masks", some)
-    )
+    untrue = _untrue_pieces([*known, *written], records)
+    records = repacked(store, records, untrue, lambda some: ticket.piece("masks", some))
     open_files = {record.file for record in records if is_open(record, draft.recipe)}
     draft = replace(
         _with_witnesses(draft, labelled),
@@ -40,14 +66,7 @@ def commit_camera(plan: Plan, labelled: Sequence[Record]) -> tuple[Outcome, bool
     )
     if plan.is_fit:
         draft = replace(draft, basis=replace(draft.basis, other_views=refit.count_other_views(records)))
-    manifest = publish(ticket, with_ledger(ticket, draft, filed, records), plan.base)
-    for reason, count in Counter(record.reason for record in fresh if record.reason).items():
-        tally.add(f"frames_skipped_{reason}", count)
-    tally.add("cameras_fitted", int(plan.is_fit and bool(plan.models) and bool(manifest.views)))
-    outcome = Outcome.of(manifest, "done" if manifest.run == ticket.run.id else "unchanged")
-    if plan.refusal and manifest.views:
-        outcome = replace(outcome, status="skipped", reason=f"{plan.refusal}; its earlier result is kept")
-    return replace(outcome, notes=list(plan.notes)), refit.view_has_changed(records, manifest.basis)
+    return with_ledger(ticket, head, draft, filed, records), records
 
 
 def _merged(

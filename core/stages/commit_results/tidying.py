@@ -8,9 +8,10 @@ from ... import storage, tally
 from ...errors import HeliomaskError
 from ...results.manifest import Manifest, Notice
 from ...results.pictures import encode, plane_picture
-from ...results.store import CameraStore, Stored, piece_generation
+from ...results.store import CameraStore, Stored
 from ...settings import Run
 from ..common.tasks import Outcome, explain
+from .committing import clear_up
 
 PICTURED = ("normal", "albedo", "skylight", "sky")
 PICTURED_STEREO = ("stereo_normal", "stereo_albedo")
@@ -27,7 +28,7 @@ def tidy(outcome: Outcome, run: Run, untouched: Stored | None = None) -> Outcome
         with tally.timed("pictures"):
             manifest = untouched.manifest if untouched else store.head()[0]
             if manifest and untouched and manifest.run != run.id:
-                _clear_leftovers(store, manifest, untouched)
+                clear_up(run, untouched)
             if manifest:
                 draw_pictures(store, manifest)
     except Exception as error:
@@ -73,18 +74,6 @@ def draw_pictures(store: CameraStore, manifest: Manifest) -> None:
         storage.write(store.path(name), encode(picture), durable=False)
 
     storage.each(store.out, draw, [name for name in wanted if drawn.get(name) != wanted[name]])
-    store.delete(name for name in drawn.keys() - wanted.keys() if _PICTURE.fullmatch(name))
+    for name in filter(_PICTURE.fullmatch, drawn.keys() - wanted.keys()):
+        storage.delete(store.path(name))
     storage.write(store.path(_DRAWN), json.dumps(wanted).encode())
-
-
-def _clear_leftovers(store: CameraStore, manifest: Manifest, stored: Stored) -> None:
-    """Delete what earlier runs left in the folder of a camera that this run had no need to change.
-
-    Pieces of the next generation are a killed run's, or a live one's. Committing that generation
-    first makes it safe to delete them either way: a live run loses the race, and tries again.
-    """
-    if max(map(piece_generation, stored.contents), default=0) > manifest.generation:
-        manifest = replace(manifest, generation=manifest.generation + 1)
-        if not store.commit(manifest, stored.version):
-            return
-    store.sweep(manifest, stored.contents)

@@ -1,21 +1,21 @@
-"""Setting aside a camera that keeps killing its worker, so that it cannot fail a cluster's job.
+"""Setting a camera aside from work that keeps killing its worker, so that it cannot fail a cluster's job.
 
-A process that runs out of memory raises nothing. So a step leaves a mark in the camera's folder while it
-runs, and a mark that is found when the runner tries that step again stands for a death.
+A process that runs out of memory raises nothing. So a step keeps a mark in the camera's folder fresh while
+it runs, and takes it away when it ends or its worker is told to stop. A silent mark stands for a death.
 """
 
 import atexit
+import re
 import secrets
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
 
 from ... import storage
 from ...errors import HeliomaskError
 from ...results.ledger import brief
-from ...results.store import MARK, CameraStore
+from ...results.store import CameraStore
 from ...settings import Run
 from ...sun import DAY
 
@@ -23,35 +23,18 @@ from ...sun import DAY
 MOST_DEATHS_IN_A_JOB = 2
 MOST_DEATHS = 3
 ASIDE_DAYS = 7
-_ASIDE = "aside"  # In place of a step, in the mark that sets a camera aside.
+BEAT_SECONDS, SILENT_SECONDS = 10, 45
 
-_open_marks: set[str] = set()
-
-
-class Mark(NamedTuple):
-    """The parts of a mark's file name.
-
-    Attributes:
-        settings, step: digests of how the camera is run, and of which part of the stage this is.
-        time: in seconds since 1970.
-    """
-
-    settings: str
-    stage: str
-    step: str
-    run: str
-    token: str
-    time: str
-
-    @property
-    def name(self) -> str:
-        return "-".join(["mark", *self])
+_WORK = {"list": "listing", "label": "labelling", "stereo": "stereo"}
+"""What a camera is set aside from, by the first word of a stage. The other stages are parts of a fit."""
+_MARK = re.compile(r".*/[a-z]+-[0-9a-f]{8}-(aside|[0-9a-f]{8})-\w+-[0-9a-f]{8}")
+"""Work, settings, step, run and a token."""
 
 
 class SetAsideError(HeliomaskError):
     def __str__(self) -> str:
         return (
-            f"set aside, as its worker kept dying in the {self.args[0]} step, likely for lack of memory. "
+            f"set aside from {self.args[0]}, as that kept killing its worker, likely for lack of memory. "
             f"It is tried again in {ASIDE_DAYS} days, or now with --max-size, --refit or a local run"
         )
 
@@ -62,54 +45,105 @@ def guarded(store: CameraStore, run: Run, stage: str, part: object) -> Iterator[
     if not run.is_guarded:
         yield
         return
+    work, start, marks = _look(store, run, stage)
+    step, ours = f"{start}{brief([stage, part])}-", f"{run.id}-{secrets.token_hex(4)}"
+    suspects = [mark for mark in marks if mark.path.startswith(step)]
+    if _are_too_many(suspects, run):
+        time.sleep(SILENT_SECONDS)  # Some may be those of twins or other jobs, which are alive.
+        if _are_too_many([mark for mark in suspects if storage.stat(mark.path) == mark], run):
+            storage.write(f"{start}aside-{ours}", b"")
+            raise SetAsideError(work)
+    # After one death a step has its process to itself, so that a second is not blamed on a bystander.
+    with worker.turn(alone=bool(suspects)), worker.marking(step + ours):
+        yield
+    for mark in suspects:  # This step has proved harmless.
+        _remove(mark.path)
+
+
+def check_not_aside(store: CameraStore, run: Run, stage: str) -> None:
+    """Raise SetAsideError if the camera is set aside from the work that a stage belongs to."""
+    if run.is_guarded:
+        _look(store, run, stage)
+
+
+def _look(store: CameraStore, run: Run, stage: str) -> tuple[str, str, list[storage.Entry]]:
+    """A stage's work, how the paths of that work's marks start, and the camera's recent marks."""
+    work, marks = _WORK.get(stage.partition("_")[0], "fitting"), []
     # Other settings may need less memory, and a forced refit is a fresh try too.
     settings = brief([run.settings.method, run.settings.max_size, run.settings.refit and run.id])
-    ours = Mark(settings, stage, brief(part), run.id, secrets.token_hex(2), str(int(time.time())))
-    marks = [mark for mark in _recent_marks(store) if mark.settings == settings]
-    if verdicts := [mark for mark in marks if mark.step == _ASIDE]:
-        raise SetAsideError(verdicts[0].stage)
-    deaths = [mark for mark in marks if (mark.stage, mark.step) == (stage, ours.step)]
-    in_this_job = sum(mark.run == run.id for mark in deaths)
-    if len(deaths) >= MOST_DEATHS or in_this_job >= MOST_DEATHS_IN_A_JOB:
-        storage.write(store.path(ours._replace(step=_ASIDE).name), b"")
-        raise SetAsideError(stage)
-    path = store.path(ours.name)
-    # After one death a step has its process to itself, so that a second is not blamed on a bystander.
-    with _turns.take(alone=bool(deaths)):
-        _open_marks.add(path)
-        try:
-            storage.write(path, b"", durable=False)
-            yield
-        finally:
-            _clear(path)
+    start = store.path("marks", f"{work}-{settings}-")
+    for mark in filter(lambda entry: _MARK.fullmatch(entry.path), storage.walk(store.path("marks"))):
+        if mark.modified < time.time() - ASIDE_DAYS * DAY:
+            _remove(mark.path)
+        elif mark.path.startswith(f"{start}aside-"):
+            raise SetAsideError(work)
+        else:
+            marks.append(mark)
+    return work, start, marks
 
 
-def _recent_marks(store: CameraStore) -> list[Mark]:
-    marks = (Mark(*name.split("-")[1:]) for name in storage.children(store.folder) if MARK.fullmatch(name))
-    return [mark for mark in marks if int(mark.time) > time.time() - ASIDE_DAYS * DAY]
+def _are_too_many(marks: list[storage.Entry], run: Run) -> bool:
+    in_this_job = sum(mark.path.split("-")[-2] == run.id for mark in marks)
+    return len(marks) >= MOST_DEATHS or in_this_job >= MOST_DEATHS_IN_A_JOB
 
 
-def _clear(path: str) -> None:
+def _remove(path: str) -> None:
     with suppress(OSError):
         storage.delete(path)
-    _open_marks.discard(path)
 
 
-@atexit.register
-def _clear_all() -> None:
-    """A worker that is shut down in good order, as when a job is cancelled, was not killed by its cameras."""
-    for path in list(_open_marks):
-        _clear(path)
+class _Mark:
+    """The file of one running step."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._beats = path, 0
+        self._lock, self._closed = threading.Lock(), threading.Event()
+
+    def beat(self) -> None:
+        with self._lock, suppress(OSError):
+            if not self._closed.is_set():
+                self._beats += 1
+                storage.write(self._path, b"." * self._beats, durable=False)
+
+    def keep_beating(self) -> None:
+        while not self._closed.wait(BEAT_SECONDS):
+            self.beat()
+
+    def close(self) -> None:
+        self._closed.set()
+        with self._lock:
+            _remove(self._path)
 
 
-class _Turns:
-    """Lets many threads in at once, or one alone."""
+class Worker:
+    """The steps that are running in one process."""
 
     def __init__(self) -> None:
+        self.marks: set[_Mark] = set()
+        self._is_stopping = False
         self._door, self._change, self._inside = threading.Lock(), threading.Condition(), 0
 
+    def stop(self) -> None:
+        """A worker that is told to stop, as when a job is cancelled, was not killed by its cameras."""
+        self._is_stopping = True
+        for mark in list(self.marks):
+            mark.close()
+
     @contextmanager
-    def take(self, *, alone: bool) -> Iterator[None]:
+    def marking(self, path: str) -> Iterator[None]:
+        self.marks.add(mark := _Mark(path))
+        try:
+            if not self._is_stopping:
+                mark.beat()
+                threading.Thread(target=mark.keep_beating, daemon=True).start()
+            yield
+        finally:
+            mark.close()
+            self.marks.discard(mark)
+
+    @contextmanager
+    def turn(self, *, alone: bool) -> Iterator[None]:
+        """Lets many threads in at once, or one alone."""
         if alone:
             with self._door:
                 with self._change:
@@ -126,4 +160,5 @@ class _Turns:
                 self._change.notify_all()
 
 
-_turns = _Turns()
+worker = Worker()
+atexit.register(worker.stop)

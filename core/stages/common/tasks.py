@@ -1,6 +1,7 @@
 """What all stages share: where a camera's work goes, and how it ends."""
 
 import logging
+import secrets
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -10,9 +11,10 @@ from ... import storage, tally
 from ...archives.cameras import Camera
 from ...archives.listing import Frame
 from ...errors import HeliomaskError
-from ...results.ledger import Record, brief, printable
+from ...results.ledger import Record, digest, printable
 from ...results.manifest import FrameCounts, Manifest, Notice
-from ...results.store import CameraStore, piece_prefix
+from ...results.store import SCRATCH, CameraStore, piece_prefix
+from ...results.sweep import lease_name
 from ...settings import Run
 from .deaths import guarded
 
@@ -85,12 +87,19 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Ticket:
-    """One attempt to write a camera's next generation, on top of the manifest version `replacing`."""
+    """One attempt to write a camera's next generation, on top of the manifest version `replacing`.
+
+    Attributes:
+        id: is drawn anew for each plan, so that two plans never share a file, even in one run.
+        lease: the name of its lease, if it writes anything before its commit.
+    """
 
     run: Run
     camera: Camera
     generation: int
     replacing: str | None
+    id: str = field(default_factory=lambda: secrets.token_hex(4))
+    lease: str | None = None
 
     @property
     def store(self) -> CameraStore:
@@ -98,15 +107,22 @@ class Ticket:
 
     @property
     def prefix(self) -> str:
-        return piece_prefix(self.generation, self.run.id)
+        return piece_prefix(self.generation, self.id)
+
+    def leased(self, base: Manifest | None, *, stereo: bool = False) -> "Ticket":
+        """A new attempt, whose files and those of `base` are spared until it ends."""
+        ticket = replace(self, id=secrets.token_hex(4))
+        lease = lease_name(ticket.prefix, base, stereo=stereo)
+        storage.create(self.store.path(lease), b"")
+        return replace(ticket, lease=lease)
 
     def piece(self, kind: str, inputs: Iterable[object], extension: str = ".zarr") -> str:
         """A name that follows from the inputs, so that a step which runs twice writes the same files."""
-        return f"{self.prefix}{kind}-{brief(list(inputs))}{extension}"
+        return f"{self.prefix}{kind}-{digest(repr(list(inputs)).encode())}{extension}"
 
     def scratch(self, *names: str) -> str:
         """A path for pixels on their way between stages. It goes when the attempt ends."""
-        return self.store.path(f"{self.prefix}scratch", *names)
+        return self.store.path(f"{self.prefix}{SCRATCH}", *names)
 
     def file_name(self, path: str) -> str:
         """A path relative to the archive."""
@@ -172,4 +188,4 @@ def explain(error: Exception) -> str:
 
 
 def write_scratch(path: str, data: bytes | memoryview) -> None:
-    storage.write(path, data, durable=False)
+    storage.create(path, data, durable=False)

@@ -49,10 +49,18 @@ def split(whole: Batch) -> list[Batch]:
     ]
 
 
-def label_batch(batch: Batch) -> list[Record]:
-    """Label each frame or find the reason not to, and store the masks as one piece for each view."""
-    ticket, results = batch.ticket, list(examine(batch.ticket, batch.models, batch.frames, batch.sun))
+def label_batch(batch: Batch) -> list[Record | PackedMasks]:
+    """Label each frame, or find the reason not to. Nothing is written."""
+    results = list(examine(batch.ticket, batch.models, batch.frames, batch.sun))
+    masks = [item for item in results if isinstance(item, PackedMasks)]
     tally.add("frames_examined", len(results))
+    tally.add("masks_written", len(masks))
+    tally.add("mask_bytes", sum(len(item.lit) + len(item.confidence or b"") for item in masks))
+    return results
+
+
+def store_batch(ticket: Ticket, batch: Batch, results: Sequence[Record | PackedMasks]) -> list[Record]:
+    """Store a labelled batch's masks as one piece for each view, and give all of its records."""
     records = [result for result in results if isinstance(result, Record)]
     for name in batch.models:
         if masks := [item for item in results if isinstance(item, PackedMasks) and item.record.view == name]:
@@ -60,8 +68,6 @@ def label_batch(batch: Batch) -> list[Record]:
             path = ticket.store.path(ticket.piece("masks", [name, *(item.record for item in masks)]))
             with tally.timed("store"):
                 records += write_masks(path, masks, labeller.view.shape, lasting=batch.lasting)
-            tally.add("masks_written", len(masks))
-            tally.add("mask_bytes", sum(len(item.lit) + len(item.confidence or b"") for item in masks))
     return records
 
 

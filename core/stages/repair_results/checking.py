@@ -1,7 +1,8 @@
 """Verifying a camera's result in full, and rebuilding it from the pieces that are intact."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from ... import storage
@@ -14,7 +15,7 @@ from ...results.manifest import Manifest, ViewPieces
 from ...results.masks import repacked
 from ...results.store import MANIFEST, CameraStore, Stored, piece_generation, piece_kind
 from ...settings import Run
-from ..commit_results.publishing import LostRaceError, publish, with_ledger
+from ..commit_results.committing import OvertakenError, commit_if_unchanged, with_ledger
 from ..common.tasks import Ticket
 from .rebuilding import guess_manifest, guess_records
 
@@ -37,30 +38,43 @@ class Findings:
 
 def check(store: CameraStore) -> Findings:
     """Read all of a result, and write nothing."""
-    return _Audit(store).findings
+    return _audited(store).findings
 
 
 def repair(store: CameraStore, run: Run) -> Findings:
     """Commit all that is intact as a whole result, if anything is wrong. Other pieces stay for one run."""
     if not storage.exists(store.folder):
         return Findings()
-    audit = _Audit(store)
+    audit = _audited(store)
     if audit.findings.faults:
-        generation = max([audit.draft.generation, *map(piece_generation, audit.stored.committed)]) + 1
-        camera = Camera(store.camera, None, None)
+        stored = audit.stored
+        generation = max([audit.draft.generation, *map(piece_generation, stored.committed)]) + 1
+        ticket = Ticket(run.anew(), Camera(store.camera, None, None), generation, stored.version)
         try:
-            audit.commit(Ticket(run.anew(), camera, generation, audit.stored.version))
-        except (LostRaceError, DamageError):
-            if (storage.read_versioned(store.path(MANIFEST)) or (b"", None))[1] == audit.stored.version:
-                raise
-            return repair(store, run)  # Another run was at work, and what looked like damage was its doing.
+            commit_if_unchanged(ticket, lambda: audit.repaired(ticket), spare=stored.committed)
+        except OvertakenError:
+            return repair(store, run)
     return audit.findings
 
 
-class _Audit:
-    """A result as far as it can be read."""
+def _audited(store: CameraStore) -> "_Audit":
+    """What looks like damage may be another run's sweep, so it counts only if nobody committed meanwhile."""
+    masks = cache(lambda name: salvage.read_masks(store.group(name)))
+    arrays = cache(lambda name: salvage.damaged_arrays(store.group(name)))
+    while (audit := _Audit(store, masks, arrays)).findings.faults and store.version() != audit.stored.version:
+        pass
+    return audit
 
-    def __init__(self, store: CameraStore) -> None:
+
+class _Audit:
+    """A result as far as it can be read. `masks` and `arrays` read a piece of either kind in full."""
+
+    def __init__(
+        self,
+        store: CameraStore,
+        masks: Callable[[str], salvage.Rows],
+        arrays: Callable[[str], dict[str, str]],
+    ) -> None:
         self.store, self.findings = store, Findings()
         self.stored = self._look()
         manifest, committed = self.stored.manifest, self.stored.committed
@@ -68,12 +82,11 @@ class _Audit:
         pieces = [name for name in named if piece_kind(name) == "masks"]
         if manifest is None and pieces and not self.findings.faults:
             self.findings.faults.append(f"{store.path(MANIFEST)} is gone")
-        read = storage.ahead(store.out, lambda name: salvage.read_masks(store.group(name)), pieces)
-        self.rows = dict(zip(pieces, read, strict=True))
+        self.rows = dict(zip(pieces, storage.ahead(store.out, masks, pieces), strict=True))
         self.draft, records = self._frames(manifest)
         self.records = self._with_losses(records)
         self.draft = self.draft.describing(self.records)
-        self.damage = {name: salvage.damaged_arrays(store.group(name)) for name in self.draft.fits}
+        self.damage = {name: arrays(name) for name in self.draft.fits}
         for name, faults in self.damage.items():
             self.findings.faults += list(faults.values())[:1]
             if faults:
@@ -86,14 +99,16 @@ class _Audit:
             return self.store.look()
         except DamageError as error:
             self.findings.faults.append(f"{error.path} {error.fault}")
-            version = (storage.read_versioned(error.path) or (b"", None))[1]
-            return Stored(None, version, storage.sizes(self.store.folder))
+            return Stored(None, self.store.version(), storage.sizes(self.store.folder))
 
     def _frames(self, manifest: Manifest | None) -> tuple[Manifest, list[Record]]:
         """The manifest and the ledger: as they are stored, or else as the pieces tell them."""
         if manifest:
             try:
-                return manifest, self.store.ledger(manifest)
+                records = self.store.ledger(manifest)
+                if {record.piece for record in records if record.piece} != self.rows.keys():
+                    raise DamageError(self.store.path(manifest.ledger), "does not belong to the manifest")
+                return manifest, records
             except DamageError as error:
                 self.findings.faults.append(f"{error.path} {error.fault}")
         rows = [record for piece in self.rows.values() for record in piece.records]
@@ -129,7 +144,7 @@ class _Audit:
         marked = set(map(id, lost))
         return [r.skipped(LOST, "its mask was damaged") if id(r) in marked else r for r in records]
 
-    def commit(self, ticket: Ticket) -> None:
+    def repaired(self, ticket: Ticket) -> Manifest:
         draft, records = self.draft, self.records
         for view in self.draft.views:
             own = [record for record in records if record.view == view.model]
@@ -146,9 +161,7 @@ class _Audit:
         )
         # With no listing, the next run compares the whole archive with what was saved.
         blank: dict[str, Any] = {"listing": None, "zips": {}, "backup": None, "sizes": {}}
-        draft = replace(draft, generation=ticket.generation, run=ticket.run.id, **blank)
-        everything = replace(self.draft, ledger="", views=[ViewPieces("", self.stored.committed)])
-        publish(ticket, with_ledger(ticket, draft, [], records), everything)
+        return with_ledger(ticket, None, replace(draft, run=ticket.run.id, **blank), [], records)
 
     def _stand_in(self, ticket: Ticket, name: str, records: list[Record]) -> str | None:
         """The name of a copy of what is intact in a piece, or None if it is better left out."""

@@ -79,7 +79,7 @@ def guess_records(
     found = []
     for row in rows:
         known = described.get((row.piece, row.row))
-        counted = row.piece in homes if draft.generation > written else known
+        counted = row.piece in homes if is_current or draft.generation > written else known
         if counted or piece_generation(str(row.piece)) > max(written, draft.generation):
             record = known or replace(row, method=row.method or draft.recipe["method"])
             found.append(replace(record, view=homes.get(str(row.piece), record.view)))

@@ -1,1 +1,1 @@
-"""`RunStereo`: better normals for a committed result. Start at `in_sequence`."""
+"""`RunStereo`: better normals for a committed result. Start at `ends`."""

@@ -9,15 +9,17 @@ from ...archives.cameras import Camera
 from ...frames.selection import spread
 from ...frames.views import FEWEST_FRAMES
 from ...light.model import Light
-from ...results.manifest import Notice
+from ...results.manifest import Manifest, Notice, ViewPieces
 from ...results.model import TIME_UNITS, add_planes
 from ...results.store import CameraStore
 from ...results.stored import StoredView
 from ...results.zarr_io import GroupWriter
 from ...settings import Run
 from .. import cut_tiles
-from ..commit_results.publishing import LostRaceError, publish, with_ledger
-from ..common.tasks import IncompleteError, Outcome, Task, Ticket
+from ..commit_results.committing import OvertakenError, commit, end_lease, with_ledger
+from ..commit_results.tidying import tidy
+from ..common.deaths import check_not_aside
+from ..common.tasks import Failure, IncompleteError, Outcome, Task, Ticket, attempt, explain
 from ..cut_tiles import Cut, Shown, SolvedTile
 from ..plan_views.succession import RICHER
 from .solving import SolvedView, StereoView
@@ -32,35 +34,56 @@ class StereoPlan(Task):
     """A camera's views to solve, by the names of their models and of their stereo pieces."""
 
     before: Outcome
+    footing: str
     pieces: dict[str, str]
 
 
-def plan_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Outcome]:
-    """The plan and the batches for a camera's views that lack stereo, or its outcome if there are none."""
+def plan_stereo(before: Outcome, run: Run) -> list[StereoPlan | StereoView | Outcome | Failure]:
+    """The plan and the batches for a camera's views that lack stereo, or its outcome. It never raises."""
     store = CameraStore(run.out, before.camera_id)
-    base, version = store.head() if before.status in ("done", "unchanged") else (None, None)
-    if base is None:
-        return [before]
-    ticket = Ticket(run, Camera(base.camera, None, None), base.generation + 1, version)
-    views, ledger = [], None
-    for number, pieces in enumerate(base.views):
-        made = store.group(pieces.stereo).attributes if pieces.stereo else {}
-        if (made.get("model"), made.get("init")) == (pieces.model, run.settings.stereo_init):
-            continue
-        ledger = ledger or store.ledger(base)
+
+    def is_solved(view: ViewPieces) -> bool:
+        made = store.group(view.stereo).attributes if view.stereo else {}
+        return (made.get("model"), made.get("init")) == (view.model, run.settings.stereo_init)
+
+    try:
+        base, version = store.head() if before.status in ("done", "unchanged") else (None, None)
+        if base is None or not (numbers := [n for n, view in enumerate(base.views) if not is_solved(view)]):
+            return [before]
+        check_not_aside(store, run, "stereo")
+        ticket = Ticket(run, Camera(base.camera, None, None), base.generation + 1, version)
+        ticket = ticket.leased(base, stereo=True)
+    except Exception as error:
+        return [stereo_failed(before, explain(error))]
+    plan = StereoPlan(ticket, before, base.footing(stereo=True), {})
+    items = attempt("stereo_plan", lambda: _plan_views(plan, base, numbers), ticket)
+    return [plan, *items] if isinstance(items[0], Failure) else [*items]
+
+
+def stereo_failed(before: Outcome, reason: str) -> Outcome:
+    return replace(before, status="failed", reason=f"stereo: {reason}")
+
+
+def _plan_views(
+    plan: StereoPlan, base: Manifest, numbers: Sequence[int]
+) -> list[StereoPlan | StereoView | Outcome]:
+    ticket, before, store = plan.ticket, plan.before, plan.ticket.store
+    views, ledger = [], store.ledger(base)
+    for number in numbers:
         view = _plan_view(ticket, StoredView(store, base, number, ledger))
         if isinstance(view, str):
             before = replace(before, warnings=[*before.warnings, Notice(NO_STEREO, f"view {number}: {view}")])
         else:
             views.append(view)
     if not views:
+        end_lease(ticket)
         return [before]
     batches = [
         replace(view, cut=cut, records=view.records[cut.first : cut.first + len(cut.shown)])
         for view in views
         for cut in view.cut.batches()
     ]
-    return [StereoPlan(ticket, before, {view.model: view.cut.name for view in views}), *batches]
+    return [replace(plan, before=before, pieces={view.model: view.cut.name for view in views}), *batches]
 
 
 def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
@@ -104,9 +127,11 @@ def _plan_view(ticket: Ticket, stored: StoredView) -> StereoView | str:
     return StereoView(ticket, model, cut, records, np.sort(sample))
 
 
-def commit_stereo(plan: StereoPlan, views: Sequence[SolvedView], solved: Sequence[SolvedTile]) -> Outcome:
-    """Store each view's stereo piece, and commit."""
-    ticket, by_name = plan.ticket, {view.name: view for view in views}
+def commit_stereo(items: Sequence[Task]) -> Outcome:
+    """Given a camera's plan, solved views and solved tiles, store each view's stereo piece, and commit."""
+    plan = next(item for item in items if isinstance(item, StereoPlan))
+    solved = [item for item in items if isinstance(item, SolvedTile)]
+    ticket, by_name = plan.ticket, {item.name: item for item in items if isinstance(item, SolvedView)}
     for model, name in plan.pieces.items():
         if name not in by_name:
             raise IncompleteError
@@ -119,22 +144,24 @@ def commit_stereo(plan: StereoPlan, views: Sequence[SolvedView], solved: Sequenc
         writer.add("stereo_ambient", light.ambient / light.direct, ["time"])
         writer.add("stereo_response", light.response, ["level"])
         writer.close(model=model, init=ticket.run.settings.stereo_init)
-    base, version = ticket.store.head()
-    if base is None or version != ticket.replacing:
-        raise LostRaceError("another run kept changing this camera's result")
-    pieces = [replace(view, stereo=plan.pieces.get(view.model, view.stereo)) for view in base.views]
-    fits = base.fits | {name: base.fits[model] for model, name in plan.pieces.items()}
-    draft = replace(base, generation=ticket.generation, run=ticket.run.id, views=pieces, fits=fits)
-    filed = ticket.store.filed_ledger(base)
-    manifest = publish(ticket, with_ledger(ticket, draft, filed, base.recent.applied_to(filed)), base)
+    stale: list[Notice] = []
+
+    def change(now: Ticket, head: Manifest | None) -> Manifest:
+        if head is None or head.footing(stereo=True) != plan.footing:
+            raise OvertakenError
+        stale[:] = head.all_warnings
+        views = [replace(view, stereo=plan.pieces.get(view.model, view.stereo)) for view in head.views]
+        fits = head.fits | {name: head.fits[model] for model, name in plan.pieces.items()}
+        draft, filed = replace(head, run=ticket.run.id, views=views, fits=fits), now.store.filed_ledger(head)
+        return with_ledger(now, head, draft, filed, head.recent.applied_to(filed))
+
+    manifest, before = commit(ticket, None, change), plan.before
     warnings = [
-        warning
-        for warning in plan.before.warnings
-        if warning in manifest.all_warnings or warning not in base.all_warnings
+        notice for notice in before.warnings if notice in manifest.all_warnings or notice not in stale
     ]
     notes = [
         f"stereo solved view {number} from {len(by_name[view.stereo].times)} sunny frames"
-        for number, view in enumerate(pieces)
+        for number, view in enumerate(manifest.views)
         if view.stereo in by_name
     ]
-    return replace(plan.before, status="done", warnings=warnings, notes=[*plan.before.notes, *notes])
+    return tidy(replace(before, status="done", warnings=warnings, notes=[*before.notes, *notes]), ticket.run)

@@ -6,7 +6,7 @@ import pytest
 
 from heliomask.core import open_result
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.run_stereo.in_sequence import update_stereo
+from heliomask.core.stages.in_sequence import update_stereo
 from heliomask.core.synthetic.scoring import degrees_off
 from support.archives import STEADY, lapse, update
 

@@ -1,0 +1,196 @@
+"""The real graphs and a stream, together, under random schedules. HELIOMASK_SEEDS=500 runs more of them."""
+
+import os
+import random
+import secrets
+import shutil
+import time
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+import apache_beam as beam
+import pytest
+
+from heliomask.core import HeliomaskError, Settings
+from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.results import masks
+from heliomask.core.results.store import CameraStore
+from heliomask.core.results.stored import StoredView
+from heliomask.core.settings import Run
+from heliomask.core.stages import across_workers
+from heliomask.core.stages.commit_results import committing
+from heliomask.core.stages.common.tasks import Outcome
+from heliomask.core.stages.repair_results.checking import check
+from heliomask.core.watching.rounds import Call
+from heliomask.core.watching.visits import Memory, visit
+from heliomask.core.watching.watch import Watch
+from heliomask.transforms import EstimateShadows, FindCameras, RunStereo
+from support.archives import lapse, leftovers, three_views, update
+from support.runner import INJECTED, Cluster, Job, Killed
+
+SEEDS = int(os.environ.get("HELIOMASK_SEEDS", 6))
+SIZE = (48, 64)
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    """An archive, its results, and frames that have yet to arrive. Camera 2 has three views."""
+    folder = tmp_path_factory.mktemp("prepared")
+    three_views(lapse(26, size=SIZE).write(folder / "archive", layout="flat"), "2", SIZE)
+    for camera, step in ("1", 3), ("2", 12):
+        (folder / "later" / camera).mkdir(parents=True)
+        for path in sorted((folder / "archive" / camera).iterdir())[1::step]:
+            path.rename(folder / "later" / camera / path.name)
+    update(folder / "archive", folder / "out")
+    return folder
+
+
+class World:
+    """Two cameras, the jobs that work on them, and every breach of a rule that has been seen."""
+
+    def __init__(self, prepared, folder, seed):
+        self.random, self.breaches = random.Random(seed), set()
+        shutil.copytree(prepared, folder, dirs_exist_ok=True)
+        self.archive, self.out, self.later = folder / "archive", folder / "out", folder / "later"
+        self.cameras = self.random.choice([["1"], ["1"], ["1", "2"]])
+        for camera in {"1", "2"} - set(self.cameras):
+            shutil.rmtree(self.archive / camera)
+        if self.random.random() < 0.3:
+            shutil.rmtree(self.out)
+        self.is_stereo_deadly, self.nights = self.random.random() < 0.15, 0
+        self.stores = {camera: CameraStore.at(self.out, camera) for camera in self.cameras}
+        self.masks, self.named, self.stale = {camera: set() for camera in self.cameras}, set(), set()
+        self.cluster = Cluster(self.random, self.on_write)
+
+    def batch(self, name, *, stereo=False, **settings):
+        def build(pipeline):
+            places = self.archive, self.out, Settings(tile_pixels=2000, **settings)
+            outcomes = pipeline | FindCameras(self.archive) | EstimateShadows(*places)
+            return outcomes | RunStereo(*places) if stereo else outcomes
+
+        return Job(name, build)
+
+    def stereo(self):
+        before = [Outcome(camera, "unchanged") for camera in self.cameras]
+        return Job("stereo", lambda root: root | beam.Create(before) | RunStereo(self.archive, self.out))
+
+    def stream(self):
+        """One round, which is run again and again."""
+        watch = Watch(replace(Run.start(self.archive, self.out, None), is_guarded=True))
+        calls = [Call(camera, "notification", 0) for camera in find_cameras(self.archive)]
+        return Job("stream", lambda root: root | beam.Create(calls) | beam.Map(answer, watch))
+
+    def add_frame(self):
+        camera = self.random.choice(self.cameras)
+        if (days := sorted((self.later / camera).iterdir())) and self.random.random() < 0.4:
+            days[0].rename(self.archive / camera / days[0].name)
+        else:
+            self.nights += 1
+            name = f"20131231_00{self.nights // 60:02d}{self.nights % 60:02d}.jpg"
+            (self.archive / camera / name).write_text(name)
+
+    def on_write(self, operation, path, data):
+        camera, name, *_ = path.rpartition("/cameras/")[2].split("/")
+        if self.is_stereo_deadly and camera == "1" and "-stereo-" in path and operation != "delete":
+            raise Killed
+        if operation == "write" and name[0].isdigit() and os.path.exists(path):
+            self.expect(Path(path).read_bytes() == bytes(data), f"a file was replaced: {path}")
+        if operation == "replace_if" or name in self.named or self.is_new(camera):
+            self.stale.add(camera)
+
+    def is_new(self, camera):
+        return not self.masks[camera]
+
+    def expect(self, holds, breach):
+        if not holds:
+            self.breaches.add(breach)
+
+    def verify(self, camera):
+        """The result opens whole, has lost no mask, and `check` agrees."""
+        store, found = self.stores[camera], set()
+        manifest, findings = store.head()[0], None
+        try:
+            if manifest:
+                self.named |= manifest.pieces
+                for view in (StoredView.open(self.out, camera, n) for n in range(len(manifest.views))):
+                    found |= {record.name for record in view.records if view.mask(record).size}
+            if manifest or store.folder and list(Path(store.folder).glob("*-masks-*")):
+                findings = check(store)
+        except HeliomaskError as error:
+            self.breaches.add(f"the result does not open: {error}")
+        self.expect(self.masks[camera] <= found, f"masks were lost: {self.masks[camera] - found}")
+        self.masks[camera] = found
+        if findings:
+            self.expect(not findings.faults and not findings.losses, f"check says {findings}")
+            self.expect(not manifest or findings.masks == len(found), f"check counts {findings.masks} masks")
+
+    def judge(self, job):
+        for outcome in job.outcomes:
+            text = f"{job.name}: {outcome.camera_id}: {outcome.reason} {outcome.notes}"
+            is_deadly = self.is_stereo_deadly and outcome.camera_id == "1" and "aside from stereo" in text
+            self.expect("repaired" not in text, f"a sound result was repaired: {text}")
+            self.expect("set aside" not in text or is_deadly, f"a healthy camera was set aside: {text}")
+            is_excused = INJECTED in text or "set aside" in text or job.restarts
+            self.expect(outcome.status != "failed" or is_excused, f"it failed for no fault: {text}")
+
+    def run(self, jobs, stream=None):
+        while (going := [job for job in jobs if job.outcomes is None]) or self.cluster.tries:
+            if stream and stream.outcomes is not None and going and self.nights < 25:
+                self.judge(stream)
+                self.add_frame()
+                stream.outcomes = None
+                stream.enter(0)
+            for job in [] if self.cluster.is_calm else going:
+                is_labelling = "LabelFrames" in job.stages[job.number].full_label
+                if job.restarts < 2 and self.random.random() < (0.015 if is_labelling else 0.001):
+                    self.add_frame()
+                    self.cluster.restart(job)
+            self.cluster.advance([*going, *filter(None, [stream])])
+            while self.stale:
+                self.verify(self.stale.pop())
+        for job in jobs:
+            self.judge(job)
+
+    def play(self):
+        for camera in self.cameras:
+            self.verify(camera)
+        self.add_frame()
+        makers = [
+            lambda: self.batch("nightly", stereo=self.random.random() < 0.5),
+            lambda: self.batch("refit", refit=True),
+            self.stereo,
+        ]
+        jobs = [make() for make in self.random.sample(makers, self.random.choice([1, 2, 3]))]
+        self.cluster.paces["stream"] = self.random.choice([0.3, 3])
+        self.run(jobs, self.stream() if self.random.random() < 0.7 else None)
+
+        self.cluster.is_calm = True
+        self.add_frame()
+        self.run([self.batch("last")])
+        for camera in self.cameras:
+            days = {path.name for path in (self.archive / camera).iterdir() if "1231_00" not in path.name}
+            self.expect(self.masks[camera] == days, f"frames have no mask: {days - self.masks[camera]}")
+        with mock.patch.object(time, "time", return_value=time.time() + 8 * 86_400):
+            update(self.archive, self.out), update(self.archive, self.out)
+        for camera in self.cameras:
+            self.expect(not leftovers(self.out, camera), f"files are left: {leftovers(self.out, camera)}")
+
+
+def answer(call, watch):
+    return visit(watch, call, Memory())[0]
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.usefixtures("shared_fits")
+def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
+    world, tokens = World(prepared, tmp_path, seed), random.Random(seed)
+    monkeypatch.setattr(secrets, "token_hex", lambda size: tokens.randbytes(size).hex())
+    # Small cameras are to take the paths of large ones: several batches, merges, new ledgers, tiled stereo.
+    monkeypatch.setattr(masks, "PIECE_FRAMES", range(8, 9))
+    monkeypatch.setattr(masks, "MOST_SMALL_PIECES", 2)
+    monkeypatch.setattr(committing, "MOST_RECENT", world.random.choice([2, 128]))
+    monkeypatch.setattr(across_workers, "SMALL_STEREO", world.random.choice([0, 10**9]))
+    with world.cluster.installed():
+        world.play()
+    assert not world.breaches
