@@ -8,7 +8,7 @@ import apache_beam as beam
 from ..core.stages import across_workers
 from ..core.stages.across_workers import Share
 from ..core.stages.common.tasks import Outcome, Task
-from ..core.stages.in_sequence import SMALL_UPDATE, label_and_commit
+from ..core.stages.in_sequence import is_small, label_and_commit
 from .base import CountingFn, GroupByCamera, split, step
 
 
@@ -18,8 +18,8 @@ class FinishSmallUpdates(beam.PTransform):
     def expand(self, plans: Any) -> Any:
         return plans | step(
             "label",
-            lambda plan: [plan] if plan.fits or plan.to_label > SMALL_UPDATE else label_and_commit(plan),
-            lambda plan: None if plan.fits or not 0 < plan.to_label <= SMALL_UPDATE else "",
+            lambda plan: label_and_commit(plan) if is_small(plan) else [plan],
+            lambda plan: "" if is_small(plan) and plan.frames else None,
         )
 
 
@@ -42,7 +42,7 @@ class _ConcludeFn(CountingFn):
 
 
 class CollectOutcomes(beam.PTransform):
-    """The ends of each camera's steps to its one `Outcome`. Only here, behind a shuffle, is a failure final."""
+    """How each camera's steps ended, to its `Outcome`. Only here, behind a shuffle, is a failure final."""
 
     def expand(self, ends: Any) -> Any:
         return ends | GroupByCamera() | "conclude" >> beam.ParDo(_ConcludeFn())

@@ -52,5 +52,6 @@ class RunStereo(beam.PTransform):
         solve = step("stereo_tiles", lambda some: [solve_tile(some)], lambda strip: part_of(*strip.key[1:]))
         plans = ends | beam.Filter(lambda item: isinstance(item, StereoPlan))
         by_camera = (plans, views, strips | GroupByTile() | solve) | GroupByCamera()
+        # A plan that comes alone has ended already.
         tiled = by_camera | "tiled" >> beam.Filter(lambda group: len(list(group[1])) > 1)
         return (ends, tiled | step("stereo_commit", lambda items: [commit_stereo(items)])) | CollectOutcomes()

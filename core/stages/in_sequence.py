@@ -117,6 +117,10 @@ def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome
     return conclude(ends, attempts)
 
 
+def is_small(plan: Plan) -> bool:
+    return not plan.fits and plan.to_label <= SMALL_UPDATE
+
+
 def _fit(plan: Plan) -> list[Plan]:
     strips = [strip for cut in cuts_to_make(plan) for strip in cut_frames(cut)]
     return [assemble_models(plan, [fit_tile(tile) for tile in _grouped(strips, lambda strip: strip.key)])]

@@ -163,7 +163,9 @@ class Cluster:
                 one.fate, one.hazard = "sigterm", 1
 
     def _start(self, job, unit):
-        fate = None if self.is_calm else self.random.choice([None] * 9 + ["kill", "sigterm", "error", "flaky"])
+        fate = (
+            None if self.is_calm else self.random.choice([None] * 9 + ["kill", "sigterm", "error", "flaky"])
+        )
         unit.tries += 1
         self.tries.append(Try(self, job, unit, fate, self.random.choice([0.03, 0.2, 0.6])))
 

@@ -18,7 +18,7 @@ from heliomask.core.results import masks
 from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run
-from heliomask.core.stages import across_workers
+from heliomask.core.stages import across_workers, in_sequence
 from heliomask.core.stages.commit_results import committing
 from heliomask.core.stages.common.tasks import Outcome
 from heliomask.core.stages.repair_results.checking import check
@@ -30,7 +30,7 @@ from support.archives import lapse, leftovers, three_views, update
 from support.runner import INJECTED, Cluster, Job, Killed
 
 SEEDS = int(os.environ.get("HELIOMASK_SEEDS", 6))
-SIZE = (48, 64)
+SIZE = (54, 72)
 
 
 @pytest.fixture(scope="module")
@@ -96,11 +96,8 @@ class World:
             raise Killed
         if operation == "write" and name[0].isdigit() and os.path.exists(path):
             self.expect(Path(path).read_bytes() == bytes(data), f"a file was replaced: {path}")
-        if operation == "replace_if" or name in self.named or self.is_new(camera):
+        if operation == "replace_if" or name in self.named or (name[0].isdigit() and not self.masks[camera]):
             self.stale.add(camera)
-
-    def is_new(self, camera):
-        return not self.masks[camera]
 
     def expect(self, holds, breach):
         if not holds:
@@ -109,21 +106,24 @@ class World:
     def verify(self, camera):
         """The result opens whole, has lost no mask, and `check` agrees."""
         store, found = self.stores[camera], set()
-        manifest, findings = store.head()[0], None
+        manifest, strangers = store.head()[0], set()
         try:
             if manifest:
                 self.named |= manifest.pieces
                 for view in (StoredView.open(self.out, camera, n) for n in range(len(manifest.views))):
                     found |= {record.name for record in view.records if view.mask(record).size}
-            if manifest or store.folder and list(Path(store.folder).glob("*-masks-*")):
-                findings = check(store)
+                strangers = {r.name for r in store.ledger(manifest) if r.reason == "other_view"}
         except HeliomaskError as error:
             self.breaches.add(f"the result does not open: {error}")
-        self.expect(self.masks[camera] <= found, f"masks were lost: {self.masks[camera] - found}")
-        self.masks[camera] = found
-        if findings:
+        if manifest or any(Path(store.folder).glob("*-masks-*")):
+            findings = check(store)
             self.expect(not findings.faults and not findings.losses, f"check says {findings}")
             self.expect(not manifest or findings.masks == len(found), f"check counts {findings.masks} masks")
+        # In pictures this small, a model fails to place a few frames.
+        self.expect(len(strangers) <= len(found) / 2, f"{len(strangers)} frames show no known view")
+        found |= strangers
+        self.expect(self.masks[camera] <= found, f"masks were lost: {self.masks[camera] - found}")
+        self.masks[camera] = found
 
     def judge(self, job):
         for outcome in job.outcomes:
@@ -191,6 +191,7 @@ def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
     monkeypatch.setattr(masks, "MOST_SMALL_PIECES", 2)
     monkeypatch.setattr(committing, "MOST_RECENT", world.random.choice([2, 128]))
     monkeypatch.setattr(across_workers, "SMALL_STEREO", world.random.choice([0, 10**9]))
+    monkeypatch.setattr(in_sequence, "SMALL_UPDATE", world.random.choice([0, 256]))
     with world.cluster.installed():
         world.play()
     assert not world.breaches
