@@ -7,6 +7,7 @@ import argparse
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ...core import storage
 from ...core.settings import Run
 from . import arguments
 from .arguments import Source
@@ -32,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     source = Source.of(args)
-    cameras = source.require()
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
 
     import_beam(args.beam)
@@ -42,6 +42,9 @@ def execute(args: argparse.Namespace) -> int:
     from ..graphs.engine import Engine
 
     engine = Engine.of(args.beam, args.workers)
+    # A job finds the cameras itself, and a template's launcher has only minutes to submit it.
+    is_needed = engine.waits or args.dry_run or source.only or not storage.exists(run.archive)
+    cameras = source.require() if is_needed else []
     if args.dry_run:
         return _dry_run(cameras, run)
 

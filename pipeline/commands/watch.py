@@ -5,6 +5,7 @@ It first catches up with the archive, so it can be stopped and started at any ti
 
 import argparse
 
+from ...core import storage
 from ...core.settings import Run
 from ...core.watching.watch import INTERVAL, Watch
 from . import arguments
@@ -38,8 +39,6 @@ def execute(args: argparse.Namespace) -> int:
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
     finding = {name: value for name, value in vars(source).items() if name != "archive"}
     watch = Watch(run, **finding, interval=args.interval, subscription=args.subscription)
-    # An archive may start empty, but a camera that is asked for and missing is likely a slip.
-    count = len(source.require() if source.only else source.find())
 
     import_beam(args.beam)
     from ...core.watching import notifications
@@ -48,11 +47,15 @@ def execute(args: argparse.Namespace) -> int:
     from ..report.output import check_output
 
     engine = Engine.of(args.beam)
+    cameras = ""
+    if engine.waits or source.only or not storage.exists(run.archive):
+        # An archive may start empty, but a camera that is asked for and missing is likely a slip.
+        count = len(source.require() if source.only else source.find())
+        cameras = f" ({count} camera{'s' * (count != 1)})"
     if watch.subscription and engine.waits:
         notifications.check(watch.subscription)
     check_output(run.out)
     if not args.quiet:
-        cameras = f"{count} camera{'s' * (count != 1)}"
-        print(f"Watching {run.archive} ({cameras}) every {watch.interval:g} s, into {run.out}", flush=True)
+        print(f"Watching {run.archive}{cameras} every {watch.interval:g} s, into {run.out}", flush=True)
     run_stream(engine, watch, quiet=args.quiet)
     return 0

@@ -12,6 +12,7 @@ from google.cloud import dataflow_v1beta3 as dataflow
 from heliomask.core import storage
 from heliomask.core.settings import METHODS
 from heliomask.pipeline.cli import main, make_parser
+from heliomask.pipeline.commands.arguments import Source
 from support import gcs, pubsub
 from support.archives import lapse
 from support.flink import CHECKOUT
@@ -58,6 +59,7 @@ def test_every_parameter_reaches_its_flag():
 )
 def test_the_job_translates_and_stages(tmp_path, monkeypatch, parameters, kind, last_step):
     monkeypatch.setattr(google.auth, "default", lambda *_, **__: pytest.fail("credentials were looked up"))
+    monkeypatch.setattr(Source, "find", lambda _: pytest.fail("the launcher looked for every camera"))
     with gcs.emulator() as bucket, socket.create_server(("127.0.0.1", 0)) as service:
         gcs.upload(lapse().write(tmp_path, part=slice(1)), REQUIRED["archive"])
         from_launcher = [
@@ -77,6 +79,8 @@ def test_the_job_translates_and_stages(tmp_path, monkeypatch, parameters, kind, 
         graph = beam_runner_api_pb2.Pipeline.FromString(storage.read(staged)).components
         assert not storage.exists(REQUIRED["out"])
     assert job.type_.name == kind
+    plugins = job.environment.sdk_pipeline_options["options"]["beam_plugins"]
+    assert "heliomask.core.stages.common.sigterm" in plugins
     [pool] = job.environment.worker_pools
     assert {image.container_image for image in pool.sdk_harness_container_images} == {IMAGE}
     assert last_step in {transform.unique_name for transform in graph.transforms.values()}

@@ -231,7 +231,7 @@ for line in sys.stdin:
     left, *arguments = line.split("\\t")[:-1]
     if (child := os.fork()) == 0:
         operations = itertools.count(int(left), -1)
-        for name in ("replace", "unlink", "rmdir"):
+        for name in ("replace", "link", "unlink", "rmdir"):
             setattr(os, name, counted(getattr(os, name), operations))
         status = main(arguments)
         print(int(left) - next(operations), flush=True)
@@ -273,8 +273,9 @@ def test_a_run_killed_at_20_random_moments_leaves_whole_results_and_the_next_fin
                 else update(archive, out)["1"].status == "done"
             )
             np.testing.assert_array_equal(masks(out), new)
-            assert all(name.startswith("000001") for name in leftovers(out))
             assert (out / "index.html").exists() == is_late
+            update(archive, out), update(archive, out)
+            assert not leftovers(out)
     assert set(survivors) == {"old", "new"}
 
 

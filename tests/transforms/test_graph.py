@@ -8,10 +8,9 @@ from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
 from heliomask.core import Settings, open_result
-from heliomask.core.stages import cut_tiles, fit_tiles
+from heliomask.core.stages import across_workers, cut_tiles, fit_tiles
 from heliomask.core.stages.common.tasks import Outcome
 from heliomask.core.stages.label_frames import batches
-from heliomask.core.stages.run_stereo import in_sequence
 from heliomask.pipeline.graphs.engine import Engine
 from heliomask.transforms import EstimateShadows, FindCameras, RunStereo, stereo
 from support.archives import lapse, leftovers, update
@@ -38,13 +37,14 @@ def test_the_transforms_work_in_a_users_own_pipeline(archive, tmp_path):
 @pytest.mark.usefixtures("shared_fits")
 def test_on_a_cluster_only_very_large_stereo_is_lost_with_the_job(archive, tmp_path, monkeypatch, is_small):
     def cancelled(*_):
-        raise RuntimeError("the job is cancelled before its last step")
+        raise RuntimeError("the job is cancelled before its last steps")
 
     update(archive, tmp_path)
     monkeypatch.setattr(stereo, "on_runner", lambda run, _: replace(run, is_guarded=True))
-    monkeypatch.setattr(stereo, "finish_stereo", cancelled)
+    monkeypatch.setattr(stereo, "commit_stereo", cancelled)
+    monkeypatch.setattr(across_workers, "finish", cancelled)
     if not is_small:
-        monkeypatch.setattr(in_sequence, "SMALL_STEREO", 1000)
+        monkeypatch.setattr(across_workers, "SMALL_STEREO", 1000)
     with pytest.raises(RuntimeError, match="cancelled"), beam.Pipeline(FnApiRunner()) as pipeline:
         _ = pipeline | beam.Create([Outcome("1", "unchanged")]) | RunStereo(archive, tmp_path)
     assert ("stereo_normal" in open_result(tmp_path, 1)) == is_small

@@ -1,7 +1,6 @@
 """Small pieces stay few, and cost few uploads."""
 
 import itertools
-import os
 import shutil
 from unittest import mock
 
@@ -11,6 +10,7 @@ import xarray as xr
 
 from heliomask.core import open_result
 from heliomask.core.results.masks import MOST_SMALL_PIECES
+from heliomask.core.storage import local
 from support.archives import counting, lapse, masks, snapshot, update
 
 TOWN = lapse(120, size=(54, 72))
@@ -28,9 +28,9 @@ def before_merging(tmp_path_factory):
     update(TOWN.write(folder / "archive", part=np.arange(120) % 10 != 5), folder / "out", method="helio")
     for index in NEW[:-1]:
         TOWN.write(folder / "archive", part=[index])
-        with mock.patch.object(os, "replace", wraps=os.replace) as rename:
+        with mock.patch.object(local, "_put", wraps=local._put) as put:
             update(folder / "archive", folder / "out")
-        uploads.append(rename.call_count)
+        uploads.append(put.call_count)
     TOWN.write(folder / "archive", part=NEW[-1:])
     return folder, uploads
 
@@ -48,19 +48,19 @@ def test_a_new_frame_takes_six_files_at_most_and_plain_xarray_reads_them(before_
 def test_merging_changes_no_mask_wherever_it_is_killed_and_an_open_result_outlives_it(
     before_merging, tmp_path
 ):
-    archive, rename = before_merging[0] / "archive", os.replace
+    archive, put = before_merging[0] / "archive", local._put
     earlier, whole = open_result(before_merging[0] / "out", 1).compute(), []
     for last in itertools.count(0, 2):
         out, written = shutil.copytree(before_merging[0] / "out", tmp_path / str(last)), itertools.count()
         reader = open_result(out, 1)
 
-        def die(*paths, written=written, last=last):
+        def die(*arguments, written=written, last=last):
             if next(written) == last:
                 raise Killed
-            rename(*paths)
+            put(*arguments)
 
         try:
-            with mock.patch.object(os, "replace", die), counting() as counts:
+            with mock.patch.object(local, "_put", die), counting() as counts:
                 update(archive, out)
         except Killed:
             xr.testing.assert_identical(open_result(out, 1).compute(), earlier)

@@ -1,21 +1,31 @@
 """Marks that tell of dead workers. tests/cluster has real deaths."""
 
+import signal
+import subprocess
+import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from types import SimpleNamespace
 from unittest import mock
 
 import pytest
 
+from heliomask.core import storage
+from heliomask.core.archives.cameras import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.common import deaths
 from heliomask.core.stages.common.deaths import SetAsideError, guarded
+from heliomask.core.stages.in_sequence import update_camera
+from support.archives import counting, lapse
+from support.flink import wait_for
 
 
 @pytest.fixture
-def store(tmp_path):
+def store(tmp_path, monkeypatch):
+    monkeypatch.setattr(deaths, "SILENT_SECONDS", 0)
     return CameraStore.at(tmp_path, 1)
 
 
@@ -23,33 +33,82 @@ def job(**settings):
     return Run("", "", Settings(**settings), is_guarded=True)
 
 
-def die(store, run, part=0):
-    with mock.patch.object(deaths, "_clear"), guarded(store, run, "fit", part):
+def die(store, run, part=0, stage="fit"):
+    with mock.patch.object(deaths, "_remove"), guarded(store, run, stage, part):
         pass
 
 
 def is_aside(store, run, stage="fit"):
-    with suppress(SetAsideError), guarded(store, run, stage, 0):
+    with suppress(SetAsideError):
+        die(store, run, stage=stage)
         return False
     return True
 
 
-def test_two_deaths_of_one_step_in_a_job_set_the_whole_camera_aside_for_a_week(store):
+def test_two_deaths_of_one_step_in_a_job_set_the_camera_aside_from_that_work_for_a_week(store):
     run = job()
     die(store, run), die(store, run, part=1)
     assert not is_aside(store, run)
-    die(store, run)
-    assert is_aside(store, run) and is_aside(store, job(), "list")
+    assert is_aside(store, run) and is_aside(store, job(), "plan")
+    assert not any(is_aside(store, run, stage) for stage in ("list", "label", "stereo_tiles"))
     for other in job(max_size=640), job(refit=True), replace(run, is_guarded=False):
         assert not is_aside(store, other)
     with mock.patch.object(time, "time", return_value=time.time() + 8 * 86_400):
         assert not is_aside(store, job())
 
 
+def test_a_step_that_gets_through_is_forgiven(store):
+    run = job()
+    die(store, run)
+    with guarded(store, run, "fit", 0):
+        pass
+    assert not list(storage.walk(store.folder))
+
+
+def test_marks_that_are_kept_fresh_are_no_deaths(store, monkeypatch):
+    def until_all_have_beaten(_seconds):
+        before = set(storage.walk(store.folder))
+        wait_for(lambda: before.isdisjoint(storage.walk(store.folder)), "a beat")
+
+    monkeypatch.setattr(deaths, "BEAT_SECONDS", 0.01)
+    monkeypatch.setattr(deaths, "time", SimpleNamespace(time=time.time, sleep=until_all_have_beaten))
+    run = job()
+    with ExitStack() as twins:
+        for _ in range(3):
+            monkeypatch.setattr(deaths, "worker", deaths.Worker())
+            twins.enter_context(guarded(store, run, "fit", 0))
+        assert len(list(storage.walk(store.folder))) == 3
+
+
+def test_sigterm_ends_a_worker_and_leaves_no_mark(store):
+    code = """
+import os, signal, sys, time
+from heliomask.core.results.store import CameraStore
+from heliomask.core.settings import Run, Settings
+from heliomask.core.stages.common import deaths, sigterm
+with deaths.guarded(CameraStore.at(sys.argv[1], 1), Run("", "", Settings(), is_guarded=True), "fit", 0):
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(60)
+"""
+    assert subprocess.run([sys.executable, "-c", code, store.out]).returncode == -signal.SIGTERM
+    assert storage.children(store.folder) == ["marks"] and not list(storage.walk(store.folder))
+
+
+def test_a_camera_that_is_set_aside_from_fitting_still_gets_masks_from_its_model(site, store):
+    run = replace(Run.start(site.archive, site.out, None), is_guarded=True)
+    die(site.store, run), die(site.store, run)
+    assert is_aside(site.store, run)
+    before = site.result().sizes["time"]
+    lapse(20, size=(54, 72), start="2014-01-01").write(site.archive, layout="flat")
+    with counting() as counts:
+        outcome = update_camera(find_cameras(site.archive)[0], run.anew())
+    assert outcome.frames.labelled > before + 15 and not counts["cameras_fitted"]
+    assert "a refit is due" in outcome.notes[0] and "set aside from fitting" in outcome.notes[0]
+
+
 def test_it_takes_three_deaths_in_different_jobs(store):
     die(store, job()), die(store, job())
     assert not is_aside(store, job())
-    die(store, job())
     assert is_aside(store, job())
 
 

@@ -1,4 +1,4 @@
-"""Full disks, steps that run twice, and runs that overlap."""
+"""Full disks, files that cannot be read, and runs that start together."""
 
 import errno
 import itertools
@@ -11,10 +11,8 @@ import numpy as np
 import pytest
 
 from heliomask.core import storage
-from heliomask.core.archives.cameras import find_cameras
-from heliomask.core.settings import Run, Settings
-from heliomask.core.stages import in_sequence as stages
 from heliomask.core.stages.common import decoding
+from heliomask.core.storage import local
 from support.archives import lapse, leftovers, masks, update
 
 TOWN = lapse(16)
@@ -33,14 +31,25 @@ def prepared(tmp_path_factory):
 @pytest.fixture(scope="module")
 def files_written(prepared, tmp_path_factory):
     out = shutil.copytree(prepared[1], tmp_path_factory.mktemp("counted") / "out")
-    with mock.patch.object(os, "replace", wraps=os.replace) as rename:
+    with mock.patch.object(local, "_put", wraps=local._put) as put:
         update(prepared[0], out)
-    return rename.call_count
+    return put.call_count
 
 
 @pytest.fixture
 def out(prepared, tmp_path):
     return shutil.copytree(prepared[1], tmp_path / "out")
+
+
+def fill_up_after(patch, files):
+    written, put = itertools.count(), local._put
+
+    def fill_up(path, *rest):
+        if next(written) >= files:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path)
+        put(path, *rest)
+
+    patch.setattr(local, "_put", fill_up)
 
 
 @pytest.mark.parametrize("files", [0, 2, 50, *range(-9, 0)])
@@ -51,15 +60,8 @@ def test_a_full_disk_leaves_a_whole_result_and_the_next_run_finishes(
     archive, old, new = prepared
     # Counted from the end are the pictures, the manifest, its backup, the ledger and the masks' last file.
     files += files_written * (files < 0)
-    written, rename = itertools.count(), os.replace
-
-    def fill_up(source, target):
-        if next(written) >= files:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), target)
-        rename(source, target)
-
     with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", fill_up)
+        fill_up_after(patch, files)
         outcome = update(archive, out)["1"]
     failed = outcome.status == "failed"
     assert "No space left" in (outcome.reason if failed else outcome.warnings[-1].message)
@@ -70,43 +72,17 @@ def test_a_full_disk_leaves_a_whole_result_and_the_next_run_finishes(
     assert (out / "cameras/1/normal.png").read_bytes() == (new / "cameras/1/normal.png").read_bytes()
 
 
-def work_without_committing(archive, out, **settings):
-    run = Run.start(archive, out, Settings(**settings))
-    job = stages.start(find_cameras(archive)[0], run)
-    return job, stages.work(job), run
-
-
-def test_every_step_may_run_twice_even_after_the_commit(prepared, out):
-    archive, _, new = prepared
-    job, tasks, run = work_without_committing(archive, out)
-    stages.work(job)
-    assert stages.commit(*tasks).status == "done"
-    assert stages.commit(*stages.work(job)).status == "done"
-    assert stages.start(job.ticket.camera, run).status == "done"
-    np.testing.assert_array_equal(masks(out), masks(new))
-    assert not any("scratch" in name for name in leftovers(out))
-
-
+@pytest.mark.parametrize("files", [60, -7])
 @pytest.mark.usefixtures("shared_fits")
-def test_a_run_that_is_overtaken_does_its_work_again_on_top(prepared, out):
-    archive = prepared[0]
-    _, tasks, _ = work_without_committing(archive, out)
-    assert update(archive, out, method="ftlv")["1"].status == "done"
-    update(archive, in_turn := shutil.copytree(out, out.with_name("in turn")))
-    assert stages.commit(*tasks).status == "done"
-    np.testing.assert_array_equal(masks(out), masks(in_turn))
-
-
-@pytest.mark.usefixtures("shared_fits")
-def test_a_run_with_nothing_to_do_clears_a_dead_runs_pieces_and_a_live_run_survives_that(prepared, out):
-    archive, old, new = prepared
-    _, tasks, _ = work_without_committing(archive, out)
-    assert leftovers(out)
-    assert update(archive, out, method="em")["1"].status == "unchanged"
-    assert not leftovers(out)
-    np.testing.assert_array_equal(masks(out), masks(old))
-    assert stages.commit(*tasks).status == "done"
-    np.testing.assert_array_equal(masks(out), masks(new))
+def test_a_first_run_that_fails_leaves_no_scratch_and_nothing_to_repair(
+    prepared, tmp_path, monkeypatch, files_written, files
+):
+    with monkeypatch.context() as patch:
+        fill_up_after(patch, files + files_written * (files < 0))
+        assert update(prepared[0], tmp_path)["1"].status == "failed"
+    assert not list(tmp_path.rglob("*-scratch"))
+    outcome = update(prepared[0], tmp_path)["1"]
+    assert (outcome.status, outcome.notes) == ("done", [])
 
 
 def test_simultaneous_runs_end_with_the_same_result(prepared, out):

@@ -44,6 +44,14 @@ def test_ranges_and_seeks_match_slices(root):
         assert file.read() == data[-10:]
 
 
+def test_create_never_replaces_a_file(root, request):
+    path = storage.join(root, "folder", "file")
+    storage.create(path, b"first")
+    if "emulator" not in request.node.name:  # It ignores conditions.
+        storage.create(path, b"second")
+    assert storage.read(path) == b"first" and storage.children(storage.join(root, "folder")) == ["file"]
+
+
 def test_empty_files_and_array_memory(root):
     path = storage.join(root, "file")
     storage.write(path, b"", durable=False)

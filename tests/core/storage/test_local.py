@@ -4,8 +4,10 @@ import subprocess
 import sys
 
 import pytest
+from filelock import FileLock
 
 from heliomask.core import storage
+from heliomask.core.storage import local
 from heliomask.core.storage.entries import MAX_DEPTH
 
 
@@ -40,6 +42,12 @@ storage.replace_if(sys.argv[1], b"new", sys.argv[2])
     assert python(code, path, version).wait() == -signal.SIGKILL
     assert storage.read(path) == b"old"
     assert storage.replace_if(path, b"next", version)
+
+
+def test_a_lock_that_is_never_released_is_an_error_that_names_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(local, "LOCK_SECONDS", 0.05)
+    with FileLock(tmp_path / ".lock-head"), pytest.raises(OSError, match=r"held this lock.*\.lock-head"):
+        storage.replace_if(str(tmp_path / "head"), b"new", None)
 
 
 def test_a_write_that_does_not_fit_leaves_the_old_file_and_no_litter(tmp_path):

@@ -46,18 +46,18 @@ def test_an_idle_poll_leaves_the_output_alone(stream):
     stream.call()
     stream.add(slice(38, 39))
     assert stream.call().frames.labelled == 39
-    # As of a batch run that is under way, and which tidying would force to start again.
     (stream.out / "cameras" / "1" / "000003-0123abcd-scratch").write_text("pixels")
     before = versions(stream.out)
     assert [stream.call() for _ in range(3)] == [None] * 3
     assert versions(stream.out) == before
 
 
-def test_a_camera_whose_fit_keeps_killing_the_worker_is_set_aside(stream):
+def test_a_camera_whose_fit_keeps_killing_the_worker_is_set_aside(stream, monkeypatch):
+    monkeypatch.setattr(deaths, "SILENT_SECONDS", 0)
     stream.watch = replace(stream.watch, run=replace(stream.watch.run, is_guarded=True))
     for _ in range(deaths.MOST_DEATHS):
         with (
-            mock.patch.object(deaths, "_clear"),
+            mock.patch.object(deaths, "_remove"),
             mock.patch.object(decoding, "decode", side_effect=SystemExit),
             pytest.raises(SystemExit),
         ):
