@@ -166,7 +166,7 @@ class Manifest:
         views = (
             (view.model, view.kept, self.fits[view.model].flaw, stereo and view.stereo) for view in self.views
         )
-        return brief([stereo, self.archive, self.settings, sorted(views)])
+        return brief([stereo, self.settings, sorted(views)])
 
     @property
     def all_warnings(self) -> list[Notice]:

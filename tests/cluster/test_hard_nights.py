@@ -4,11 +4,12 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 
 from heliomask.core import open_result
 from heliomask.pipeline.cli import main
-from support.archives import lapse, snapshot, summary
+from support.archives import lapse, snapshot, summary, three_views
 from support.flink import python_path, wait_for
 from support.watching import labelled, watching
 
@@ -29,6 +30,20 @@ def meddle(event, arguments):
 sys.addaudithook(meddle)
 """
 """Runs in each worker. Camera 4 kills it, and camera 3 cannot store masks while it is held."""
+
+HELD_TILES = """
+import os, sys, time
+
+def meddle(event, arguments):
+    if event == "os.link" and "-tile-" in str(arguments[1]) and os.path.exists("{folder}/hold"):
+        with open(f"{folder}/held-{{os.getpid()}}", "w") as note:
+            note.write(str(arguments[1]))
+        while os.path.exists("{folder}/hold"):
+            time.sleep(0.1)
+
+sys.addaudithook(meddle)
+"""
+"""Runs in each worker, which cannot store a fitted tile while it is held."""
 
 
 def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_results(flink, tmp_path):
@@ -66,6 +81,32 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
     assert deaths.read_text() == "xx"
 
 
+def test_a_first_job_that_is_cancelled_while_fitting_leaves_no_mark_and_no_result(flink, tmp_path):
+    archive, out = three_views(tmp_path / "archive"), tmp_path / "out"
+    (tmp_path / "sitecustomize.py").write_text(HELD_TILES.format(folder=tmp_path))
+    (tmp_path / "hold").touch()
+    flags = flink.beam_flags(environment={"PYTHONPATH": python_path(tmp_path)})
+    command = ["run", str(archive), str(out), *flags]
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(main, command)
+        try:
+            wait_for(lambda: status.done() or len(list(tmp_path.glob("held-*"))) > 1, "two workers", 400)
+            # Each view is one tile, so two workers are now fitting different views.
+            assert len({path.read_text() for path in tmp_path.glob("held-*")}) > 1
+            assert len(list(out.glob("cameras/1/marks/fitting-*"))) > 1
+            [job] = flink.running_jobs()
+            flink.cancel(job)
+            assert status.result() == 1
+            workers = [int(path.name.removeprefix("held-")) for path in tmp_path.glob("held-*")]
+            wait_for(lambda: not any(map(psutil.pid_exists, workers)), "the workers to be stopped")
+        finally:
+            (tmp_path / "hold").unlink()
+    assert not list(out.glob("cameras/1/marks/*")) and not labelled(out)
+
+    assert main(command) == 0
+    assert open_result(out, 1).attrs["views"] == 3 and not summary(out)["cameras"]["1"]["notes"]
+
+
 @pytest.mark.large
 def test_a_stream_sets_a_deadly_camera_aside_and_goes_on(flink, tmp_path):
     archive, out = lapse(16).write(tmp_path / "archive", "4"), tmp_path / "out"
@@ -83,7 +124,7 @@ def test_a_stream_sets_a_deadly_camera_aside_and_goes_on(flink, tmp_path):
 
 
 @pytest.mark.large
-def test_a_camera_of_half_a_million_frames_completes_with_stereo(flink, tmp_path):
+def test_a_camera_of_40_daytime_frames_among_half_a_million_completes_with_stereo(flink, tmp_path):
     archive = lapse().write(tmp_path / "archive")
     # Every 20 s from 20:00 to 02:00 UTC, when the sun is down there all year.
     days, seconds = np.divmod(np.arange(500_000 - 40), 1080)

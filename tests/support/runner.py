@@ -21,6 +21,7 @@ from heliomask.core.stages.common import deaths, decoding
 
 INJECTED = "an injected fault"
 WRITES = ("write", "create", "replace_if", "delete")
+FATES = ("kill", "sigterm", "error", "flaky")
 LOOKS = ("read_versioned", "sizes", "children")
 
 
@@ -115,7 +116,13 @@ class Cluster:
     def __init__(self, random, on_write):
         self.random, self.on_write = random, on_write
         self.tries, self.paces, self.back = [], {}, threading.Semaphore(0)
-        self.is_calm, self.marks, self.dead_marks = False, defaultdict(list), []
+        self.marks, self.dead_marks = defaultdict(list), []
+        # A few kinds of trouble at a time, and much of them, go deeper than a little of each.
+        self.fates = [None] * random.choice([1, 8]) + random.sample(FATES, random.randrange(len(FATES) + 1))
+        self.copies = random.choice([[1], [1, 1, 1, 1, 2], [1, 2, 3]])
+
+    def calm_down(self):
+        self.fates, self.copies = [None], [1]
 
     @contextmanager
     def installed(self):
@@ -137,8 +144,9 @@ class Cluster:
         """Start some tries, and let one of all run for a while."""
         for job in jobs:
             busy = sum(unit.tries > 0 for unit in job.waiting)
-            for unit in [unit for unit in job.waiting if not unit.tries][: max(0, 4 - busy)]:
-                for _ in range(1 if self.is_calm else self.random.choice([1] * 8 + [2, 2, 3])):
+            idle = [unit for unit in job.waiting if not unit.tries]
+            for unit in self.random.sample(idle, min(len(idle), 4 - busy)):
+                for _ in range(self.random.choice(self.copies)):
                     self._start(job, unit)
         if not self.tries:
             return
@@ -157,17 +165,16 @@ class Cluster:
     def restart(self, job):
         """As Flink does when it has lost a stage's output. The run's id stays."""
         job.restarts += 1
-        job.enter(self.random.choice([0, self.random.randrange(job.number + 1)]))
+        job.enter(self.random.choice([0, 0, self.random.randrange(job.number + 1)]))
         for one in self.tries:
             if one.job is job and self.random.random() < 0.5:
                 one.fate, one.hazard = "sigterm", 1
 
     def _start(self, job, unit):
-        fate = (
-            None if self.is_calm else self.random.choice([None] * 9 + ["kill", "sigterm", "error", "flaky"])
-        )
         unit.tries += 1
-        self.tries.append(Try(self, job, unit, fate, self.random.choice([0.03, 0.2, 0.6])))
+        self.tries.append(
+            Try(self, job, unit, self.random.choice(self.fates), self.random.choice([0.03, 0.2, 0.6]))
+        )
 
     def _hooked(self, name, function):
         def call(path, *arguments, **options):

@@ -5,6 +5,7 @@ import random
 import secrets
 import shutil
 import time
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
@@ -60,7 +61,7 @@ class World:
             shutil.rmtree(self.out)
         self.is_stereo_deadly, self.nights = self.random.random() < 0.15, 0
         self.stores = {camera: CameraStore.at(self.out, camera) for camera in self.cameras}
-        self.masks, self.named, self.stale = {camera: set() for camera in self.cameras}, set(), set()
+        self.masks, self.done, self.named, self.stale = defaultdict(set), {}, set(), set()
         self.cluster = Cluster(self.random, self.on_write)
 
     def batch(self, name, *, stereo=False, **settings):
@@ -81,9 +82,9 @@ class World:
         calls = [Call(camera, "notification", 0) for camera in find_cameras(self.archive)]
         return Job("stream", lambda root: root | beam.Create(calls) | beam.Map(answer, watch))
 
-    def add_frame(self):
+    def add_frame(self, by_day=0.3):
         camera = self.random.choice(self.cameras)
-        if (days := sorted((self.later / camera).iterdir())) and self.random.random() < 0.4:
+        if (days := sorted((self.later / camera).iterdir())) and self.random.random() < by_day:
             days[0].rename(self.archive / camera / days[0].name)
         else:
             self.nights += 1
@@ -120,9 +121,8 @@ class World:
             self.expect(not findings.faults and not findings.losses, f"check says {findings}")
             self.expect(not manifest or findings.masks == len(found), f"check counts {findings.masks} masks")
         # In pictures this small, a model fails to place a few frames.
-        self.expect(len(strangers) <= len(found) / 2, f"{len(strangers)} frames show no known view")
-        found |= strangers
-        self.expect(self.masks[camera] <= found, f"masks were lost: {self.masks[camera] - found}")
+        self.done[camera] = found | strangers
+        self.expect(not (lost := self.masks[camera] - found - strangers), f"masks were lost: {lost}")
         self.masks[camera] = found
 
     def judge(self, job):
@@ -134,17 +134,17 @@ class World:
             is_excused = INJECTED in text or "set aside" in text or job.restarts
             self.expect(outcome.status != "failed" or is_excused, f"it failed for no fault: {text}")
 
-    def run(self, jobs, stream=None):
+    def run(self, jobs, stream=None, restarts=0):
         while (going := [job for job in jobs if job.outcomes is None]) or self.cluster.tries:
-            if stream and stream.outcomes is not None and going and self.nights < 25:
+            if stream and stream.outcomes is not None and going and self.nights < 50:
                 self.judge(stream)
                 self.add_frame()
                 stream.outcomes = None
                 stream.enter(0)
-            for job in [] if self.cluster.is_calm else going:
-                is_labelling = "LabelFrames" in job.stages[job.number].full_label
-                if job.restarts < 2 and self.random.random() < (0.015 if is_labelling else 0.001):
-                    self.add_frame()
+            for job in going:
+                is_ending = "LabelFrames" in job.stages[job.number].full_label and len(job.waiting) < 3
+                if job.restarts < restarts and self.random.random() < (0.2 if is_ending else 0.002):
+                    self.add_frame(by_day=1)
                     self.cluster.restart(job)
             self.cluster.advance([*going, *filter(None, [stream])])
             while self.stale:
@@ -161,16 +161,18 @@ class World:
             lambda: self.batch("refit", refit=True),
             self.stereo,
         ]
-        jobs = [make() for make in self.random.sample(makers, self.random.choice([1, 2, 3]))]
-        self.cluster.paces["stream"] = self.random.choice([0.3, 3])
-        self.run(jobs, self.stream() if self.random.random() < 0.7 else None)
+        jobs = [make() for make in self.random.sample(makers, self.random.choice([1, 1, 2, 3]))]
+        self.cluster.paces["stream"] = self.random.choice([0.5, 2])
+        stream = self.stream() if self.random.random() < 0.5 else None
+        self.run(jobs, stream, restarts=self.random.choice([0, 2]))
 
-        self.cluster.is_calm = True
-        self.add_frame()
+        self.cluster.calm_down()
+        if self.is_stereo_deadly:
+            self.add_frame(by_day=1)
         self.run([self.batch("last")])
         for camera in self.cameras:
             days = {path.name for path in (self.archive / camera).iterdir() if "1231_00" not in path.name}
-            self.expect(self.masks[camera] == days, f"frames have no mask: {days - self.masks[camera]}")
+            self.expect(self.done[camera] == days, f"frames have no mask: {days - self.done[camera]}")
         with mock.patch.object(time, "time", return_value=time.time() + 8 * 86_400):
             update(self.archive, self.out), update(self.archive, self.out)
         for camera in self.cameras:

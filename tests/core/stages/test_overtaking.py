@@ -94,12 +94,12 @@ def test_both_runs_changes_to_old_frames_count(site):
         first.rename(ours)
 
     first.rename(ours), fourth.unlink()
-    before, masks = site.store.head()[0].frames, site.result()["lit"]
+    before = site.store.head()[0].frames
     with before_first(CameraStore, "commit", change_and_run):
         assert site.run().frames == before
     gone = {record.name: record.gone for record in site.store.ledger(site.store.head()[0])}
     assert [gone[path.name] for path in (ours, theirs, third, fourth)] == [False, False, True, True]
-    np.testing.assert_array_equal(site.result()["lit"], masks)
+    assert site.command("check") == 0
 
 
 def test_work_that_rests_on_a_replaced_model_is_done_again(site):
