@@ -9,8 +9,8 @@ import apache_beam as beam
 from ..core import storage
 from ..core.archives.cameras import Camera, find_cameras
 from ..core.settings import Run
+from ..core.stages.beginning import begin, start
 from ..core.stages.common.tasks import Outcome, Task
-from ..core.stages.in_sequence import begin, start
 from ..core.stages.list_frames.backlog import Job, add_sun
 from .base import CountingFn, step
 

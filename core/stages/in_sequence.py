@@ -8,31 +8,26 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
-import numpy as np
-
 from .. import tally
 from ..archives.cameras import Camera
-from ..errors import DamageError, HeliomaskError
-from ..results.store import CameraStore, Stored, attempt_of
+from ..errors import HeliomaskError
+from ..results.store import attempt_of
 from ..settings import Run
+from .beginning import begin, start
 from .commit_results.committing import clear_up, end_lease
 from .commit_results.joining import Labelled, commit_camera
-from .commit_results.tidying import check_names_are_free, tidy
-from .common.deaths import SetAsideError, check_not_aside
-from .common.tasks import INCOMPLETE, Failure, Outcome, Task, attempt, explain
+from .commit_results.tidying import tidy
+from .common.tasks import INCOMPLETE, Failure, Outcome, Task, attempt
 from .cut_tiles import cut_frames
 from .fit_tiles import assemble_models, cuts_to_make, fit_tile
 from .label_frames.batches import label_batch, split, store_batch
 from .list_frames import refit
-from .list_frames.backlog import Job, add_sun, find_work, is_daytime
-from .plan_views.plan import Plan, plan_camera
-from .repair_results.checking import repair
+from .list_frames.backlog import add_sun
+from .plan_views.plan import Plan
 from .run_stereo.ends import StereoPlan, commit_stereo, plan_stereo, stereo_failed
 from .run_stereo.solving import SolvedView, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
 
 ATTEMPTS = 4
-# More than a night of frames every five minutes, and yet seconds of work.
-SMALL_UPDATE = 256
 Item = TypeVar("Item")
 
 # A streaming worker has a process for each core, each with a dozen threads, and a fit needs a whole core.
@@ -44,62 +39,6 @@ class NewView(Task):
     """A camera that is committed with this outcome, and whose new frames show a view that it lacks."""
 
     outcome: Outcome
-
-
-def start(camera: Camera, run: Run) -> Job | Outcome:
-    """The camera's job, or its outcome if there is nothing to do or that cannot be found out."""
-    if camera.problem or camera.latitude is None or camera.longitude is None:
-        return Outcome(camera.id, "skipped", camera.problem or "no coordinates").about(camera)
-    try:
-        with tally.timed("list"):
-            stored, notes = _sound_result(CameraStore(run.out, camera.id), run)
-            job = find_work(camera, run, stored)
-    except Exception as error:
-        return Outcome(camera.id, "failed", explain(error)).about(camera)
-    return replace(job, notes=notes) if isinstance(job, Job) else tidy(job, run, stored).about(camera)
-
-
-def _sound_result(store: CameraStore, run: Run) -> tuple[Stored, tuple[str, ...]]:
-    """What is stored, with notes on any repair. A lost manifest is rebuilt, and with --refit any damage."""
-    notes = tuple(repair(store, run).lines) if run.settings.refit else ()
-    for tries_left in reversed(range(ATTEMPTS)):
-        stored = store.look()
-        try:
-            store.check_sizes(stored)
-            break
-        except DamageError:
-            # Another run may have committed and cleared up between the look at the manifest and the listing.
-            if not tries_left or (stored.manifest and store.version() == stored.version):
-                raise
-        if stored.manifest is None:
-            notes += tuple(repair(store, run).lines)
-    check_names_are_free(store, stored)
-    return stored, notes
-
-
-def begin(job: Job) -> Plan | Failure:
-    """Plan an attempt at a job. It takes a lease, unless its masks are few enough to wait in memory."""
-    try:
-        job = _within_reach(job)
-        if job.refit or is_daytime(job).sum() > SMALL_UPDATE:
-            job = replace(job, ticket=job.ticket.leased(job.base))
-    except Exception as error:
-        return Failure(job.ticket, explain(error))
-    return attempt("plan", lambda: [plan_camera(job)], job.ticket, job.refit and "")[0]
-
-
-def _within_reach(job: Job) -> Job:
-    """The job, less its refit if the camera is set aside from fitting and a stored model can still label."""
-    try:
-        if job.refit:
-            check_not_aside(job.ticket.store, job.ticket.run, "fit")
-        return job
-    except SetAsideError as error:
-        if job.refit == refit.ASKED or not job.draft.usable_models:
-            raise
-        new = np.flatnonzero([(frame.path, frame.member) in job.new for frame in job.frames])
-        notes = (*job.notes, f"a refit is due, as {job.refit}, but the camera is {error}")
-        return replace(job, frames=[job.frames[i] for i in new], sun=job.sun[new], refit=None, notes=notes)
 
 
 def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome:
@@ -115,10 +54,6 @@ def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome
         return conclude([plan], attempts)
     ends = attempt("label", partial(label_and_commit, plan), plan.ticket, plan.ticket.lease and "")
     return conclude(ends, attempts)
-
-
-def is_small(plan: Plan) -> bool:
-    return not plan.fits and plan.to_label <= SMALL_UPDATE
 
 
 def _fit(plan: Plan) -> list[Plan]:

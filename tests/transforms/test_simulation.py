@@ -19,7 +19,7 @@ from heliomask.core.results import masks
 from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run
-from heliomask.core.stages import across_workers, in_sequence
+from heliomask.core.stages import across_workers, beginning
 from heliomask.core.stages.commit_results import committing
 from heliomask.core.stages.common.tasks import Outcome
 from heliomask.core.stages.repair_results.checking import check
@@ -142,8 +142,10 @@ class World:
                 stream.outcomes = None
                 stream.enter(0)
             for job in going:
-                is_ending = "LabelFrames" in job.stages[job.number].full_label and len(job.waiting) < 3
-                if job.restarts < restarts and self.random.random() < (0.2 if is_ending else 0.002):
+                is_ending = (
+                    job.stages[job.number].full_label.endswith("Frames/label") and len(job.waiting) < 2
+                )
+                if job.restarts < restarts and self.random.random() < (0.4 if is_ending else 0.002):
                     self.add_frame(by_day=1)
                     self.cluster.restart(job)
             self.cluster.advance([*going, *filter(None, [stream])])
@@ -193,7 +195,7 @@ def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
     monkeypatch.setattr(masks, "MOST_SMALL_PIECES", 2)
     monkeypatch.setattr(committing, "MOST_RECENT", world.random.choice([2, 128]))
     monkeypatch.setattr(across_workers, "SMALL_STEREO", world.random.choice([0, 10**9]))
-    monkeypatch.setattr(in_sequence, "SMALL_UPDATE", world.random.choice([0, 256]))
+    monkeypatch.setattr(beginning, "SMALL_UPDATE", world.random.choice([0, 256]))
     with world.cluster.installed():
         world.play()
     assert not world.breaches

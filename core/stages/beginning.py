@@ -1,0 +1,79 @@
+"""How a camera's update begins, in the graph and on one thread: finding its job, and planning an attempt."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import tally
+from ..archives.cameras import Camera
+from ..errors import DamageError
+from ..results.store import CameraStore
+from ..settings import Run
+from .commit_results.tidying import check_names_are_free, tidy
+from .common.deaths import SetAsideError, check_not_aside
+from .common.tasks import Failure, Outcome, attempt, explain
+from .list_frames import refit
+from .list_frames.backlog import Job, find_work, is_daytime
+from .plan_views.plan import Plan, plan_camera
+from .repair_results.checking import repair
+
+# More than a night of frames every five minutes, and yet seconds of work.
+SMALL_UPDATE = 256
+
+
+def start(camera: Camera, run: Run) -> Job | Outcome:
+    """The camera's job, or its outcome if there is nothing to do or that cannot be found out."""
+    if camera.problem or camera.latitude is None or camera.longitude is None:
+        return Outcome(camera.id, "skipped", camera.problem or "no coordinates").about(camera)
+    try:
+        with tally.timed("list"):
+            return _job(camera, run)
+    except Exception as error:
+        return Outcome(camera.id, "failed", explain(error)).about(camera)
+
+
+def _job(camera: Camera, run: Run) -> Job | Outcome:
+    """A lost manifest is rebuilt first, and with --refit any damage is repaired."""
+    store = CameraStore(run.out, camera.id)
+    notes = tuple(repair(store, run).lines) if run.settings.refit else ()
+    while True:
+        stored = store.look()
+        try:
+            store.check_sizes(stored)
+            check_names_are_free(store, stored)
+            job = find_work(camera, run, stored)
+            return replace(job, notes=notes) if isinstance(job, Job) else tidy(job, run, stored).about(camera)
+        except DamageError:
+            if stored.manifest is None:
+                notes += tuple(repair(store, run).lines)
+            if store.version() == stored.version:  # If not, this was another run's sweep, or is repaired.
+                raise
+
+
+def begin(job: Job) -> Plan | Failure:
+    """Plan an attempt at a job. It takes a lease, unless its masks are few enough to wait in memory."""
+    try:
+        job = _within_reach(job)
+        if job.refit or is_daytime(job).sum() > SMALL_UPDATE:
+            job = replace(job, ticket=job.ticket.leased(job.base))
+    except Exception as error:
+        return Failure(job.ticket, explain(error))
+    return attempt("plan", lambda: [plan_camera(job)], job.ticket, job.refit and "")[0]
+
+
+def _within_reach(job: Job) -> Job:
+    """The job, less its refit if the camera is set aside from fitting and a stored model can still label."""
+    try:
+        if job.refit:
+            check_not_aside(job.ticket.store, job.ticket.run, "fit")
+        return job
+    except SetAsideError as error:
+        if job.refit == refit.ASKED or not job.draft.usable_models:
+            raise
+        new = np.flatnonzero([(frame.path, frame.member) in job.new for frame in job.frames])
+        notes = (*job.notes, f"a refit is due, as {job.refit}, but the camera is {error}")
+        return replace(job, frames=[job.frames[i] for i in new], sun=job.sun[new], refit=None, notes=notes)
+
+
+def is_small(plan: Plan) -> bool:
+    return not plan.fits and plan.to_label <= SMALL_UPDATE
