@@ -22,6 +22,7 @@ from heliomask.core.settings import Run
 from heliomask.core.stages import across_workers, beginning
 from heliomask.core.stages.commit_results import committing
 from heliomask.core.stages.common.tasks import Outcome
+from heliomask.core.stages.list_frames import refit
 from heliomask.core.stages.repair_results.checking import check
 from heliomask.core.watching.rounds import Call
 from heliomask.core.watching.visits import Memory, visit
@@ -60,6 +61,7 @@ class World:
         if self.random.random() < 0.3:
             shutil.rmtree(self.out)
         self.is_stereo_deadly, self.nights = self.random.random() < 0.15, 0
+        self.backlog = self.random.choice([1, 7])
         self.stores = {camera: CameraStore.at(self.out, camera) for camera in self.cameras}
         self.masks, self.done, self.named, self.stale = defaultdict(set), {}, set(), set()
         self.cluster = Cluster(self.random, self.on_write)
@@ -85,7 +87,7 @@ class World:
     def add_frame(self, by_day=0.3):
         camera = self.random.choice(self.cameras)
         if (days := sorted((self.later / camera).iterdir())) and self.random.random() < by_day:
-            days[0].rename(self.archive / camera / days[0].name)
+            days[-1].rename(self.archive / camera / days[-1].name)
         else:
             self.nights += 1
             name = f"20131231_00{self.nights // 60:02d}{self.nights % 60:02d}.jpg"
@@ -157,7 +159,8 @@ class World:
     def play(self):
         for camera in self.cameras:
             self.verify(camera)
-        self.add_frame()
+        for _ in range(self.backlog):
+            self.add_frame(by_day=1)
         makers = [
             lambda: self.batch("nightly", stereo=self.random.random() < 0.5),
             lambda: self.batch("refit", refit=True),
@@ -191,7 +194,9 @@ def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
     world, tokens = World(prepared, tmp_path, seed), random.Random(seed)
     monkeypatch.setattr(secrets, "token_hex", lambda size: tokens.randbytes(size).hex())
     # Small cameras are to take the paths of large ones: several batches, merges, new ledgers, tiled stereo.
-    monkeypatch.setattr(masks, "PIECE_FRAMES", range(8, 9))
+    monkeypatch.setattr(masks, "PIECE_FRAMES", range(4, 5) if world.backlog > 1 else range(8, 9))
+    if world.backlog > 1:
+        monkeypatch.setattr(refit, "GROWTH", 100)
     monkeypatch.setattr(masks, "MOST_SMALL_PIECES", 2)
     monkeypatch.setattr(committing, "MOST_RECENT", world.random.choice([2, 128]))
     monkeypatch.setattr(across_workers, "SMALL_STEREO", world.random.choice([0, 10**9]))
