@@ -171,6 +171,10 @@ class World:
         stream = self.stream() if self.random.random() < 0.5 else None
         self.run(jobs, stream, restarts=self.random.choice([0, 2]))
 
+        self.finish()
+
+    def finish(self):
+        """One more job, with no trouble, leaves nothing undone."""
         self.cluster.calm_down()
         if self.is_stereo_deadly:
             self.add_frame(by_day=1)
@@ -203,4 +207,28 @@ def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
     monkeypatch.setattr(beginning, "SMALL_UPDATE", world.random.choice([0, 256]))
     with world.cluster.installed():
         world.play()
+    assert not world.breaches
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_restart_in_mid_labelling_after_a_new_frame_loses_none(prepared, tmp_path, monkeypatch, seed):
+    """Random schedules come to this too rarely. The seed decides only the order of the batches."""
+    world = World(prepared, tmp_path, 1)
+    assert world.cameras == ["1"] and world.out.exists() and not world.is_stereo_deadly
+    world.random.seed(seed), world.cluster.calm_down()
+    monkeypatch.setattr(masks, "PIECE_FRAMES", range(4, 5))
+    monkeypatch.setattr(refit, "GROWTH", 100)
+    monkeypatch.setattr(beginning, "SMALL_UPDATE", 0)
+    for _ in range(7):
+        world.add_frame(by_day=1)
+    with world.cluster.installed():
+        job = world.batch("nightly")
+        while not list(world.out.glob("cameras/1/*-scratch/labelled/*")):
+            world.cluster.advance([job])
+        for one in world.cluster.tries:
+            one.fate, one.hazard = "sigterm", 1
+        world.add_frame(by_day=1)
+        job.enter(0)
+        world.run([job])
+        world.finish()
     assert not world.breaches
