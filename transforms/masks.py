@@ -7,7 +7,9 @@ import apache_beam as beam
 
 from ..core.stages import across_workers
 from ..core.stages.across_workers import Share
+from ..core.stages.beginning import is_small
 from ..core.stages.common.tasks import Outcome, Task
+from ..core.stages.in_sequence import label_and_commit
 from .base import CountingFn, GroupByCamera, split, step
 
 
@@ -16,9 +18,9 @@ class FinishSmallUpdates(beam.PTransform):
 
     def expand(self, plans: Any) -> Any:
         return plans | step(
-            "update",
-            lambda plan: [across_workers.finish_at_once(plan) if across_workers.is_small(plan) else plan],
-            lambda plan: "" if across_workers.is_small(plan) and plan.frames else None,
+            "label",
+            lambda plan: label_and_commit(plan) if is_small(plan) else [plan],
+            lambda plan: "" if is_small(plan) and plan.frames else None,
         )
 
 
@@ -37,11 +39,11 @@ class LabelFrames(beam.PTransform):
 
 class _ConcludeFn(CountingFn):
     def process(self, group: tuple[str, Iterable[Task | Outcome]]) -> Iterator[Outcome]:
-        yield across_workers.finish(group[1])
+        yield across_workers.finish(list(group[1]))
 
 
 class CollectOutcomes(beam.PTransform):
-    """What `LabelFrames` gives to one `Outcome` for each camera, after clearing up for those that failed."""
+    """How each camera's steps ended, to its `Outcome`. Only here, behind a shuffle, is a failure final."""
 
     def expand(self, ends: Any) -> Any:
         return ends | GroupByCamera() | "conclude" >> beam.ParDo(_ConcludeFn())
