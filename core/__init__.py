@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import HeliomaskError, NoResultError, UsageError
 
 if TYPE_CHECKING:
-    from .exposure import sun_exposure
+    from .exposure import predict_mask, sun_exposure
     from .results.dataset import open_result
     from .settings import Settings
     from .shadows.estimate import ShadowEstimate, estimate_shadows
@@ -23,6 +23,7 @@ __all__ = [
     "UsageError",
     "estimate_shadows",
     "open_result",
+    "predict_mask",
     "sun_directions",
     "sun_exposure",
 ]
@@ -33,6 +34,7 @@ _HOMES = {
     "ShadowEstimate": ".shadows.estimate",
     "estimate_shadows": ".shadows.estimate",
     "open_result": ".results.dataset",
+    "predict_mask": ".exposure",
     "sun_directions": ".sun",
     "sun_exposure": ".exposure",
 }

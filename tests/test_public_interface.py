@@ -21,18 +21,19 @@ COMMANDS = {
     "stereo": "out --camera --init --archive --force --workers --quiet",
     "export": "out dest --camera --view --what --since --until --archive",
     "evaluate": "out labels --camera --json",
-    "exposure": "out dest --camera --view --point --region",
+    "exposure": "out dest --camera --view --point --region --at --timezone",
 }
 CHOICES = {
     ("run", "--method"): "helio em ftlv hs",
     ("stereo", "--init"): "result hs",
-    ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr camera",
+    ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr camera gdal",
 }
 PLACE = "latitude=None, longitude=None, timezone=None, only=None"
 SIGNATURES = {
     "open_result": "(out, camera_id, view=-1)",
     "estimate_shadows": "(images, sun, method='em')",
     "sun_directions": "(times, latitude, longitude)",
+    "predict_mask": "(result, time)",
     "sun_exposure": "(result)",
     "Settings": "(*, method='helio', since=None, until=None, max_size=None, time_pattern=None, refit=False, "
     "stereo_init='result', include=(), force=False)",

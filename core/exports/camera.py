@@ -13,6 +13,7 @@ from ..results.tables import frames_table
 from ..settings import Settings
 from ..stages.common.tasks import explain
 from . import NEED_PICTURES, frames
+from .gdal import write_gdal
 from .job import ViewJob, Written
 from .opencv import write_camera
 from .places import camera_folder
@@ -28,6 +29,7 @@ _WRITERS: dict[str, Callable[[ViewJob, Written], None]] = {
     "init": write_init,
     "zarr": write_zarr,
     "camera": write_camera,
+    "gdal": write_gdal,
 }
 
 

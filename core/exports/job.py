@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .. import storage
 from ..archives import images
@@ -13,6 +16,9 @@ from ..results.ledger import Record, digest
 from ..results.stored import StoredView
 from ..stages.common.decoding import FRAME_FAULTS
 from ..stages.common.tasks import explain
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass
@@ -47,6 +53,14 @@ class ViewJob:
     def name(self) -> str:
         """The stem of a file that holds the whole view."""
         return f"view{self.stored.number}"
+
+    def result(self) -> "xr.Dataset":
+        """What `open_result` gives, for these frames."""
+        from ..results.dataset import open_result
+
+        times = np.array([record.time for record in self.records], np.int64)
+        result = open_result(self.stored.store.out, self.stored.store.camera, self.stored.number)
+        return result.isel(time=np.isin(result["time"].values, times.astype("datetime64[s]")))
 
     def originals(self, records: Sequence[Record]) -> Iterator[tuple[Record, bytes | str]]:
         """Each record with the file that was labelled, or with the reason why that cannot be had."""

@@ -27,11 +27,7 @@ def _add_lazily(writer: GroupWriter, name: str, masks: "xr.Variable") -> None:
 
 def write_zarr(job: ViewJob, written: Written) -> None:
     """All that `open_result` gives, for the job's frames. An earlier export of the view is replaced."""
-    from ..results.dataset import open_result
-
-    times = np.array([record.time for record in job.records], np.int64)
-    result = open_result(job.stored.store.out, job.stored.store.camera, job.stored.number)
-    result = result.isel(time=np.isin(result["time"].values, times.astype("datetime64[s]")))
+    result = job.result()
     path = storage.join(written.folder, f"{job.name}.zarr")
     # The metadata goes first and comes back last, so that a part of a store never opens as a whole one.
     storage.delete(storage.join(path, "zarr.json"))

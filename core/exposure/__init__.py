@@ -1,5 +1,6 @@
 """How much sun each spot gets, and when."""
 
 from .hours import sun_exposure
+from .prediction import predict_mask
 
-__all__ = ["sun_exposure"]
+__all__ = ["predict_mask", "sun_exposure"]

@@ -1,14 +1,13 @@
 """Each pixel's share of sunny frames, and its hours of sun by month."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import LIT, UNKNOWN, Bytes, Flags, Floats, Integers
-from ..errors import UsageError
-from .sampling import STEP_SECONDS, SunPath, Weights, local_days, weigh, wholly_shaded
+from ..arrays import LIT, UNKNOWN, Floats
+from .estimate import ClearFrames, MaskReader, clear_frames
+from .sampling import SunPath
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,19 +17,46 @@ LEAST_COVERAGE = 0.8
 LEAST_SHOWN = 0.1
 """With less of a month's daylight covered, a map of it would say nothing."""
 
-MaskReader = Callable[[int], Bytes]
+
+@dataclass(frozen=True)
+class _Weights:
+    """The estimate summed over the sun's path: what each of n frames stands for, in hours a day.
+
+    Attributes:
+        hours: (n, 12) the time in each month that a frame answers for. A month's sum is its daylight.
+        sunlit: (n, 12) the part of that in which a pixel that the frame shows lit is taken to be lit.
+        seen: (n, 12) the part of `sunlit` that is within reach of some frame.
+        covered: (12,) the time within reach of some frame.
+    """
+
+    hours: Floats
+    sunlit: Floats
+    seen: Floats
+    covered: Floats
+
+    @classmethod
+    def of(cls, frames: ClearFrames, path: SunPath) -> "_Weights":
+        if not len(frames):
+            none = np.empty((0, 12))
+            return cls(none, none, none, np.zeros(12))
+        blend = frames.blend(path.sun)
+        hours, cells = blend.weights * path.hours[:, None], (12 * blend.frames + path.month[:, None]).ravel()
+        total, sunlit, seen = (
+            np.bincount(cells, (hours * part[:, None]).ravel(), 12 * (frames.numbers.max() + 1)).reshape(-1, 12)
+            for part in (np.ones(len(hours)), blend.staying, blend.staying * blend.seen)
+        )
+        return cls(total.astype(float), sunlit.astype(float), seen.astype(float), path.by_month(blend.seen))
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """The arrays of `sun_exposure`, and the number of sunless frames that count as shade."""
+    """The arrays of `sun_exposure`."""
 
     share: Floats
     hours: Floats
     seen_hours: Floats
     coverage: Floats
     daylight: Floats
-    shaded_frames: int
 
     def best_hours(self, month: int) -> Floats:
         """The whole day's hours for a month from 0 if it is covered, and else those that were seen."""
@@ -38,7 +64,7 @@ class Exposure:
 
 
 def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
-    """How much direct sun each pixel gets. Masks are read one at a time, each at most twice.
+    """How much direct sun each pixel gets. Masks are read one at a time.
 
     Args:
         result: from `open_result`, whole or cut down in time, y or x.
@@ -54,14 +80,9 @@ def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
     """
     import xarray as xr
 
-    _check(result)
-    masks = result["lit"].variable.transpose("time", ...)
-    seconds, sunny = result["time"].values.astype("datetime64[s]").astype(np.int64), result["sunny"].values
-    sun, place = (
-        result["sun"].transpose("time", ...).values,
-        (result.attrs["latitude"], result.attrs["longitude"]),
-    )
-    found, space = measure(lambda frame: masks[frame].values, seconds, sun, sunny, place), masks.dims[1:]
+    frames, mask = clear_frames(result, "sun exposure")
+    found = measure(frames, mask, sun_path(result))
+    space, sunny = [name for name in result["lit"].dims if name != "time"], int(frames.sunny.sum())
     return xr.Dataset(
         {
             "sunlit_share": (space, found.share),
@@ -71,62 +92,39 @@ def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
             "daylight_hours": ("month", found.daylight, {"units": "h/day"}),
         },
         {"month": np.arange(1, 13)},
-        {**result.attrs, "sunny_frames": int(sunny.sum()), "shaded_frames": found.shaded_frames},
+        {**result.attrs, "sunny_frames": sunny, "shaded_frames": len(frames) - sunny},
     )
 
 
-def measure(
-    mask: MaskReader,
-    seconds: Integers,
-    sun: Floats,
-    sunny: Flags,
-    place: tuple[float, float],
-    step: int = STEP_SECONDS,
-) -> Exposure:
-    """Exposure from n frames' masks, times, (n, 3) suns and calls, at a latitude and longitude."""
-    path = SunPath.of(seconds.max().astype("datetime64[s]").astype("datetime64[Y]"), *place, step)
-    daylight, shape = path.by_month(), mask(0).shape
-    pixel_share, frame_share = _lit_shares(mask, sunny, shape)
-    none = np.empty((0, 12))
-    used, weights = np.empty(0, int), Weights(none, none, none, np.zeros(12))
-    if sunny.any():
-        shaded, sure = wholly_shaded(sun, sunny, local_days(seconds, place[1]).astype(int), frame_share)
-        used = np.flatnonzero(sunny | shaded)
-        weights = weigh(path, sun[used], (sunny | sure)[used])
+def sun_path(result: "xr.Dataset") -> SunPath:
+    """The sun's path over a result's place, in its last year."""
+    return SunPath.of(result["time"].values.max(), result.attrs["latitude"], result.attrs["longitude"])
+
+
+def measure(frames: ClearFrames, mask: MaskReader, path: SunPath) -> Exposure:
+    """Exposure along the sun's path, from the masks of some frames."""
+    daylight, weights = path.by_month(), _Weights.of(frames, path)
+    pixel_share = _lit_share(frames, mask)
     # A polar night has no path to cover.
     coverage = np.divide(weights.covered, daylight, out=np.ones(12), where=daylight > 0).clip(0, 1)
-    hours, seen = _hours(mask, used, weights, coverage, shape)
+    hours, seen = _hours(mask, weights, coverage, pixel_share.shape)
     hours[daylight == 0] = np.where(np.isnan(pixel_share), np.nan, 0)
     seen[coverage < LEAST_SHOWN] = np.nan
     seen = np.where(np.isnan(pixel_share), np.nan, seen)
-    return Exposure(pixel_share, hours, seen, coverage, daylight, int(len(used) - sunny.sum()))
+    return Exposure(pixel_share, hours, seen, coverage, daylight)
 
 
-def _check(result: "xr.Dataset") -> None:
-    have = {*getattr(result, "variables", ()), *getattr(result, "attrs", ())}
-    if missing := sorted({"time", "lit", "sun", "sunny", "latitude", "longitude"} - have):
-        raise UsageError(f"sun exposure needs a result from open_result, but this lacks {', '.join(missing)}")
-    if not result.sizes.get("time"):
-        raise UsageError("sun exposure needs a result with one or more frames along its time dimension")
-
-
-def _lit_shares(mask: MaskReader, sunny: Flags, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The share of sunny frames in which each pixel is lit, and the (n,) share of each frame that is lit."""
+def _lit_share(frames: ClearFrames, mask: MaskReader) -> Floats:
+    """The share of sunny frames in which each pixel is lit."""
+    shape = mask(int(frames.numbers[0]) if len(frames) else 0).shape
     lit, known = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    by_frame = np.full(len(sunny), np.nan)
-    for frame in np.flatnonzero(sunny).tolist():
-        labels = mask(frame)
-        is_lit, is_known = labels == LIT, labels != UNKNOWN
-        lit += is_lit
-        known += is_known
-        if count := np.count_nonzero(is_known):
-            by_frame[frame] = np.count_nonzero(is_lit) / count
-    return np.divide(lit, known, out=np.full_like(lit, np.nan), where=known > 0), by_frame
+    for labels in map(mask, frames.numbers[frames.sunny].tolist()):
+        lit += labels == LIT
+        known += labels != UNKNOWN
+    return np.divide(lit, known, out=np.full_like(lit, np.nan), where=known > 0)
 
 
-def _hours(
-    mask: MaskReader, frames: Integers, weights: Weights, coverage: Floats, shape: tuple[int, ...]
-) -> tuple[Floats, Floats]:
+def _hours(mask: MaskReader, weights: _Weights, coverage: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Each month's hours in the whole day, and in its covered part.
 
     In the first, time for which a pixel is unknown is taken to be like the rest of its month.
@@ -134,7 +132,7 @@ def _hours(
     hours, seen, known = np.zeros((3, 12, *shape), np.float32)
     wanted = (weights.hours > 0) & (coverage >= LEAST_SHOWN)
     for row in np.flatnonzero(wanted.any(1)):
-        labels = mask(int(frames[row]))
+        labels = mask(int(row))
         is_lit, is_known = labels == LIT, labels != UNKNOWN
         for month in np.flatnonzero(wanted[row]).tolist():
             hours[month] += is_lit * np.float32(weights.sunlit[row, month])

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
 
-from ..arrays import Floats
+from ..arrays import LIT, SHADOW, UNKNOWN, Bytes, Floats
 from ..frames.pixels import Shape
+from ..results.pictures import OVERLAY_COLOURS
 from .hours import LEAST_COVERAGE, LEAST_SHOWN
 from .sampling import local_days
 from .spots import History
@@ -22,6 +25,7 @@ MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", 
 _GREY = "0.8"
 _COLOURS = colormaps["inferno"].with_extremes(bad=_GREY)
 _MAP_SIDE = 1200
+_LABELS = ("no direct sun", "direct sun", "sky or unknown")
 
 
 def share_map(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
@@ -57,6 +61,18 @@ def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
         axes.set(title=MONTHS[month] + part, xticks=[], yticks=[])
     if shown:
         figure.colorbar(image, ax=figure.axes, aspect=30, label="Hours a day; grey is unknown")
+    return _png(figure)
+
+
+def shadow_map(mask: Bytes, scene: Bytes, size: Shape, title: str) -> bytes:
+    """A mask over an RGB picture of the scene, on axes in the pixels of original pictures of `size`."""
+    figure = _figure(9, 1.2 + 8.2 * _tallness(size), title)
+    axes, tinted, key = figure.subplots(), scene / 255, []
+    for label, name, colour in zip((SHADOW, LIT, UNKNOWN), _LABELS, OVERLAY_COLOURS, strict=True):
+        tinted[mask == label] = (tinted[mask == label] + to_rgb(colour)) / 2
+        key.append(Patch(color=colour, label=name))
+    axes.imshow(tinted, extent=(0, size[1], size[0], 0))
+    figure.legend(handles=key, loc="outside lower center", ncols=3, frameon=False)
     return _png(figure)
 
 

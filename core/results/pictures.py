@@ -5,6 +5,8 @@ import numpy as np
 
 from ..arrays import LIT, SHADOW, Array, Bytes, Flags, Floats
 
+# Shadow, sun and unknown. They differ in lightness too, for those who do not see the hues.
+OVERLAY_COLOURS = ("#2450f0", "#ffd21f", "#9aa0a6")
 UNKNOWN_GREY = 128
 _MASK_TONES = np.full(256, UNKNOWN_GREY, np.uint8)
 _MASK_TONES[[SHADOW, LIT]] = 0, 255

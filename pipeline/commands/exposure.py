@@ -1,14 +1,23 @@
-"""Map the hours of direct sun by month, and follow a point or region over time.
+"""Map the hours of direct sun by month, find a spot's horizon, or draw the shadows at a given time.
 
 Files go to DEST/exposure/CAMERA/viewN/. Coordinates are pixels of the original pictures, from the top left.
 """
 
 import argparse
 import io
+from datetime import UTC, datetime, tzinfo
+from typing import TYPE_CHECKING
 
 from ...core import storage
 from ...core.errors import UsageError
 from . import arguments
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ...core.exports.job import Written
+    from ...core.exposure.spots import Spot
+    from ...core.results.stored import StoredView
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,33 +35,67 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="REGION",
         help="X0,Y0,X1,Y1, or a picture that is white in the region; may be repeated",
     )
+    parser.add_argument(
+        "--at",
+        action="append",
+        default=[],
+        metavar="TIME",
+        help="draw the shadows of a clear sky at a time such as 2025-06-21T15:00+02:00; may be repeated",
+    )
+    parser.add_argument(
+        "--timezone",
+        metavar="ZONE",
+        help="of --at, if that names none, and of SAM's table by hour (default there: by the longitude)",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
-    import numpy as np
-
+    from ...core.archives.zones import parse_zone
     from ...core.exports import places
     from ...core.exports.job import Written
-    from ...core.exposure import plots, spots, sun_exposure
-    from ...core.exposure.hours import LEAST_COVERAGE
+    from ...core.exposure import spots
     from ...core.results.dataset import open_result
     from ...core.results.ledger import escaped
-    from ...core.results.placing import usual_size
     from ...core.results.stored import StoredView
 
+    zone = parse_zone(args.timezone) if args.timezone else None
+    moments = [_moment(text, zone) for text in args.at]
     out = storage.absolute(args.out)
     stored = StoredView.open(out, _camera(out, args.camera), args.view)
     chosen = [spots.point_spot(stored, text) for text in args.point]
     chosen += [spots.region_spot(stored, text) for text in args.region]
     if len({spot.name for spot in chosen}) < len(chosen):
         raise UsageError("a point or region is given twice, or two masks have the same name")
-    camera, size = stored.store.camera, usual_size(stored)
+    camera = stored.store.camera
     folder = places.camera_folder(places.destination(out, args.dest), "exposure", camera)
     written = Written(storage.join(folder, f"view{stored.number}"))
     places.keep_out_of([stored.manifest.archive], [written.folder])
 
-    exposure, title = sun_exposure(open_result(out, camera, stored.number)), escaped(f"Camera {camera}")
-    arrays = io.BytesIO()
+    result, title = open_result(out, camera, stored.number), escaped(f"Camera {camera}")
+    if chosen or not moments:
+        _write_hours(stored, result, chosen, zone, title, written)
+    for moment in moments:
+        _write_shadows(stored, result, chosen, moment, title, written)
+    print(escaped(f"{written.files} files in {written.folder}"))
+    return 0
+
+
+def _write_hours(
+    stored: "StoredView",
+    result: "xr.Dataset",
+    chosen: list["Spot"],
+    zone: tzinfo | None,
+    title: str,
+    written: "Written",
+) -> None:
+    import numpy as np
+
+    from ...core.exposure import plots, spots, sun_exposure
+    from ...core.exposure.hours import LEAST_COVERAGE
+    from ...core.exposure.solar_files import solar_files
+    from ...core.results.placing import usual_size
+
+    exposure, size, arrays = sun_exposure(result), usual_size(stored), io.BytesIO()
     np.savez_compressed(
         arrays, allow_pickle=False, **{str(name): exposure[name] for name in exposure.variables}
     )
@@ -69,6 +112,10 @@ def execute(args: argparse.Namespace) -> int:
         written.write(
             f"{spot.name}.png", plots.history_plot(history, hours, exposure, f"{title}, {spot.name}")
         )
+        if not (files := solar_files(result, history.sunlit, zone)):
+            print(f"{spot.name} has no horizon, since no sunny frame shows it")
+        for name, content in files.items():
+            written.write(f"{spot.name}/{name}", content)
         table[f"{spot.name} (h)"] = hours
         if np.isnan(hours).any():
             table[f"{spot.name}, at least"] = spot.mean(exposure["seen_sun_hours"].values)
@@ -79,8 +126,47 @@ def execute(args: argparse.Namespace) -> int:
         print(name.ljust(width) + "".join("     -" if np.isnan(x) else f"{x:6.1f}" for x in values))
     if (exposure["coverage"] < LEAST_COVERAGE).any():
         print(f"Where less than {LEAST_COVERAGE:.0%} of the daylight is covered, only that part is known")
-    print(escaped(f"{written.files} files in {written.folder}"))
-    return 0
+
+
+def _write_shadows(
+    stored: "StoredView",
+    result: "xr.Dataset",
+    chosen: list["Spot"],
+    moment: datetime,
+    title: str,
+    written: "Written",
+) -> None:
+    import numpy as np
+
+    from ...core.arrays import UNKNOWN
+    from ...core.exposure import plots, predict_mask
+    from ...core.exposure.estimate import REACH_DEGREES
+    from ...core.results.pictures import encode, mask_picture, stretched_picture
+    from ...core.results.placing import usual_size
+
+    mask, when = predict_mask(result, moment), moment.isoformat(" ", "minutes")
+    name, scene = f"at-{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}", stretched_picture(result["albedo"].values, 2.2)
+    written.write(f"{name}.png", plots.shadow_map(mask, scene, usual_size(stored), f"{title}: a clear {when}"))
+    written.write(f"{name}-mask.png", encode(mask_picture(mask)))
+    if (mask == UNKNOWN).all():
+        print(f"{when}: unknown, since no sunny frame has the sun within {REACH_DEGREES}° of where it is then")
+        return
+    lit = np.where(mask == UNKNOWN, np.nan, mask)
+    for part, share in {"the view": np.nanmean(lit), **{s.name: s.mean(lit[None])[0] for s in chosen}}.items():
+        print(f"{when}: {part} is {'unknown' if np.isnan(share) else f'{share:.0%} in the sun'}")
+
+
+def _moment(text: str, zone: tzinfo | None) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    # A date alone would pass for midnight.
+    if moment is None or len(text) <= len("2025-06-21") or not 1900 <= moment.year <= 2200:
+        raise UsageError(f"--at {text} is not a date and time from 1900 to 2200, such as 2025-06-21T15:00+02:00")
+    if not (moment.tzinfo or zone):
+        raise UsageError(f"--at {text} has no time zone: end it with Z or +02:00, say, or give --timezone")
+    return moment.replace(tzinfo=moment.tzinfo or zone)
 
 
 def _camera(out: str, named: str | None) -> str:

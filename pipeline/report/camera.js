@@ -1,5 +1,4 @@
 const { views, sunshine, trust } = JSON.parse(document.getElementById("data").textContent);
-const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 function setUp(section) {
   const samples = views[section.dataset.model];
@@ -21,7 +20,7 @@ function setUp(section) {
     part("when").textContent = `${sample.time} UTC`;
     part("weather").textContent = weather;
     part("weather").classList.toggle("sunny", sample.sunny);
-    part("where").textContent = `sun ${sample.elevation}° high in the ${POINTS[Math.round(sample.azimuth / 45) % 8]}`;
+    part("where").textContent = sunInWords(sample.azimuth, sample.elevation);
     part("name").textContent = sample.name;
     part("suns .now").setAttribute("transform", `translate(${sample.spot})`);
   }
@@ -39,6 +38,7 @@ function setUp(section) {
   // These pictures are in the data, so that the next update finds them there.
   const shine = sunshine[section.dataset.model];
   if (shine) part("share img").src = shine.share;
+  if (shine) setUpSpots(part("spots"), shine.spots, JSON.parse(part("spots").dataset.rules), samples[time.value].time);
   section.querySelectorAll(".months img").forEach((image, index) => (image.src = shine.months[index].picture));
   section.querySelectorAll(".veil").forEach((image) => (image.src = trust[image.dataset.piece].veil));
 

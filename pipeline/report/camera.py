@@ -1,6 +1,7 @@
 """A camera's page."""
 
 import logging
+import shlex
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...core import storage, tally
 from ...core.arrays import Floats
 from ...core.results.ledger import digest, escaped
 from ...core.results.manifest import Manifest, Notice
+from ...core.results.pictures import OVERLAY_COLOURS
 from ...core.results.store import MANIFEST, CameraStore
 from ...core.results.stored import StoredView
 from ...core.stages.commit_results.tidying import PICTURED, PICTURED_STEREO, picture_name
@@ -21,6 +23,7 @@ from .pages import NOT_UPDATED, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
 from .reasons import left_out
 from .samples import Gallery, Sample, Trust, moment, sample_view
+from .spots import RULES
 from .sunshine import Sunshine, sunshine_of
 
 # The stamp is in the page's first lines.
@@ -116,12 +119,14 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
         views=views,
         left_out=left_out(ledger),
         calendar=Calendar.of(ledger, manifest.recipe["latitude"], manifest.recipe["longitude"]),
+        camera_flag=shlex.quote(f"--camera={manifest.camera}"),
+        rules=RULES,
         kinds=KINDS,
         advice=ADVICE,
         doubts=DOUBTS,
         heat=pictures.heat_scale(),
         compass=pictures.compass_url(),
-        colours=pictures.OVERLAY_COLOURS,
+        colours=OVERLAY_COLOURS,
     )
     if views:
         cover = views[0].samples[views[0].opening]

@@ -10,15 +10,13 @@ from ...core import tally
 from ...core.archives import images
 from ...core.arrays import Bytes, Floats
 from ...core.frames.pixels import Shape, limited_shape, resized, shape_of
-from ...core.results.pictures import encode, normal_picture
+from ...core.results.pictures import OVERLAY_COLOURS, encode, normal_picture
 from .pages import data_url, url_content
 
 LONGEST_SIDE = 640
 THUMBNAIL_SIDE = 192
 # A JPEG decodes quickly at 1/2, 1/4 or 1/8 of its size, so a little less than the longest side will do.
 _ENOUGH = 480
-# Shadow, sun and unknown. They differ in lightness too, for those who do not see the hues.
-OVERLAY_COLOURS = ("#2450f0", "#ffd21f", "#9aa0a6")
 # Sun is tinted lightly, since it covers most of a frame and would hide it.
 _OVERLAY_ALPHA = bytes([255, 110, 255])
 

@@ -3,14 +3,19 @@
 import calendar
 import math
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ...core import storage
+from ...core.arrays import Bytes
+from ...core.exposure.estimate import ClearFrames
 from ...core.exposure.hours import LEAST_COVERAGE, LEAST_SHOWN, measure
+from ...core.exposure.sampling import SunPath
 from ...core.frames.selection import spread
 from ...core.results.stored import StoredView
-from . import pictures
+from . import pictures, spots
 
 MOST_FRAMES = 120
 MAP_SIDE = 400
@@ -39,6 +44,7 @@ class Sunshine:
         share: the map of the sunlit share.
         most_hours: the top of the months' common scale.
         missing: the months of which next to nothing is known.
+        spots: what spot.js needs. A page from an earlier release has none.
     """
 
     sunny: int
@@ -47,23 +53,30 @@ class Sunshine:
     most_hours: int
     months: list[Month]
     missing: list[str]
+    spots: dict[str, Any] | None = None
 
 
 def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None:
     """None if no frame is sunny. `earlier` is what the page had for the same model, and serves if it can."""
-    sunny = [record for record in stored.records if record.sunny]
-    if not sunny or (earlier and earlier.sunny <= len(sunny) < GROWTH * earlier.sunny):
-        return earlier if sunny else None
-    sun, times = np.array([record.sun for record in sunny]), np.array([record.time for record in sunny])
-    chosen = spread(sun, times, MOST_FRAMES, merit=np.array([0.1 if r.is_doubtful else 1 for r in sunny]))
-    step = -(-max(stored.shape) // MAP_SIDE)
-    masks = list(
-        storage.ahead(stored.store.out, lambda i: stored.mask(sunny[i])[::step, ::step].copy(), chosen)
-    )
-    place = stored.manifest.recipe["latitude"], stored.manifest.recipe["longitude"]
-    found = measure(
-        masks.__getitem__, times[chosen], sun[chosen], np.ones(len(chosen), bool), place, STEP_SECONDS
-    )
+    records, room = stored.records, spots.MOST_BYTES // len(stored.manifest.views)
+    sunny = np.array([record.sunny for record in records])
+    if not (count := int(sunny.sum())):
+        return None
+    if earlier and earlier.sunny <= count < GROWTH * earlier.sunny and spots.fits(earlier.spots, room):
+        return earlier
+    sun, times = np.array([record.sun for record in records]), np.array([record.time for record in records])
+    step, last = -(-max(stored.shape) // MAP_SIDE), np.datetime64(int(times.max()), "s")
+    latitude, longitude = stored.manifest.recipe["latitude"], stored.manifest.recipe["longitude"]
+
+    @cache
+    def mask(frame: int) -> Bytes:
+        return stored.mask(records[frame])[::step, ::step].copy()
+
+    frames = ClearFrames.among(mask, times, sun, sunny, longitude)
+    merit = np.array([0.1 if records[number].is_doubtful else 1 for number in frames.numbers])
+    frames = frames[spread(frames.sun, times[frames.numbers], MOST_FRAMES, merit)]
+    masks = np.array(list(storage.ahead(stored.store.out, mask, frames.numbers.tolist())))
+    found = measure(frames, mask, SunPath.of(last, latitude, longitude, STEP_SECONDS))
     shown = (found.coverage >= LEAST_SHOWN) & (found.daylight > 0)
     counted = found.daylight * np.where(found.coverage >= LEAST_COVERAGE, 1, found.coverage)
     most = math.ceil(max(counted[shown], default=0))
@@ -79,4 +92,5 @@ def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None
     missing = [
         calendar.month_name[month + 1] for month in np.flatnonzero(found.coverage < LEAST_SHOWN).tolist()
     ]
-    return Sunshine(len(sunny), len(chosen), pictures.heat_url(found.share), most, months, missing)
+    data = spots.spot_data(stored, frames, masks, step, room)
+    return Sunshine(count, len(frames), pictures.heat_url(found.share), most, months, missing, data)

@@ -8,10 +8,10 @@ from PIL import Image
 
 from heliomask.core import open_result, sun_exposure
 from heliomask.core.results.manifest import FrameCounts, Notice
+from heliomask.core.results.pictures import OVERLAY_COLOURS
 from heliomask.core.results.store import CameraStore
 from heliomask.core.stages.common.tasks import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
-from heliomask.pipeline.report.pictures import OVERLAY_COLOURS
 from support.archives import lapse, update
 
 CAMERA = "cameras/1/index.html"

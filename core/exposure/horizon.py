@@ -1,0 +1,81 @@
+"""What stands between a spot and the sun, in every direction: its horizon, and tables of shading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..sun import DAY
+from .estimate import ClearFrames
+from .sampling import SunPath, directions
+
+AZIMUTHS = np.arange(0, 360, 5.0)
+_ELEVATIONS = np.arange(0.5, 90)
+# The Earth's tilt, and half a step of elevation.
+_TROPIC = np.radians(23.44 + 0.5)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Degrees at each of `AZIMUTHS`.
+
+    Attributes:
+        basis: "seen" if the spot goes from shade to sun there, "at most" if it was lit by all suns seen,
+            "at least" if by none, and "filled" if none was seen.
+        lowest, highest: the span of the suns seen; NaN without any.
+    """
+
+    elevation: Floats
+    basis: list[str]
+    lowest: Floats
+    highest: Floats
+
+
+@dataclass(frozen=True)
+class Shading:
+    """A spot at a latitude: its `lit` share in every frame, and the clear `frames` in which that is known."""
+
+    frames: ClearFrames
+    lit: Floats
+    latitude: float
+
+    def by_direction(self, azimuths: Floats, elevations: Floats) -> tuple[Floats, Flags]:
+        """(elevations, azimuths) the chance of sun, and whether a sun there was seen."""
+        sun = directions(*np.meshgrid(azimuths, elevations))
+        blend, pole = self.frames.blend(sun.reshape(-1, 3)), directions(0, self.latitude)
+        is_on_path = np.abs(sun @ pole) <= np.sin(_TROPIC)
+        shape = is_on_path.shape
+        return blend.chance(self.lit).reshape(shape), blend.seen.reshape(shape) & is_on_path
+
+    def by_hour(self, path: SunPath, utc_offset: float) -> tuple[Floats, Floats]:
+        """(12, 24) the chance of sun in each hour's daylight, and the share of that seen. 1 at night."""
+        blend = self.frames.blend(path.sun)
+        cells = 24 * path.month + ((path.seconds + 3600 * utc_offset) % DAY // 3600).astype(int)
+        counts = np.bincount(cells, minlength=288)
+        chance, seen = (
+            np.divide(np.bincount(cells, values, 288), counts, out=np.ones(288), where=counts > 0)
+            for values in (blend.chance(self.lit), blend.seen)
+        )
+        return chance.reshape(12, 24), seen.reshape(12, 24)
+
+    def horizon(self) -> Horizon:
+        """At each azimuth, the elevation that best parts the suns that reach the spot from the others.
+
+        Where the suns give only a bound, or nothing, it is interpolated and kept within that bound.
+        """
+        chance, seen = self.by_direction(AZIMUTHS, _ELEVATIONS)
+        # The cost of a horizon at each whole degree is the sun that it hides, less the shade.
+        costs = np.pad(np.where(seen, chance - 0.5, 0), [(1, 0), (0, 0)]).cumsum(0)
+        best, any_seen = costs.argmin(0), seen.any(0)
+        lowest = np.where(any_seen, seen.argmax(0), np.nan)
+        highest = np.where(any_seen, len(seen) - seen[::-1].argmax(0), np.nan)
+        is_open, is_hidden = best <= lowest, best >= highest
+        is_found = any_seen & ~is_open & ~is_hidden
+        # A spot that the rising sun reaches has a horizon too.
+        is_found |= is_open & (lowest == 0)
+        between = np.zeros(len(AZIMUTHS))
+        if is_found.any():
+            between = np.interp(AZIMUTHS, AZIMUTHS[is_found], best[is_found], period=360)
+        elevation = between.clip(np.where(is_hidden, highest, 0), np.where(is_open, lowest, 90))
+        basis = np.select([is_found, is_open, is_hidden], ["seen", "at most", "at least"], "filled")
+        return Horizon(elevation, basis.tolist(), lowest, highest)

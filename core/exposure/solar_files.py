@@ -1,0 +1,102 @@
+"""A spot's shading in the forms that PVGIS, pvlib and SAM read."""
+
+from collections.abc import Iterable
+from datetime import datetime, tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Floats
+from .estimate import REACH_DEGREES, clear_frames
+from .horizon import AZIMUTHS, Horizon, Shading
+from .hours import sun_path
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SAM_AZIMUTHS, _SAM_ELEVATIONS = np.append(AZIMUTHS, 360), np.arange(0, 91, 2.0)
+_NOTES = """\
+Shading of one spot, from {frames} webcam frames, by Heliomask
+
+Angles are degrees, and azimuths run clockwise from true north. A direction counts as seen if the sun passes
+through it, and a usable frame had its sun within {reach} degrees. Nothing is known of the rest of the sky.
+
+horizon.csv (pvlib) and horizon-pvgis.txt (PVGIS)
+  The same elevations, every {step:g} degrees from north. In horizon.csv, lowest_seen and highest_seen give
+  the span of the suns seen at each azimuth, and basis says how the elevation was found:
+    seen      the spot goes from shade to sun there, or is lit down to the ground: {seen}
+    at most   every sun seen reaches the spot, so the horizon is no higher than lowest_seen: {at_most}
+    at least  none does, so it is no lower than highest_seen: {at_least}
+    filled    no sun was seen: {filled}
+  All but the first kind are interpolated between the azimuths seen (or 0 without any), within their bounds.
+  A horizon cannot hold sun that passes under a roof or a tree's crown. SAM's tables can.
+
+sam-azimuth-altitude.csv
+  Per cent of the beam lost, with azimuths in the first row and elevations in the first column.
+sam-month-hour.csv
+  Per cent of the beam lost, with rows from January and columns from the hour after midnight, at UTC{offset:+g}.
+  That must be the time zone of SAM's weather file: if not, export again with --timezone. Night is 0.
+
+Use one of SAM's tables, not both. Beside each, a file ending in -seen.csv gives the per cent of each cell
+that was seen (100 at night). The rest is filled from the frames with the nearest suns, however far.
+Of the year's daylight, {coverage:.0%} was seen.
+"""
+
+
+def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo | None) -> dict[str, bytes]:
+    """The files by name, for a spot with this `lit` share in each frame. None if no clear frame shows it.
+
+    They are plain ASCII, which has no byte-order mark for a tool to trip over.
+    """
+    frames, _ = clear_frames(result, "a horizon")
+    if not len(frames := frames[np.isfinite(lit[frames.numbers])]):
+        return {}
+    shading, path = Shading(frames, lit, result.attrs["latitude"]), sun_path(result)
+    utc_offset = _standard_offset(zone, result.attrs["longitude"], result.indexes["time"].max().year)
+    horizon = shading.horizon()
+    chance, seen = shading.by_direction(_SAM_AZIMUTHS, _SAM_ELEVATIONS)
+    hourly_chance, hourly_seen = shading.by_hour(path, utc_offset)
+    rows = zip(AZIMUTHS, horizon.elevation, horizon.basis, horizon.lowest, horizon.highest, strict=True)
+    texts = {
+        "horizon.csv": "azimuth,elevation,basis,lowest_seen,highest_seen\n" + _csv(rows),
+        "horizon-pvgis.txt": _csv(horizon.elevation[:, None]),
+        "sam-azimuth-altitude.csv": _csv(_with_angles(100 * (1 - chance))),
+        "sam-azimuth-altitude-seen.csv": _csv(_with_angles(100.0 * seen)),
+        "sam-month-hour.csv": _csv(100 * (1 - hourly_chance)),
+        "sam-month-hour-seen.csv": _csv(100 * hourly_seen),
+        "README.txt": _NOTES.format(
+            frames=len(frames),
+            reach=REACH_DEGREES,
+            step=AZIMUTHS[1],
+            offset=utc_offset,
+            coverage=frames.blend(path.sun).seen.mean(),
+            **{b.replace(" ", "_"): _spans(horizon, b) for b in ("seen", "at most", "at least", "filled")},
+        ),
+    }
+    return {name: text.encode("ascii") for name, text in texts.items()}
+
+
+def _standard_offset(zone: tzinfo | None, longitude: float, year: int) -> float:
+    """A zone's hours ahead of UTC without daylight saving. Without a zone, the longitude's whole hours."""
+    if zone is None:
+        return round(longitude / 15)
+    offsets = (datetime(year, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
+    return min(offset.total_seconds() for offset in offsets if offset is not None) / 3600
+
+
+def _with_angles(table: Floats) -> Floats:
+    return np.vstack([np.append(0, _SAM_AZIMUTHS), np.column_stack([_SAM_ELEVATIONS, table])])
+
+
+def _csv(rows: Iterable[Iterable[float | str]]) -> str:
+    def text(cell: float | str) -> str:
+        return cell if isinstance(cell, str) else "" if np.isnan(cell) else f"{abs(round(cell, 1)):g}"
+
+    return "".join(",".join(map(text, row)) + "\n" for row in rows)
+
+
+def _spans(horizon: Horizon, basis: str) -> str:
+    """The azimuths with that basis, such as "0-55, 90, 305-355"."""
+    ends = np.flatnonzero(np.diff([0, *(found == basis for found in horizon.basis), 0])).reshape(-1, 2)
+    spans = (f"{a:g}" if a == b else f"{a:g}-{b:g}" for a, b in AZIMUTHS[ends - [0, 1]])
+    return ", ".join(spans) or "none"

@@ -1,0 +1,64 @@
+"""What a page carries so that spot.js can tell when any spot gets sun."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import LIT, UNKNOWN, Bytes
+from ...core.exposure import estimate, hours, prediction
+from ...core.exposure.sampling import chord
+from ...core.results.placing import usual_size
+from ...core.results.stored import StoredView
+from ...core.sun import DAY, directions_at
+
+MOST_BYTES = 1_900_000
+"""For all of a page's views."""
+RULES = {
+    "neighbours": estimate.NEIGHBOURS,
+    "power": estimate.POWER,
+    "same": chord(estimate.SAME_DEGREES),
+    "reach": chord(estimate.REACH_DEGREES),
+    "low": estimate.LOW_DEGREES,
+    "atHorizon": estimate.AT_HORIZON,
+    "edgeTravel": prediction.EDGE_TRAVEL,
+    "leastCoverage": hours.LEAST_COVERAGE,
+    "leastShown": hours.LEAST_SHOWN,
+}
+
+
+def spot_data(
+    stored: StoredView, frames: estimate.ClearFrames, masks: Bytes, step: int, room: int
+) -> dict[str, Any]:
+    """The frames' suns and (n, h, w) masks, which hold every `step`th pixel, made coarser to fit in `room`.
+
+    With them goes the sun at each hour of each week of the last year, so the page needs no astronomy.
+    """
+    latitude, longitude = stored.manifest.recipe["latitude"], stored.manifest.recipe["longitude"]
+    year = np.datetime64(stored.records[-1].time or 0, "s").astype("datetime64[Y]")
+    # The year begins at midnight by local mean solar time, to the minute.
+    start = int(year.astype("datetime64[s]").astype(np.int64)) - 60 * round(4 * longitude)
+    seconds = start + 7 * DAY * np.arange(54)[:, None] + 3600 * np.arange(25)
+    data = {
+        "year": int(str(year)),
+        "start": start,
+        "weeks": directions_at(seconds, latitude, longitude).round(4).tolist(),
+        "suns": frames.sun.round(5).tolist(),
+        "sure": frames.sure.tolist(),
+        "shape": stored.shape,
+        "size": usual_size(stored),
+    }
+    for coarser in (1, 2, 3, 4, 6, 8, 16):
+        small = masks[:, ::coarser, ::coarser]
+        bits = np.packbits([small == LIT, small == UNKNOWN], bitorder="little")
+        data |= {"step": step * coarser, "masks": base64.b64encode(zlib.compress(bits.tobytes())).decode()}
+        if fits(data, room):
+            break
+    return data
+
+
+def fits(data: dict[str, Any] | None, room: int) -> bool:
+    """Whether there is such data, in no more than so many bytes."""
+    return data is not None and len(json.dumps(data, separators=(",", ":"))) <= room
