@@ -42,7 +42,9 @@ class _Weights:
         blend = frames.blend(path.sun)
         hours, cells = blend.weights * path.hours[:, None], (12 * blend.frames + path.month[:, None]).ravel()
         total, sunlit, seen = (
-            np.bincount(cells, (hours * part[:, None]).ravel(), 12 * (frames.numbers.max() + 1)).reshape(-1, 12)
+            np.bincount(cells, (hours * part[:, None]).ravel(), 12 * (frames.numbers.max() + 1)).reshape(
+                -1, 12
+            )
             for part in (np.ones(len(hours)), blend.staying, blend.staying * blend.seen)
         )
         return cls(total.astype(float), sunlit.astype(float), seen.astype(float), path.by_month(blend.seen))
@@ -124,7 +126,9 @@ def _lit_share(frames: ClearFrames, mask: MaskReader) -> Floats:
     return np.divide(lit, known, out=np.full_like(lit, np.nan), where=known > 0)
 
 
-def _hours(mask: MaskReader, weights: _Weights, coverage: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+def _hours(
+    mask: MaskReader, weights: _Weights, coverage: Floats, shape: tuple[int, ...]
+) -> tuple[Floats, Floats]:
     """Each month's hours in the whole day, and in its covered part.
 
     In the first, time for which a pixel is unknown is taken to be like the rest of its month.

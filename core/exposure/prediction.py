@@ -38,7 +38,7 @@ def predict_mask(result: "xr.Dataset", time: datetime | np.datetime64) -> Bytes:
         raise UsageError(f"predict_mask takes one time, not {len(sun)}")
     if sun[0, 2] <= 0:
         hidden = [result[name].values for name in ("sky", "excluded") if name in result]
-        return np.full_like(mask(0), SHADOW) | np.any(hidden, 0) * np.uint8(UNKNOWN)
+        return np.where(np.any(hidden, 0), UNKNOWN, np.full_like(mask(0), SHADOW)).astype(np.uint8)
     if not len(frames) or not (blend := frames.blend(sun)).seen[0]:
         return np.full_like(mask(0), UNKNOWN)
     masks = [mask(frame) for frame in blend.frames[0].tolist()]

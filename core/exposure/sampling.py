@@ -14,7 +14,7 @@ STEP_SECONDS = 307
 
 @dataclass(frozen=True)
 class SunPath:
-    """The sun's (k, 3) daytime directions, each with its time, month from 0, and the hours a day it is for."""
+    """The sun's (k, 3) daytime directions, with their times, months from 0, and weights in hours a day."""
 
     sun: Floats
     seconds: Integers

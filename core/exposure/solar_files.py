@@ -34,8 +34,8 @@ horizon.csv (pvlib) and horizon-pvgis.txt (PVGIS)
 sam-azimuth-altitude.csv
   Per cent of the beam lost, with azimuths in the first row and elevations in the first column.
 sam-month-hour.csv
-  Per cent of the beam lost, with rows from January and columns from the hour after midnight, at UTC{offset:+g}.
-  That must be the time zone of SAM's weather file: if not, export again with --timezone. Night is 0.
+  Per cent of the beam lost, with rows from January and columns from the hour after midnight. Night is 0.
+  Hours are in UTC{offset:+g}. If SAM's weather file has another time zone, export again with --timezone.
 
 Use one of SAM's tables, not both. Beside each, a file ending in -seen.csv gives the per cent of each cell
 that was seen (100 at night). The rest is filled from the frames with the nearest suns, however far.
@@ -44,7 +44,7 @@ Of the year's daylight, {coverage:.0%} was seen.
 
 
 def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo | None) -> dict[str, bytes]:
-    """The files by name, for a spot with this `lit` share in each frame. None if no clear frame shows it.
+    """The files by name, for a spot with this `lit` share in each frame; none if it is never seen.
 
     They are plain ASCII, which has no byte-order mark for a tool to trip over.
     """
@@ -97,6 +97,9 @@ def _csv(rows: Iterable[Iterable[float | str]]) -> str:
 
 def _spans(horizon: Horizon, basis: str) -> str:
     """The azimuths with that basis, such as "0-55, 90, 305-355"."""
-    ends = np.flatnonzero(np.diff([0, *(found == basis for found in horizon.basis), 0])).reshape(-1, 2)
-    spans = (f"{a:g}" if a == b else f"{a:g}-{b:g}" for a, b in AZIMUTHS[ends - [0, 1]])
+    ends = np.flatnonzero(np.diff([0, *(found == basis for found in horizon.basis), 0]))
+    spans = (
+        f"{a:g}" if a == b else f"{a:g}-{b:g}"
+        for a, b in zip(AZIMUTHS[ends[::2]], AZIMUTHS[ends[1::2] - 1], strict=True)
+    )
     return ", ".join(spans) or "none"

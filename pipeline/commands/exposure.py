@@ -141,18 +141,29 @@ def _write_shadows(
     from ...core.arrays import UNKNOWN
     from ...core.exposure import plots, predict_mask
     from ...core.exposure.estimate import REACH_DEGREES
-    from ...core.results.pictures import encode, mask_picture, stretched_picture
+    from ...core.results.pictures import encode, mask_picture, plane_picture
     from ...core.results.placing import usual_size
 
     mask, when = predict_mask(result, moment), moment.isoformat(" ", "minutes")
-    name, scene = f"at-{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}", stretched_picture(result["albedo"].values, 2.2)
-    written.write(f"{name}.png", plots.shadow_map(mask, scene, usual_size(stored), f"{title}: a clear {when}"))
+    name, is_linear = (
+        f"at-{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}",
+        stored.model.attributes.get("has_confidence", True),
+    )
+    scene = plane_picture("albedo", stored.model["albedo"], linear=is_linear)
+    written.write(
+        f"{name}.png", plots.shadow_map(mask, scene, usual_size(stored), f"{title}: a clear {when}")
+    )
     written.write(f"{name}-mask.png", encode(mask_picture(mask)))
     if (mask == UNKNOWN).all():
-        print(f"{when}: unknown, since no sunny frame has the sun within {REACH_DEGREES}° of where it is then")
+        print(
+            f"{when}: unknown, since no sunny frame has the sun within {REACH_DEGREES}° of where it is then"
+        )
         return
     lit = np.where(mask == UNKNOWN, np.nan, mask)
-    for part, share in {"the view": np.nanmean(lit), **{s.name: s.mean(lit[None])[0] for s in chosen}}.items():
+    for part, share in {
+        "the view": np.nanmean(lit),
+        **{s.name: s.mean(lit[None])[0] for s in chosen},
+    }.items():
         print(f"{when}: {part} is {'unknown' if np.isnan(share) else f'{share:.0%} in the sun'}")
 
 
@@ -163,7 +174,9 @@ def _moment(text: str, zone: tzinfo | None) -> datetime:
         moment = None
     # A date alone would pass for midnight.
     if moment is None or len(text) <= len("2025-06-21") or not 1900 <= moment.year <= 2200:
-        raise UsageError(f"--at {text} is not a date and time from 1900 to 2200, such as 2025-06-21T15:00+02:00")
+        raise UsageError(
+            f"--at {text} is not a date and time from 1900 to 2200, such as 2025-06-21T15:00+02:00"
+        )
     if not (moment.tzinfo or zone):
         raise UsageError(f"--at {text} has no time zone: end it with Z or +02:00, say, or give --timezone")
     return moment.replace(tzinfo=moment.tzinfo or zone)

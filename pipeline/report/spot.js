@@ -54,25 +54,23 @@ class Estimate {
     return { near, staying, seen: near[0].distance < reach && this.sure[near[0].frame] };
   }
 
-  // The weights of the frames in which a pixel is in shadow, lit and unknown.
-  votes(blend, pixel) {
-    const votes = [0, 0, 0];
-    for (const { frame, weight } of blend.near) votes[this.label(frame, pixel)] += weight;
-    return votes;
-  }
-
   // As predict_mask.
   mask(sun) {
     const blend = this.blend(sun);
-    return new Uint8Array(this.rows * this.columns).map((_, pixel) => {
-      if ((sun[2] > 0 && !blend.seen) || this.votes(blend, pixel)[UNKNOWN] > 0.5) return UNKNOWN;
-      if (sun[2] <= 0) return SHADOW;
-      let depth = 0;
-      for (const { frame, weight } of blend.near) depth += weight * (this.depths[frame] ??= this.depthInSun(frame))[pixel];
-      return depth > 0 ? LIT : SHADOW;
-    });
+    const mask = new Uint8Array(this.rows * this.columns);
+    if (sun[2] > 0 && !blend.seen) return mask.fill(UNKNOWN);
+    const [depth, unknown] = [new Float32Array(mask.length), new Float32Array(mask.length)];
+    for (const { frame, weight } of blend.near) {
+      const own = (this.depths[frame] ??= this.depthInSun(frame));
+      for (let pixel = 0; pixel < mask.length; pixel++) {
+        depth[pixel] += weight * own[pixel];
+        if (!own[pixel]) unknown[pixel] += weight;
+      }
+    }
+    return mask.map((_, pixel) => (unknown[pixel] > 0.5 ? UNKNOWN : sun[2] > 0 && depth[pixel] > 0 ? LIT : SHADOW));
   }
 
+  // Steps from a lit pixel to the nearest shadow, minus those from a shadow to the sun. 0 if unknown.
   depthInSun(frame) {
     const { rows, columns } = this;
     const labels = new Uint8Array(rows * columns).map((_, pixel) => this.label(frame, pixel));
@@ -107,7 +105,9 @@ class Estimate {
     const cells = new Map();
     const sums = Array.from({ length: 12 }, () => ({ daylight: 0, covered: 0, known: 0, sunlit: 0, seen: 0 }));
     for (const { month, hours, cell, blend } of (this.path ??= [...this.samples()])) {
-      const [shadow, lit, unknown] = this.votes(blend, pixel);
+      const votes = [0, 0, 0];
+      for (const { frame, weight } of blend.near) votes[this.label(frame, pixel)] += weight;
+      const [shadow, lit, unknown] = votes;
       cells.set(cell, !blend.seen || unknown > 0.5 ? UNKNOWN : lit * blend.staying > (lit + shadow) / 2 ? LIT : SHADOW);
       const sum = sums[month];
       sum.daylight += hours;
@@ -132,17 +132,17 @@ async function setUpSpots(root, data, rules, opening) {
   const part = (name) => root.querySelector(`.${name}`);
   const [scene, day, minute] = ["scene", "day", "minute"].map(part);
   const canvas = Object.assign(scene.querySelector("canvas"), { width: columns, height: rows });
-  const colours = root.dataset.colours.split(" ").map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
+  // Sun is tinted lightly, since it covers most of the scene and would hide it.
+  const tints = root.dataset.colours.split(" ").flatMap((hex, label) => [...hex.match(/\w\w/g), label === LIT ? "50" : "90"]);
+  const colours = new Uint32Array(Uint8Array.from(tints, (hex) => parseInt(hex, 16)).buffer);
   const inWords = (date, form) => date.toLocaleDateString("en-GB", { ...form, timeZone: "UTC" });
   let mask, spot;
 
   function showMoment() {
     const sun = estimate.sun(+day.value, +minute.value);
     mask = estimate.mask(sun);
-    const image = new ImageData(columns, rows);
-    image.data.fill(255);
-    mask.forEach((label, pixel) => image.data.set(colours[label], 4 * pixel));
-    canvas.getContext("2d").putImageData(image, 0, 0);
+    const pixels = new Uint32Array(mask).map((label) => colours[label]);
+    canvas.getContext("2d").putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), columns), 0, 0);
     day.ariaValueText = inWords(estimate.date(+day.value), { day: "numeric", month: "long" });
     minute.ariaValueText = `${new Date(60_000 * minute.value).toISOString().slice(11, 16)} solar time`;
     const utc = new Date(1000 * estimate.start + DAY_MS * day.value + 60_000 * minute.value).toISOString();

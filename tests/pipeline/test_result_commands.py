@@ -9,11 +9,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from PIL import Image
 from scipy.io import loadmat
 
-from heliomask.core import open_result, storage
+from heliomask.core import open_result, predict_mask, storage, sun_exposure
 from heliomask.core.exports import KINDS, frames, single_zarr, stereo_init
 from heliomask.pipeline.cli import main
 from support.archives import STEADY, Lapse, lapse, update
@@ -179,6 +180,22 @@ def test_plain_xarray_reads_the_zarr_store_and_a_second_export_replaces_it(site,
         )
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_gdal_opens_the_rasters_in_original_pixels(mixed, tmp_path):
+    assert call("export", mixed / "out", tmp_path, "--what", "gdal", "--camera", "=A $x$") == 0
+    [folder], result = (tmp_path / "gdal").glob("*/view0"), open_result(mixed / "out", "=A $x$")
+    expected = {**result.data_vars, **sun_exposure(result).data_vars}
+    for name in "lit", "sun_hours", "seen_sun_hours", "sunlit_share", "normal", "albedo", "skylight", "sky":
+        with rasterio.open(folder / f"{name}.vrt") as raster:
+            np.testing.assert_allclose(raster.read().squeeze(), expected[name].transpose(..., "y", "x"), 1e-6)
+            assert raster.index(41, -71) == (35, 20)
+    with rasterio.open(folder / "lit.vrt") as raster:
+        assert raster.descriptions[0] == f"{result.indexes['time'][0]:%Y%m%dT%H%M%SZ}"
+        assert raster.read(1, masked=True).mask[result["sky"].values].all()
+    with rasterio.open(folder / "sun_hours/06_Jun.tif") as raster:
+        assert np.isnan(raster.nodata)
+
+
 def test_all_cameras_and_views_without_the_archive(mixed, capsys):
     assert call("export", mixed / "out", "--what", "masks", "--what", "frames-table", "--what", "init") == 0
     assert "the camera was skipped" in capsys.readouterr().out
@@ -260,6 +277,10 @@ def test_nothing_is_written_into_the_archive(site, tmp_path, capsys, command):
         ("evaluate {mixed} {masks}/1", "any camera's"),
         ("evaluate {mixed} {masks} --camera 7", "no labels for camera 7"),
         ("exposure {mixed}", "--camera"),
+        ("exposure {out} --at noon", "not a date and time"),
+        ("exposure {out} --at 2013-06-21 --timezone UTC", "not a date and time"),
+        ("exposure {out} --at 2013-06-21T12:00", "no time zone"),
+        ("exposure {out} --at 2013-06-21T12:00 --timezone Mars", "unknown time zone"),
         ("exposure {out} --point 5", "X,Y"),
         ("exposure {out} --point 128,50", "128×96"),
         ("exposure {out} --point 64,0", "sky"),
@@ -341,3 +362,17 @@ def test_exposure_follows_points_boxes_and_masks_in_original_pixels(mixed, tmp_p
     assert arrays["sun_hours"].shape == (12, 48, 64)
     for name in "sunlit_share", "sun_hours", "point-41-71", "region-yard":
         assert picture(folder / f"{name}.png").std() > 10
+    assert (folder / "region-yard/horizon.csv").read_text() != (
+        folder / "point-41-71/horizon.csv"
+    ).read_text()
+
+
+def test_exposure_draws_the_shadows_at_a_local_time(site, tmp_path, capsys):
+    times = ("--at", "2031-06-21T15:00", "--at", "2031-06-21T23:00Z")
+    assert call("exposure", site.out, tmp_path, *times, "--timezone", "Europe/Zurich") == 0
+    folder = tmp_path / "exposure/1/view0"
+    mask = predict_mask(open_result(site.out, 1), np.datetime64("2031-06-21T13:00"))
+    assert set(np.unique(mask)) == {0, 1, 255}
+    np.testing.assert_array_equal(picture(folder / "at-20310621T130000Z-mask.png") == 255, mask == 1)
+    assert picture(folder / "at-20310621T130000Z.png").std() > 10
+    assert "23:00+00:00: the view is 0% in the sun" in capsys.readouterr().out

@@ -4,8 +4,12 @@ import xarray as xr
 
 from heliomask.core import UsageError, open_result, sun_directions, synthetic
 from heliomask.core.exposure import sun_exposure
+from heliomask.core.exposure.estimate import clear_frames
+from heliomask.core.exposure.horizon import AZIMUTHS, Shading
+from heliomask.core.exposure.sampling import directions
 from heliomask.core.sun import elevation
 from support.archives import PLACE, Lapse, update
+from support.spots import result_of, uneven_times, walls
 
 MONTHS = np.arange(12)
 
@@ -23,49 +27,49 @@ def true_hours(lit, place=PLACE):
     return np.array(months)
 
 
-def uneven_times(count, seed=0, place=PLACE, days=365, start="2013-01-01", lowest=3):
-    """Times of which mornings are three times as likely as afternoons."""
-    times = synthetic.daytime_times(2 * count, *place, start, days, seed, lowest)
-    chance = np.where(sun_directions(times, *place)[:, 0] > 0, 0.75, 0.25)
-    return times[np.random.default_rng(seed).random(len(times)) < chance]
-
-
-def result_of(times, lit, cloudy=None, place=PLACE):
-    """A flawless result for pixels that are lit where `lit(sun)` is true."""
-    sun = sun_directions(times, *place)
-    masks = np.array([lit(one) for one in sun], np.uint8)
-    if cloudy is not None:
-        masks[cloudy] = 0
-    variables = {
-        "lit": (("time", "y", "x"), masks[:, None]),
-        "sun": (("time", "enu"), sun),
-        "sunny": ("time", masks.any(1)),
-    }
-    return xr.Dataset(variables, {"time": times}, {"latitude": place[0], "longitude": place[1]})
-
-
-def walls(sun):
-    """Open ground, a wall that faces east, and one that faces west."""
-    return [True, sun[0] > 0, sun[0] < 0]
-
-
-def measure(folder, seed, size=(192, 256)):
-    """Errors in minutes a day, and which of them are in partly shaded pixel-months."""
-    scene, times = synthetic.make_scene(*size, seed), uneven_times(600, seed)
+@pytest.fixture(scope="module")
+def year(tmp_path_factory):
+    """A scene, and the real pipeline's result for a year of it."""
+    folder, scene, times = (
+        tmp_path_factory.mktemp("year"),
+        synthetic.make_scene(192, 256, 0),
+        uneven_times(600),
+    )
     sun = sun_directions(times, *PLACE)
-    lapse = Lapse(scene, times, sun, synthetic.render(scene, sun, synthetic.WEBCAM, seed, times=times))
+    lapse = Lapse(scene, times, sun, synthetic.render(scene, sun, synthetic.WEBCAM, 0, times=times))
     assert 0.15 < 1 - lapse.truth.sunny.mean() < 0.35
     update(lapse.write(folder / "archive"), folder / "out")
-    exposure = sun_exposure(open_result(folder / "out", 1))
-    truth = true_hours(scene.lit)[:, ~scene.sky]
-    errors = 60 * np.abs(exposure["sun_hours"].values[:, ~scene.sky] - truth)
-    share = truth / exposure["daylight_hours"].values[:, None]
-    return errors, (share > 0.1) & (share < 0.9)
+    return scene, open_result(folder / "out", 1)
 
 
 @pytest.mark.slow
-def test_hours_from_the_real_pipeline_are_within_twenty_minutes(tmp_path):
-    errors, partly = measure(tmp_path, 0)
+def test_horizons_from_the_real_pipeline_are_within_three_degrees(year):
+    scene, result = year
+    spots = tuple(np.random.default_rng(0).permutation(np.argwhere(~scene.sky))[:200].T)
+    heights = np.arange(0.5, 90)
+    hidden = np.array([[~scene.lit(directions(a, h))[spots] for h in heights] for a in AZIMUTHS])
+    truth = (hidden * (heights + 0.5)[:, None]).max(1).T
+    frames, _ = clear_frames(result, "a horizon")
+    errors, is_crossed = [], []
+    for labels, true in zip(result["lit"].values[:, *spots].T, truth, strict=True):
+        if (known := labels[frames.numbers] != 255).any():
+            found = Shading(frames[known], labels.astype(float), PLACE[0]).horizon()
+            passed, span = np.isfinite(found.lowest), (found.lowest, found.highest)
+            errors += np.abs(found.elevation.clip(*span) - true.clip(*span))[passed].tolist()
+            is_crossed += ((true > found.lowest) & (true < found.highest))[passed].tolist()
+    crossed = np.array(errors)[is_crossed]
+    print("degrees: all", np.percentile(errors, [50, 90]), "crossed", np.percentile(crossed, [50, 90]))
+    assert len(crossed) > 2000
+    assert np.median(crossed) <= 3
+
+
+@pytest.mark.slow
+def test_hours_from_the_real_pipeline_are_within_twenty_minutes(year):
+    scene, result = year
+    exposure, truth = sun_exposure(result), true_hours(scene.lit)[:, ~scene.sky]
+    errors = 60 * np.abs(exposure["sun_hours"].values[:, ~scene.sky] - truth)
+    share = truth / exposure["daylight_hours"].values[:, None]
+    partly = (share > 0.1) & (share < 0.9)
     known = np.isfinite(errors)
     median, high, shaded = *np.percentile(errors[known], [50, 90]), np.median(errors[known & partly])
     print(f"minutes a day: median {median:.1f}, 90th percentile {high:.1f}, partly shaded {shaded:.1f}")

@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import open_result, sun_exposure
+from heliomask.core import open_result, sun_exposure, synthetic
+from heliomask.core.frames.warp import Warp
 from heliomask.core.results.manifest import FrameCounts, Notice
 from heliomask.core.results.pictures import OVERLAY_COLOURS
 from heliomask.core.results.store import CameraStore
+from heliomask.core.results.stored import StoredView
 from heliomask.core.stages.common.tasks import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
 from support.archives import lapse, update
+from support.moving import filmed
 
 CAMERA = "cameras/1/index.html"
 
@@ -93,6 +96,31 @@ def test_a_shaken_frame_is_moved_under_its_mask(site, visit):
         np.testing.assert_allclose(moved, shown_frame(page, result)["shift"], atol=0.05)
         largest = max(largest, np.abs(moved).max())
     assert largest > 1
+
+
+def test_a_turned_frame_is_turned_back_under_its_mask(tmp_path, visit):
+    town, out = lapse(), tmp_path / "out"
+    warps = [
+        Warp.of_shift((4 * t, -6 * t)) @ Warp.of_turn(16 * t, 1 + t / 10, (96, 128))
+        for t in np.linspace(0, 1, 40)
+    ]
+    archive = town.write(tmp_path / "archive", part=slice(0))
+    synthetic.write_camera(
+        archive, "1", town.times, list(map(filmed, town.truth.images, warps)), layout="flat"
+    )
+    update_camera_page(str(out), update(archive, out)["1"])
+    page, result = visit(out, CAMERA), open_result(out, 1)
+    page.get_by_label("Mask", exact=True).uncheck()
+    page.get_by_label("Time", exact=True).press("End")
+    frame = shown_frame(page, result)
+    original = np.asarray(Image.open(archive / "1" / frame["frame"].item()))
+    aligned, middle = (
+        filmed(original, Warp(frame["warp"].values.astype(float)).inverse),
+        np.s_[20:-20, 20:-20],
+    )
+    error, unturned = (np.abs(stage(page) - image)[middle].mean() for image in (aligned, original))
+    assert error < unturned / 3
+    assert page.inner_text(".pose") == f"Where the camera looks: {StoredView.open(out, 1).pose.describe()}."
 
 
 def test_the_page_has_the_planes_the_plots_and_the_frames_left_out(site, visit):

@@ -1,0 +1,34 @@
+"""Flawless results for a few pixels, whose sun is given by a rule."""
+
+import numpy as np
+import xarray as xr
+
+from heliomask.core import sun_directions, synthetic
+
+from .archives import PLACE
+
+
+def uneven_times(count, seed=0, place=PLACE, days=365, start="2013-01-01", lowest=3):
+    """Times of which mornings are three times as likely as afternoons."""
+    times = synthetic.daytime_times(2 * count, *place, start, days, seed, lowest)
+    chance = np.where(sun_directions(times, *place)[:, 0] > 0, 0.75, 0.25)
+    return times[np.random.default_rng(seed).random(len(times)) < chance]
+
+
+def result_of(times, lit, cloudy=None, place=PLACE):
+    """A flawless result for pixels that are lit where `lit(sun)` is true."""
+    sun = sun_directions(times, *place)
+    masks = np.array([lit(one) for one in sun], np.uint8)
+    if cloudy is not None:
+        masks[cloudy] = 0
+    variables = {
+        "lit": (("time", "y", "x"), masks[:, None]),
+        "sun": (("time", "enu"), sun),
+        "sunny": ("time", masks.any(1)),
+    }
+    return xr.Dataset(variables, {"time": times}, {"latitude": place[0], "longitude": place[1]})
+
+
+def walls(sun):
+    """Open ground, a wall that faces east, and one that faces west."""
+    return [True, sun[0] > 0, sun[0] < 0]
