@@ -368,11 +368,11 @@ def test_exposure_follows_points_boxes_and_masks_in_original_pixels(mixed, tmp_p
 
 
 def test_exposure_draws_the_shadows_at_a_local_time(site, tmp_path, capsys):
-    times = ("--at", "2031-06-21T15:00", "--at", "2031-06-21T23:00Z")
+    times = ("--at", "2031-06-21T10:00", "--at", "2031-06-21T23:00Z")
     assert call("exposure", site.out, tmp_path, *times, "--timezone", "Europe/Zurich") == 0
     folder = tmp_path / "exposure/1/view0"
-    mask = predict_mask(open_result(site.out, 1), np.datetime64("2031-06-21T13:00"))
+    mask = predict_mask(open_result(site.out, 1), np.datetime64("2031-06-21T08:00"))
     assert set(np.unique(mask)) == {0, 1, 255}
-    np.testing.assert_array_equal(picture(folder / "at-20310621T130000Z-mask.png") == 255, mask == 1)
-    assert picture(folder / "at-20310621T130000Z.png").std() > 10
+    np.testing.assert_array_equal(picture(folder / "at-20310621T080000Z-mask.png") == 255, mask == 1)
+    assert picture(folder / "at-20310621T080000Z.png").std() > 10
     assert "23:00+00:00: the view is 0% in the sun" in capsys.readouterr().out

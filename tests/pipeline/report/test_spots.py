@@ -1,5 +1,6 @@
 """The page's answer to "when does this spot get sun?", against the command's."""
 
+import io
 import json
 import re
 import shutil
@@ -12,7 +13,7 @@ from heliomask.core import open_result, predict_mask
 from heliomask.core.stages.common.tasks import Outcome
 from heliomask.pipeline.cli import main
 from heliomask.pipeline.report import spots, update_camera_page
-from heliomask.pipeline.report.pages import embedded_data
+from heliomask.pipeline.report.pages import embedded_data, url_content
 
 CAMERA = "cameras/1/index.html"
 
@@ -25,11 +26,9 @@ def opened(visit, out, **options):
 
 def shown(page):
     """The moment in UTC, and its shadows as labels."""
-    red, width = page.locator(".scene canvas").evaluate(
-        "c => [[...c.getContext('2d').getImageData(0, 0, c.width, c.height).data].filter((_, i) => !(i % 4)),"
-        " c.width]"
-    )
-    labels = np.array([0, 255, 1])[np.digitize(red, [100, 200])].reshape(-1, width)
+    url = page.locator(".scene canvas").evaluate("canvas => canvas.toDataURL()")
+    red = np.asarray(Image.open(io.BytesIO(url_content(url))))[..., 0]
+    labels = np.array([0, 255, 1])[np.digitize(red, [100, 200])]
     return re.search(r"\((\S+Z)\)", page.inner_text(".forecast"))[1], labels
 
 
@@ -42,7 +41,7 @@ def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_pa
     assert page.inner_text(".command code").endswith(f"--camera=1 --view 0 --point {x},{y}")
     masks, states = {}, set()
     for day, minute in ((day, minute) for day in (60, 170) for minute in (60, 480, 660, 900)):
-        page.get_by_label("Date").fill(str(day))
+        page.get_by_label("Date", exact=True).fill(str(day))
         page.get_by_label("Hour", exact=True).fill(str(minute))
         moment, mask = shown(page)
         masks[moment] = mask
