@@ -249,4 +249,4 @@ class Group:
 
 
 def _chunk_key(index: int, rank: int) -> str:
-    return f"c.{index}" + ".0" * (rank - 1)
+    return f"c.{index}" + ".0" * (rank - 1) if rank else "c"
