@@ -40,7 +40,13 @@ def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_pa
     page.locator(".scene").click(position={"x": scale * (x + 0.5), "y": scale * (y + 0.5)})
     assert page.inner_text(".command code").endswith(f"--camera=1 --view 0 --point {x},{y}")
     masks, states = {}, set()
-    for day, minute in ((day, minute) for day in (60, 170) for minute in (60, 480, 660, 900)):
+    suns, times = result["sunny"].values, result.indexes["time"] + np.timedelta64(40, "m")
+    lit, shaded = (times[suns & (result["lit"].values[:, y, x] == label)][1] for label in (1, 0))
+    for day, minute in (
+        (170, 60),
+        (60, 900),
+        *((t.dayofyear, 60 * t.hour + t.minute // 5 * 5) for t in (lit, shaded)),
+    ):
         page.get_by_label("Date", exact=True).fill(str(day))
         page.get_by_label("Hour", exact=True).fill(str(minute))
         moment, mask = shown(page)
