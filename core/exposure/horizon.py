@@ -42,10 +42,8 @@ class Shading:
     def by_direction(self, azimuths: Floats, elevations: Floats) -> tuple[Floats, Flags]:
         """(elevations, azimuths) the chance of sun, and whether a sun there was seen."""
         sun = directions(*np.meshgrid(azimuths, elevations))
-        blend, pole = self.frames.blend(sun.reshape(-1, 3)), directions(0, self.latitude)
-        is_on_path = np.abs(sun @ pole) <= np.sin(_TROPIC)
-        shape = is_on_path.shape
-        return blend.chance(self.lit).reshape(shape), blend.seen.reshape(shape) & is_on_path
+        blend, shape = self.frames.blend(sun.reshape(-1, 3)), sun.shape[:2]
+        return blend.chance(self.lit).reshape(shape), blend.seen.reshape(shape) & self._is_on_path(sun)
 
     def by_hour(self, path: SunPath, utc_offset: float) -> tuple[Floats, Floats]:
         """(12, 24) the chance of sun in each hour's daylight, and the share of that seen. 1 at night."""
@@ -61,21 +59,31 @@ class Shading:
     def horizon(self) -> Horizon:
         """At each azimuth, the elevation that best parts the suns that reach the spot from the others.
 
-        Where the suns give only a bound, or nothing, it is interpolated and kept within that bound.
+        Where that lies beyond the sun's path, it is interpolated, and kept from crossing the path.
         """
         chance, seen = self.by_direction(AZIMUTHS, _ELEVATIONS)
+        on_path = self._is_on_path(directions(*np.meshgrid(AZIMUTHS, _ELEVATIONS)))
         # The cost of a horizon at each whole degree is the sun that it hides, less the shade.
-        costs = np.pad(np.where(seen, chance - 0.5, 0), [(1, 0), (0, 0)]).cumsum(0)
-        best, any_seen = costs.argmin(0), seen.any(0)
-        lowest = np.where(any_seen, seen.argmax(0), np.nan)
-        highest = np.where(any_seen, len(seen) - seen[::-1].argmax(0), np.nan)
-        is_open, is_hidden = best <= lowest, best >= highest
-        is_found = any_seen & ~is_open & ~is_hidden
-        # A spot that the rising sun reaches has a horizon too.
-        is_found |= is_open & (lowest == 0)
-        between = np.zeros(len(AZIMUTHS))
+        best = np.pad(np.where(on_path, chance - 0.5, 0), [(1, 0), (0, 0)]).cumsum(0).argmin(0)
+        (bottom, top), (lowest, highest) = _span(on_path), _span(seen)
+        is_found, between = _is_within(best, bottom, top), np.zeros(len(AZIMUTHS))
         if is_found.any():
             between = np.interp(AZIMUTHS, AZIMUTHS[is_found], best[is_found], period=360)
-        elevation = between.clip(np.where(is_hidden, highest, 0), np.where(is_open, lowest, 90))
-        basis = np.select([is_found, is_open, is_hidden], ["seen", "at most", "at least"], "filled")
+        elevation = between.clip(np.where(best >= top, top, 0), np.where(best <= bottom, bottom, 90))
+        kinds = [_is_within(best, lowest, highest), best <= lowest, best >= highest]
+        basis = np.select(kinds, ["seen", "at most", "at least"], "filled")
         return Horizon(elevation, basis.tolist(), lowest, highest)
+
+    def _is_on_path(self, sun: Floats) -> Flags:
+        return np.asarray(np.abs(sun @ directions(0, self.latitude)) <= np.sin(_TROPIC))
+
+
+def _span(cells: Flags) -> tuple[Floats, Floats]:
+    """The degrees at which each azimuth's cells begin and end; NaN if it has none."""
+    none = np.where(cells.any(0), 0, np.nan)
+    return none + cells.argmax(0), none + len(cells) - cells[::-1].argmax(0)
+
+
+def _is_within(horizon: Floats, low: Floats, high: Floats) -> Flags:
+    """Whether suns in that span tell the horizon. They do for a spot that the rising sun reaches."""
+    return ((horizon > low) | (low == 0)) & (horizon < high)

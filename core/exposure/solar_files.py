@@ -28,7 +28,8 @@ horizon.csv (pvlib) and horizon-pvgis.txt (PVGIS)
     at most   every sun seen reaches the spot, so the horizon is no higher than lowest_seen: {at_most}
     at least  none does, so it is no lower than highest_seen: {at_least}
     filled    no sun was seen: {filled}
-  All but the first kind are interpolated between the azimuths seen (or 0 without any), within their bounds.
+  Unseen parts of the sun's path are filled from the frames with the nearest suns, however far. Where the
+  horizon lies off that path, it is interpolated between the other azimuths (or is 0), without crossing it.
   A horizon cannot hold sun that passes under a roof or a tree's crown. SAM's tables can.
 
 sam-azimuth-altitude.csv

@@ -67,7 +67,9 @@ class Estimate {
         if (!own[pixel]) unknown[pixel] += weight;
       }
     }
-    return mask.map((_, pixel) => (unknown[pixel] > 0.5 ? UNKNOWN : sun[2] > 0 && depth[pixel] > 0 ? LIT : SHADOW));
+    // At night all is in shade, but for the sky, which no frame knows.
+    if (sun[2] <= 0) return mask.map((_, pixel) => (unknown[pixel] > 0.999 ? UNKNOWN : SHADOW));
+    return mask.map((_, pixel) => (unknown[pixel] > 0.5 ? UNKNOWN : depth[pixel] > 0 ? LIT : SHADOW));
   }
 
   // Steps from a lit pixel to the nearest shadow, minus those from a shadow to the sun. 0 if unknown.

@@ -45,7 +45,7 @@ def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_pa
     for day, minute in (
         (170, 60),
         (60, 900),
-        *((t.dayofyear, 60 * t.hour + t.minute // 5 * 5) for t in (lit, shaded)),
+        *((t.day_of_year, 60 * t.hour + t.minute // 5 * 5) for t in (lit, shaded)),
     ):
         page.get_by_label("Date", exact=True).fill(str(day))
         page.get_by_label("Hour", exact=True).fill(str(minute))
