@@ -86,4 +86,4 @@ def _span(cells: Flags) -> tuple[Floats, Floats]:
 
 def _is_within(horizon: Floats, low: Floats, high: Floats) -> Flags:
     """Whether suns in that span tell the horizon. They do for a spot that the rising sun reaches."""
-    return ((horizon > low) | (low == 0)) & (horizon < high)
+    return np.asarray(((horizon > low) | (low == 0)) & (horizon < high))
