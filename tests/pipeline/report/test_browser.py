@@ -98,6 +98,7 @@ def test_a_shaken_frame_is_moved_under_its_mask(site, visit):
     assert largest > 1
 
 
+@pytest.mark.slow
 def test_a_turned_frame_is_turned_back_under_its_mask(tmp_path, visit):
     town, out = lapse(), tmp_path / "out"
     warps = [

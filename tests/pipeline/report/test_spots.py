@@ -15,6 +15,8 @@ from heliomask.pipeline.cli import main
 from heliomask.pipeline.report import spots, update_camera_page
 from heliomask.pipeline.report.pages import embedded_data, url_content
 
+pytestmark = pytest.mark.slow
+
 CAMERA = "cameras/1/index.html"
 
 
