@@ -22,7 +22,7 @@ f32 = np.float32
 
 # How far pixels differ, as standard deviations: in the log of the sky that they see, and as in `Pixel`.
 SKY_SPREAD, GLOSS_SPREAD = 0.3, 0.07
-DISTANCE_SPREAD, LEAST_DISTANCE_SPREAD = 0.2, 0.02  # About that of its `Rays`: a share, and an amount.
+DISTANCE_SPREAD = 0.2  # About the distance that labelling found.
 GLOSS_GROWTH = 0.7  # Times a view's usual gloss, it widens that spread: a glossy view has matt parts too.
 LEAST_SHARE = 0.3  # Albedo and sky shrink to no less than this in one step, and so stay positive.
 LEAST_VARIANCE = 1e-5  # That of rounding to 8 bits.
@@ -163,9 +163,7 @@ def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, p
     hold(sums, noise / f32(SKY_SPREAD**2), np.log(pixel.sky / pixel.albedo), {ALBEDO: -1.0, SKY: 1.0})
     spread = f32(GLOSS_SPREAD + GLOSS_GROWTH * lighting.scatter.gloss)
     hold(sums, noise / spread**2, pixel.gloss, {GLOSS: 1.0})
-    distance = seen.rays.distance
-    spreads = f32(LEAST_DISTANCE_SPREAD) + f32(DISTANCE_SPREAD) * distance
-    hold(sums, noise / spreads**2, pixel.distance - distance, {DISTANCE: 1.0})
+    hold(sums, noise / f32(DISTANCE_SPREAD**2), pixel.distance - seen.rays.distance, {DISTANCE: 1.0})
     tangents = pixel.tangents()
     for direction, excess, weight in normal_priors(
         seen.rays, pixel.normal, _blind(seen.rays, pixel, lighting)
