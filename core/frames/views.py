@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from .align import LEAST_SPAN, Aligner, Match, has_moved, is_nearby, texture
-from .captions import NO_OVERLAY
+from .captions import NO_OVERLAY, hidden_part
 from .damage import Inspector
 from .outliers import sound_mean, without_odd_seams
 from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
@@ -98,6 +98,11 @@ class View:
             return found
         # What has moved so suddenly may be only the larger part of a torn picture.
         return self._inspector.damage(thumbnail, detail, None)
+
+    def shown(self, warp: Warp) -> Flags:
+        """The part of its thumbnail that a picture has. The rim that mere shaking loses is let pass."""
+        shape = self.thumbnail_shape
+        return ~hidden_part(self.overlay, warp, shape) if has_moved(warp, shape) else np.ones(shape, bool)
 
     def full_warp(self, warp: Warp) -> Warp:
         """A thumbnail's warp in the result's pixels. A shift within the noise of a whole pixel is rounded."""

@@ -69,15 +69,22 @@ class Calibration:
 
 @one_blas_thread()
 def calibrate(
-    images: Bytes, sun: Floats, ground: Flags, sky: Flags | None = None, times: Integers | None = None
+    images: Bytes,
+    sun: Floats,
+    ground: Flags,
+    sky: Flags | None = None,
+    times: Integers | None = None,
+    seen: Flags | None = None,
 ) -> Calibration:
     """Fit (n, h, w, 3) aligned thumbnails under (n, 3) suns, where the (h, w) `ground` is true.
 
-    Without their (n,) `times` in seconds, the frames are taken to be from different days.
+    Without their (n,) `times` in seconds, the frames are taken to be from different days. Where they are not
+    (n, h, w) `seen`, they must have been `filled`.
     """
     sky = np.zeros_like(ground) if sky is None else sky
     times = np.arange(len(sun)) * DAY if times is None else times
-    fit = _CoarseFit(images, np.array(sun, np.float32, order="C"), times, ground, sky)
+    seen = np.broadcast_to(True, images.shape[:3]) if seen is None else seen
+    fit = _CoarseFit(images, np.array(sun, np.float32, order="C"), times, ground, sky, seen)
     for step in range(STEPS):
         fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1), distances=step > 0)
         if step > 0:
@@ -107,7 +114,9 @@ class _CoarseFit:
 
     light: Light
 
-    def __init__(self, images: Bytes, sun: Floats, times: Integers, ground: Flags, sky: Flags) -> None:
+    def __init__(
+        self, images: Bytes, sun: Floats, times: Integers, ground: Flags, sky: Flags, seen: Flags
+    ) -> None:
         self.sun, self.times = sun, times
         self.rows, self.columns = grid_lines(ground)
         self.grid_ground = ground[np.ix_(self.rows, self.columns)]
@@ -119,7 +128,8 @@ class _CoarseFit:
         self.contrast = contrast_of(to_grey(pixels[:, self.chosen]))
         self.curve = power_law(USUAL_GAMMA / self.contrast)
         response = response_table(self.curve)
-        self.cells = Samples(pixels, response, np.broadcast_to(self.ground, pixels.shape[:2]))
+        self.seen = seen[:, self.rows[:, None], self.columns].reshape(len(sun), -1) & self.ground
+        self.cells = Samples(pixels, response, self.seen)
         self.probe = Samples(pixels[:, self.chosen], response)
         self.modes = np.zeros((0, len(self.ground)), np.float32)
         self.sharing = False
@@ -206,6 +216,7 @@ class _CoarseFit:
         veil = Veil(*(part.T for part in veils_of(self.rays.at(self.chosen), self.sun[sunny], light)))
         shade = veil.through * np.outer(surface.sky, light.ambient) + self.probe.sensor.floor
         usable = (self.probe.colour[sunny].T != CLIPPED) & (veil.doubt < MOST_BLIND * (shade + veil.doubt))
+        usable &= self.seen[:, self.chosen][sunny].T
         if usable.mean() < FEWEST_CLEAR:
             return
         found = adjust(
@@ -297,4 +308,5 @@ class _CoarseFit:
             return Horizon.of(self.times[:0], self.sun[:0], np.empty(0), self.votes[:0, cells])
         sunny, ratios = self.sunny, self._ratios()
         clearness = np.minimum(ratios / np.median(ratios), 1)
-        return Horizon.of(self.times[sunny], self.sun[sunny], clearness, self.votes[:, cells][sunny] / SURE)
+        votes = (self.votes[:, cells] * self.seen[:, cells])[sunny]
+        return Horizon.of(self.times[sunny], self.sun[sunny], clearness, votes / SURE)

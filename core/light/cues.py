@@ -5,7 +5,7 @@ of the sky on another day. Snow, puddles, vans and fog change the view too, but 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import cv2
@@ -83,6 +83,27 @@ class CueReader:
     time: Integers
     sun: Floats
     sunniness: Floats
+
+    def within(self, seen: Flags) -> "CueReader":
+        """The reader for a frame that shows only this (h, w) part of the view."""
+        kept = seen.ravel()[self.spots].reshape(3, -1).all(0)
+        kept = kept & kept[::-1]  # Each spot is compared with the one as far from the other end.
+        if not kept.any():
+            return self
+        values, sky = np.flatnonzero(np.tile(kept, PARTS[-1])), self.sky_spots[seen.ravel()[self.sky_spots]]
+        return replace(
+            self,
+            spots=self.spots[np.tile(kept, 3)],
+            sky_spots=sky if len(sky) >= FEWEST_SKY_SPOTS else sky[:0],
+            usual=self.usual[values],
+            scale=self.scale[values],
+            patterns=self.patterns.take(values, 1),
+        )
+
+    def departure(self, thumbnail: Bytes) -> Floats:
+        """(6s,) how an aligned frame departs from the sunless look, each from −1 to 1."""
+        values = differences(sampled(as_buffer(thumbnail), self.spots))
+        return np.asarray(np.tanh(unexplained_part(values, self.usual) / self.scale))
 
     def read(self, thumbnail: Bytes, time: int, sun: Floats) -> Cues:
         """The cues of an aligned frame. If it is among the m, it is not compared with itself."""

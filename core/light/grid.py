@@ -1,7 +1,7 @@
 """A view on a coarse grid, where it is cheap to look far around each place and at other frames."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -55,6 +55,16 @@ class Grid:
     def ground(self) -> Flags:
         """(gh, gw)"""
         return (self.surface.sky > 0).reshape(len(self.rows), -1)
+
+    def within(self, seen: Flags) -> "Grid":
+        """Without the cells that lie outside this (h, w) part of the view."""
+        kept, reach = seen[tuple(self.points)], self.reach
+        return replace(
+            self,
+            probe=self.probe[kept[self.probe]],
+            surface=self.surface._replace(sky=self.surface.sky * kept),
+            reach=reach and replace(reach, weight=reach.weight * kept.reshape(reach.weight.shape)),
+        )
 
     @property
     def surroundings(self) -> Callable[..., Surroundings]:

@@ -1,13 +1,13 @@
 """Measuring one frame of a known view: its light, whether it has sun, and roughly where."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Bytes, Floats, Integers, as_buffer
+from ..arrays import Bytes, Flags, Floats, Integers, as_buffer
 from ..frames.filters import sampled
 from ..kernels import kernel
 from . import quick
@@ -21,7 +21,7 @@ from .model import FrameAir, FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
 from .search import best_light
 from .skyline import read_air
-from .votes import Evidence, Surroundings, gather_evidence, linearise, split_colours, weigh
+from .votes import CLIPPED, Evidence, Surroundings, gather_evidence, linearise, split_colours, weigh
 
 STRENGTHS = np.array([0.08, 0.16, 0.28, 0.45, 0.7, 1, 1.4, 2, 3], np.float32)
 """The ratios of sun to sky to try, as multiples of a clear day's."""
@@ -48,6 +48,8 @@ FAINT_WARMING = 0.03
 FAINTEST_SUN = 0.02  # The least ratio of sun to sky in a frame that is called sunny.
 # Where a verdict's confidence rises. The signs overlap, so the odds overstate the chance of being right.
 CONFIDENT_ODDS = (1.5, 3.0, 4.5)
+# Shares of the probe. The fits shrug off the few points that a shaking camera loses, but need some to go on.
+NEARLY_ALL, LEAST_SEEN = 0.97, 0.1
 
 
 class ClearDay(NamedTuple):
@@ -80,12 +82,14 @@ class Reading:
 
     Attributes:
         odds: the log-odds that it is sunny.
-        signs: what they came from, as `judge.signs_of` gives them; None if the meter has no judge.
+        misfit: the mean error of its account with the sun, in log grey level at ordinary contrast.
+        signs: what the odds came from, as `judge.signs_of` gives them; None if the meter has no judge.
         noise, surroundings: of a sunny frame.
     """
 
     light: FrameLight
     odds: float
+    misfit: float
     signs: Floats | None = None
     noise: Noise | None = None
     surroundings: Surroundings | None = None
@@ -122,9 +126,57 @@ class Meter:
     grid: Grid | None = None
     judge: Judge | None = None
 
+    def within(self, seen: Flags) -> "Meter":
+        """The meter for a frame that shows only this (h, w) part of the view."""
+        kept, grid, judge = seen[tuple(self.points.T.astype(int))], self.grid, self.judge
+        if not LEAST_SEEN <= kept.mean() <= NEARLY_ALL:
+            return self
+        skyline = self.skyline[seen[tuple(self.skyline.T)]]
+        return replace(
+            self,
+            points=self.points[kept],
+            surface=self.surface.at(kept),
+            basis=np.ascontiguousarray(self.basis[:, kept]),
+            skyline=skyline if len(skyline) >= LEAST_SEEN * len(self.skyline) else self.skyline,
+            grid=grid and grid.within(seen),
+            judge=judge and replace(judge, reader=judge.reader.within(seen)),
+        )
+
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
         """Read a frame from its aligned thumbnail."""
         sun, grid, thumbnail = np.array(sun, np.float32), self.grid, as_buffer(thumbnail)
+        pixels, probe, air, prior, account = self._explain(thumbnail, time, sun)
+        shading = self.shading(probe, sun, account)
+        signs, odds = None, FIT_ODDS * shading.better_fit
+        if self.judge:
+            signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
+            odds = float(self.judge.odds(signs, sun))
+        if odds <= 0:
+            return Reading(self.without_sun(probe, sun, air), odds, account.misfit / self._unit, signs)
+        light, amounts, noise, *_ = account
+        frame = pixels, self.sensor, sun, light, amounts, noise, prior
+        around = grid.surroundings(self._rays, *frame) if grid else None
+        return Reading(light, odds, account.misfit / self._unit, signs, noise, around)
+
+    def errors(self, thumbnail: Bytes, time: int, sun: Floats, seen: Flags) -> Floats:
+        """(gh, gw) how far each cell is from both sun and shade, under the light of the part that is `seen`.
+
+        It is in log grey level at ordinary contrast, and colour counts half. The meter must have a grid.
+        """
+        sun, grid = np.array(sun, np.float32), cast(Grid, self.grid)
+        pixels, *_, (light, amounts, *_) = self.within(seen)._explain(as_buffer(thumbnail), time, sun)
+        veil = veil_of(self._rays, gain_of(amounts, grid.modes), sun, light)
+        found = gather_evidence(*pixels, grid.surface, veil, sun, light, self.sensor)
+        off = np.minimum(np.abs(found.brighter), np.abs(found.brighter - found.gap)) / np.float32(self._unit)
+        tinged = np.minimum(np.abs(found.warmer), np.abs(found.warmer - found.warming))
+        errors = np.hypot(off, tinged * (pixels.colour != CLIPPED) / 2).reshape(grid.ground.shape)
+        return np.where(grid.ground, errors, np.float32(0))
+
+    def _explain(
+        self, thumbnail: Bytes, time: int, sun: Floats
+    ) -> tuple[Pixels, Pixels, FrameAir, Floats, Account]:
+        """A frame's cells and its probe, its air, the cells' prior log-odds of sun, and its account."""
+        grid = self.grid
         pixels = Pixels(*pixels_at(thumbnail, self._places, self.response))
         sky, _ = pixels_at(thumbnail, self.skyline.T.copy(), self.response)
         air = read_air(sky, self._skyline_rays, sun, self.sensor.floor)
@@ -133,17 +185,7 @@ class Meter:
             prior += grid.reach.odds(np.log(pixels.brightness + np.float32(self.sensor.floor)), sun)
         among = grid.probe if grid else slice(None)
         probe = Pixels(pixels.brightness[among], pixels.colour[among])
-        account = self.with_sun(probe, sun, air, prior[among])
-        shading = self.shading(probe, sun, account)
-        signs, odds = None, FIT_ODDS * shading.better_fit
-        if self.judge:
-            signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
-            odds = float(self.judge.odds(signs, sun))
-        if odds <= 0:
-            return Reading(self.without_sun(probe, sun, air), odds, signs)
-        light, amounts, noise, *_ = account
-        frame = pixels, self.sensor, sun, light, amounts, noise, prior
-        return Reading(light, odds, signs, noise, grid.surroundings(self._rays, *frame) if grid else None)
+        return pixels, probe, air, prior, self.with_sun(probe, sun, air, prior[among])
 
     def with_sun(self, pixels: Pixels, sun: Floats, air: FrameAir, prior: Floats) -> Account:
         """Search for the light, then label and refit in turns.

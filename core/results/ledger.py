@@ -20,6 +20,7 @@ PLACEHOLDER_COPIES = 3
 SAME_SUN_DEGREES = 0.02
 
 OUTSIDE_DATES, READ_ERROR, LOST, TOO_FEW_FRAMES = "outside_dates", "read_error", "lost", "too_few_frames"
+UNEXPLAINED, WRONG_TIME = "unexplained", "wrong_time"
 RETRIED = (OUTSIDE_DATES, READ_ERROR, LOST)
 """Reasons for skipping that a later run looks at again."""
 _NO_FAULT_OF_THE_PICTURE = (*RETRIED, TOO_FEW_FRAMES, "no_time", "ambiguous_time", "nonexistent_time")
@@ -46,6 +47,8 @@ class Record:
         sure: how sure the call of sunny or sunless is, from 0 to 3.
         gone: whether it has left the archive.
         pixels: the `fingerprint` of its picture, if that was decoded.
+        misfit: its `Reading.misfit`.
+        hours: what must be added to its time, if it is skipped because its shadows fit another.
     """
 
     file: str
@@ -71,6 +74,8 @@ class Record:
     gone: bool = False
     pixels: str | None = None
     warp: Sequence[float] | None = None
+    misfit: float | None = None
+    hours: float | None = None
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -221,9 +226,11 @@ def settled(records: Iterable[Record]) -> list[Record]:
     for index, record in sorted(enumerate(ordered), key=lambda item: not item[1].gone):
         if record.reason == "other_view" and strangers[shown[index]] >= PLACEHOLDER_COPIES:
             ordered[index] = replace(record, reason="placeholder")
-        elif record.reason is None:
+        elif record.reason in (None, WRONG_TIME):  # A frozen picture has the shadows of another time.
             if record.digest and (first := firsts.get(shown[index]) or firsts.get(record.digest)):
                 ordered[index] = record.skipped("repeated", f"the same picture as {first.source}")
+            elif record.reason:
+                continue
             elif first := firsts.get(record.time):
                 ordered[index] = record.skipped("repeated", f"the same time as {first.source}")
             else:

@@ -1,12 +1,18 @@
 """Telling the user when much of a camera's daytime has no masks: why, when, and what to do."""
 
-from collections import Counter, defaultdict
+import math
+from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from statistics import median_low
 
-from .ledger import LOST, READ_ERROR, Record, escaped
+from .ledger import LOST, READ_ERROR, UNEXPLAINED, WRONG_TIME, Record, escaped
 
-MANY_SKIPPED, SCENE_NOT_EXPLAINED = CODES = "many_frames_skipped", "scene_not_explained"
+CODES = "many_frames_skipped", "scene_not_explained", "clock_changed"
+MANY_SKIPPED, SCENE_NOT_EXPLAINED, CLOCK_CHANGED = CODES
+POOR_FIT = 0.15
+"""The misfit from which about half of a frame is far from the model, and its labels are guesses."""
+FEWEST_MISTIMED = 3  # Fewer may be old pictures that a camera sent late.
 MOST_SKIPPED = 0.1
 NAMED_SPELLS = 3
 # A spell ends where this many frames in a row fare otherwise.
@@ -19,6 +25,8 @@ _ADVICE = {
     "placeholder": "the camera was offline, so check the feed",
     "broken": "check the camera's link, and that files are not copied while they are being written",
     "other_view": "see in the report whether the camera was turned or blinded, or its scene changed",
+    UNEXPLAINED: "check the lens for snow, leaves or dirt",
+    WRONG_TIME: "correct their times, by renaming them or with a times.csv",
     "undecodable": _FETCH,
     "truncated": _FETCH,
     "too_large": "scale the pictures down",
@@ -29,39 +37,68 @@ _ADVICE = {
 
 
 def loss_warnings(records: Sequence[Record]) -> list[tuple[str, str]]:
-    """Codes and messages, if over a tenth of a ledger's daytime was skipped."""
-    # A second copy of a moment that has its mask is no loss.
-    moments = {r.time: r for r in records if r.reason in _ADVICE and r.time is not None}
+    """Codes and messages, if much of a ledger's daytime was skipped or is not explained."""
+    # A second copy of a moment that has its mask is no loss, and nor is a frame that has been renamed.
+    lost = (r for r in records if r.reason in _ADVICE and not (r.gone and r.reason == WRONG_TIME))
+    moments = {r.time: r for r in lost if r.time is not None}
     moments |= {r.time: r for r in records if r.reason is None and r.time is not None}
-    counts = Counter(record.reason for record in moments.values() if record.reason)
-    if counts.total() <= MOST_SKIPPED * len(moments):
-        return []
-    skipped: dict[str | None, list[tuple[int, Record]]] = defaultdict(list)
-    for place, time in enumerate(sorted(moments)):
-        skipped[moments[time].reason].append((place, moments[time]))
-    causes = ". ".join(_cause(reason, skipped[reason]) for reason, _ in counts.most_common())
-    warnings = [(MANY_SKIPPED, f"{counts.total()} of {len(moments)} daytime frames were skipped. {causes}")]
-    if 2 * counts["other_view"] > len(moments):
-        message = (
-            "most frames match no lasting view: the scene or the aim changes too much for a model. "
-            "Give a steady stretch an output of its own, with --since and --until"
-        )
-        warnings.append((SCENE_NOT_EXPLAINED, message))
-    return warnings
+    daytime = [moments[time] for time in sorted(moments)]
+    messages = _many_skipped(daytime), _not_explained(daytime), _clock_changes(daytime)
+    return [(code, message) for code, message in zip(CODES, messages, strict=True) if message]
 
 
-def _cause(reason: str, frames: list[tuple[int, Record]]) -> str:
-    """Describe the frames that were skipped for one reason, each with its place among the daytime frames."""
-    spells, last = [[frames[0][1]]], frames[0][0]
-    for place, record in frames[1:]:
-        if place - last > SPELL_GAP:
-            spells.append([])
-        spells[-1].append(record)
-        last = place
+def _many_skipped(daytime: Sequence[Record]) -> str | None:
+    counts = Counter(record.reason for record in daytime if record.reason)
+    if counts.total() <= MOST_SKIPPED * len(daytime):
+        return None
+    causes = ". ".join(_cause(reason, _spells(daytime, reason)) for reason, _ in counts.most_common())
+    return f"{counts.total()} of {len(daytime)} daytime frames were skipped. {causes}"
+
+
+def _not_explained(daytime: Sequence[Record]) -> str | None:
+    count = sum(r.reason in ("other_view", UNEXPLAINED) or (r.misfit or 0) >= POOR_FIT for r in daytime)
+    if 2 * count <= len(daytime):
+        return None
+    return (
+        f"no model explains {count} of {len(daytime)} daytime frames, which are skipped or have a confidence "
+        "of 0: the scene or the aim changes too much. "
+        "Give a steady stretch an output of its own, with --since and --until"
+    )
+
+
+def _clock_changes(daytime: Sequence[Record]) -> str | None:
+    found = []
+    for spell in _spells([r for r in daytime if r.sunny or r.reason == WRONG_TIME], WRONG_TIME):
+        hours = median_low(record.hours or 0 for record in spell)
+        alike = [record for record in spell if abs((record.hours or 0) - hours) <= 1]
+        if len(alike) >= max(FEWEST_MISTIMED, len(spell) / 3):
+            found.append(f"{_dates(alike)}, where adding {hours:+g} h fits {len(alike)} frames")
+    if not found:
+        return None
+    return (
+        f"shadows show that the clock disagrees with the other frames' on {'; and on '.join(found)}. "
+        f"These are skipped: {_ADVICE[WRONG_TIME]}, or give --timezone if daylight saving is the cause"
+    )
+
+
+def _spells(frames: Sequence[Record], reason: str) -> list[list[Record]]:
+    """The frames that were skipped for one reason, in runs."""
+    spells: list[list[Record]] = []
+    last = -math.inf
+    for place, record in enumerate(frames):
+        if record.reason == reason:
+            if place - last > SPELL_GAP:
+                spells.append([])
+            spells[-1].append(record)
+            last = place
+    return spells
+
+
+def _cause(reason: str, spells: list[list[Record]]) -> str:
     dates = ", ".join(_dates(spell) for spell in spells) if len(spells) <= NAMED_SPELLS else None
     when = dates or f"now and then, {_dates([spells[0][0], spells[-1][-1]])}"
-    example = next((f"; {r.name}: {r.detail}" for _, r in frames if r.detail), "")
-    return f"{len(frames)} as {reason} ({when}{escaped(example)}): {_ADVICE[reason]}"
+    example = next((f"; {r.name}: {r.detail}" for spell in spells for r in spell if r.detail), "")
+    return f"{sum(map(len, spells))} as {reason} ({when}{escaped(example)}): {_ADVICE[reason]}"
 
 
 def _dates(spell: Sequence[Record]) -> str:

@@ -267,7 +267,8 @@ class Manifest:
 
 def name_unreadable(records: Iterable[Record]) -> list[str]:
     """The first few files in the archive that could not be read, each with its cause."""
-    readable = ("repeated", "broken", "other_view", "other_series", "unset_clock", "lost")
+    readable: tuple[str, ...] = ("repeated", "broken", "other_view", "other_series", "unset_clock", "lost")
+    readable += ("unexplained", "wrong_time")
     faults = [
         record for record in records if record.detail and record.reason not in readable and not record.gone
     ]

@@ -18,6 +18,7 @@ from ..light.judge import Judge
 from ..light.meter import ClearDay, Meter
 from ..light.model import Surface
 from ..light.reach import Reach
+from ..light.timing import Timing
 from ..pose.camera import Pose
 from .zarr_io import Group, GroupWriter
 
@@ -37,6 +38,7 @@ class Setting:
     Attributes:
         sky, excluded: masks of the view's shape.
         fit_time, fit_sun: (n,) seconds and (n, 3) directions of the frames that are fitted.
+        timing: None in a model that was stored without it.
     """
 
     method: str
@@ -47,6 +49,7 @@ class Setting:
     excluded: Flags
     fit_time: Integers
     fit_sun: Floats
+    timing: Timing | None = None
 
 
 class StoredPlanes(Mapping[str, Array]):
@@ -82,7 +85,7 @@ def write_model(path: str, setting: Setting, planes: Iterable[tuple[str, Array]]
     add_planes(writer, planes)
     writer.add("fit_time", setting.fit_time.astype(np.int64), ["fit_time"], units=TIME_UNITS)
     writer.add("fit_sun", setting.fit_sun.astype(np.float32), ["fit_time", "enu"])
-    for part in "view", "night", "meter":
+    for part in "view", "night", "meter", "timing":
         for name, array in _flattened(part, getattr(setting, part)):
             writer.add(name, array, [f"{name}_{axis}" for axis in range(array.ndim)])
     writer.close(method=setting.method, pose=setting.meter.geometry.pose.to_json(), **attributes)
@@ -162,4 +165,7 @@ def read_setting(group: Group) -> Setting:
         excluded=group["excluded"],
         fit_time=group["fit_time"],
         fit_sun=group["fit_sun"],
+        timing=_record(Timing, group, "timing")
+        if {"timing_pole", "timing_spells"} <= group.arrays.keys()
+        else None,
     )

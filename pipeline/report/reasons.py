@@ -15,6 +15,8 @@ EXPLANATIONS = {
     "placeholder": "A card such as “camera offline”, and not a picture of the scene.",
     "broken": "The file is valid, but the picture is torn, or partly blank, smeared or discoloured.",
     "other_view": "The picture matches no lasting view: the camera looked elsewhere, or was blinded.",
+    "unexplained": "Most of the picture is unlike the scene in any light: the lens may be covered.",
+    "wrong_time": "Its shadows are those of another hour. The clock was wrong, or the picture is an old one.",
     "too_few_frames": "The camera has too few usable daytime frames of one view to be fitted.",
     "outside_dates": "Outside --since and --until. A run without them takes it in.",
     "lost": "Its mask was damaged, and the archive has not given the picture again.",

@@ -11,21 +11,24 @@ from ...archives import exif, images
 from ...arrays import UNKNOWN, Bytes, Flags, Floats
 from ...frames.align import Match, has_moved, texture
 from ...frames.captions import hidden_part
-from ...frames.pixels import resized, to_grey
+from ...frames.pixels import resized, resized_mask, to_grey
 from ...frames.placeholders import is_card, is_placeholder
 from ...frames.repeats import fingerprint
 from ...frames.signs import Look, Signs
 from ...frames.views import View
 from ...frames.warp import Outline, fill_outside
-from ...results.ledger import Record
+from ...results.ledger import UNEXPLAINED, WRONG_TIME, Record
+from ...results.losses import POOR_FIT
 from ...results.masks import PackedMasks
 from ...results.model import StoredPlanes, read_setting
 from ...results.zarr_io import Group, compress
 from ...shadows.method import Labels, Shot
 from ...shadows.registry import get_method
 from ..common import decoding
+from .verdict import Examiner
 
 SURE = 3
+MOST_HIDDEN = 0.6  # With less of the scene left, a frame's light cannot be known.
 
 
 class FrameLabeller:
@@ -36,6 +39,7 @@ class FrameLabeller:
         self.setting = read_setting(group)
         self.view = self.setting.view
         self._label = get_method(self.setting.method).labeller(StoredPlanes(group), self.setting.meter)
+        self._examiner = Examiner(self.setting)
         self._has_confidence = group.attributes["has_confidence"]
         unknown = self.setting.sky | self.setting.excluded
         self._masked = slice(int(np.flatnonzero(unknown.any(1)).max(initial=-1)) + 1)  # Often the top alone.
@@ -43,19 +47,30 @@ class FrameLabeller:
         self._known = ~self._unknown
         self._sunless = lru_cache(maxsize=32)(self._pack_sunless)
 
-    def label(self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats) -> PackedMasks:
-        """The masks and the completed record of a frame that `match` places in this view."""
-        meter, warp = self.setting.meter, self.view.full_warp(match.warp)
+    def label(
+        self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats
+    ) -> Record | PackedMasks:
+        """The masks and completed record of a frame that `match` places in this view, or why it has none."""
+        warp = self.view.full_warp(match.warp)
         shift, outline = warp.shift(self.view.shape), warp.outline(self.view.shape)
         with tally.timed("meter"):
             thumbnail = match.warp.aligned(thumbnail)
-            found = meter.measure(thumbnail, record.time or 0, sun)
+            verdict = self._examiner.verdict(thumbnail, self.view.shown(match.warp), record.time or 0, sun)
+        found = verdict.reading
+        if verdict.hidden_share > MOST_HIDDEN:
+            return record.skipped(UNEXPLAINED, f"{verdict.hidden_share:.0%} of the scene is hidden")
+        if verdict.hours:
+            return replace(
+                record.skipped(WRONG_TIME, f"adding {verdict.hours:+g} h fits"), hours=verdict.hours
+            )
+        sure = int(found.confidence) if found.misfit < POOR_FIT else 0
         moved, towards = [round(x, 3) for x in shift.tolist()], [round(x, 7) for x in sun.tolist()]
         record = replace(
             record,
             view=self.name,
             method=self.setting.method,
-            sure=int(found.confidence),
+            sure=sure,
+            misfit=round(found.misfit, 3),
             sun=towards,
             shift=moved,
             warp=None if warp.is_shift else [float(f"{x:.7g}") for x in warp.matrix.flat],
@@ -64,13 +79,16 @@ class FrameLabeller:
         overlay, covered = self.view.overlay, None
         if overlay.any() and has_moved(match.warp, self.view.thumbnail_shape):
             covered = hidden_part(overlay, warp, self.view.shape)
+        if verdict.hidden is not None:
+            hidden = resized_mask(verdict.hidden, self.view.shape)
+            covered = hidden if covered is None else covered | hidden
         if not found.sunny:
             pack = self._sunless if covered is None else partial(self._pack_sunless, covered=covered)
-            return PackedMasks(record, *pack(outline, found.confidence))
+            return PackedMasks(record, *pack(outline, sure))
         with tally.timed("vote"):
             nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
             labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, warp, thumbnail, found))
-        return PackedMasks(record, *self._packed(labels, outline, found.confidence, covered))
+        return PackedMasks(record, *self._packed(labels, outline, sure, covered))
 
     def _pack_sunless(
         self, outline: Outline, confidence: int, covered: Flags | None = None

@@ -101,7 +101,7 @@ def lasting_views(
 
 
 def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
-    if seen.night is None:
+    if seen.night is None or seen.daylight is None:
         return []
     store, earlier = job.ticket.store, {}
     for view in reversed(job.draft.views):
@@ -113,14 +113,19 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
         group = replace(group, view=replace(group.view, overlay=find_captions(thumbnails)))
         captions = in_view(group.view.overlay, group.warps.values())
         planned.append(
-            plan_view(job, group, indices[list(group.warps)], images, captions, seen.night, continues)
+            plan_view(
+                job, group, indices[list(group.warps)], images, captions, seen.night, seen.daylight, continues
+            )
         )
     return planned
 
 
 def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:
     succession = succeed(job, planned)
-    warnings = [*seen.warnings, *(warning for fit in succession.fits for warning in view_warnings(fit))]
+    # Spells are found only if they explain the nights too, and then no one offset is true of all frames.
+    has_spells = any(fit.setting.timing and len(fit.setting.timing.spells) for fit in planned)
+    warnings = [] if has_spells else list(seen.warnings)
+    warnings += [warning for fit in succession.fits for warning in view_warnings(fit)]
     if len(planned) > 1:
         message = (
             f"the camera has {len(planned)} lasting views, each with its own model; results show the latest"

@@ -1,13 +1,15 @@
 """Looking at thumbnails of a bounded sample of a camera's frames."""
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
 from ...archives.images import picture_size
 from ...archives.zones import parse_zone
-from ...arrays import Integers
+from ...arrays import Floats, Integers
 from ...frames.clock import check_clock
+from ...frames.daylight import scores
 from ...frames.night import NightCheck
 from ...frames.pixels import limited_shape, resized, thumbnail_shape, to_grey
 from ...frames.placeholders import is_card
@@ -17,7 +19,7 @@ from ...frames.signs import Look, Signs
 from ...frames.views import FEWEST_FRAMES, Picture
 from ...results.ledger import Record, digest
 from ...results.manifest import Notice
-from ...sun import elevation
+from ...sun import elevation, elevations_at
 from ..common import decoding
 from ..list_frames.backlog import Job, is_daytime
 
@@ -29,19 +31,44 @@ MOST_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
+class Daylight:
+    """How dark n pictures look, from 0 to 1, and when and where they are said to have been taken."""
+
+    times: Integers
+    darkness: Floats
+    latitude: float
+    longitude: float
+    zone: tzinfo
+
+    def warning(self, hours: Floats | float = 0) -> str | None:
+        """What `check_clock` says once these hours are added to the times."""
+        return check_clock(self._later(hours), self.darkness, self.latitude, self.longitude, self.zone)
+
+    def score(self, hours: Floats) -> float:
+        """The log-likelihood of the times with these hours added."""
+        return float(
+            scores(elevations_at(self._later(hours), [self.latitude], [self.longitude]), self.darkness)[0]
+        )
+
+    def _later(self, hours: Floats | float) -> Integers:
+        return self.times + np.rint(3600 * hours).astype(np.int64)
+
+
+@dataclass(frozen=True)
 class Survey:
     """What a sample of a job's frames shows. Keys are indices into the job's frames.
 
     Attributes:
         days: the distinct pictures that are daytime both by name and by look, in time order.
         rejected: the records of sampled daytime frames that are not among them.
-        night: None if no picture could be read.
+        night, daylight: None if no picture could be read.
     """
 
     days: dict[int, Picture]
     rejected: dict[int, Record]
     night: NightCheck | None
     warnings: list[Notice]
+    daylight: Daylight | None = None
 
 
 def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
@@ -70,12 +97,13 @@ def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
     night = NightCheck.learn(times[photos], [signs[index] for index in photos], height[photos])
     darkness = np.array([night.darkness(signs[index]) for index in photos])
     place, zone = (job.recipe["latitude"], job.recipe["longitude"]), parse_zone(job.recipe["timezone"])
-    clock = check_clock(times[photos], darkness, *place, zone)
+    daylight = Daylight(times[photos], darkness, *place, zone)
+    clock = daylight.warning()
     is_night = {index: night.is_night(signs[index], height[index]) for index in pictures}
     rejected |= {index: sample.records[index].skipped("stale") for index in pictures if is_night[index]}
     days = {index: picture for index, picture in pictures.items() if daytime[index] and not is_night[index]}
     rejected = {index: record for index, record in rejected.items() if daytime[index]}
-    return Survey(days, rejected, night, [Notice("clock_or_place", clock)] if clock else [])
+    return Survey(days, rejected, night, [Notice("clock_or_place", clock)] if clock else [], daylight)
 
 
 def picture_of(data: bytes, max_size: int | None = None) -> Picture:

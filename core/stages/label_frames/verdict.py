@@ -1,0 +1,69 @@
+"""Asking of a frame, and of its parts, whether its view's model explains it under its own sun."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bytes, Flags, Floats
+from ...frames.align import texture
+from ...frames.gaps import GapFinder
+from ...frames.pixels import resized_mask, to_grey
+from ...light.meter import FIT_ODDS, Meter, Reading
+from ...light.obstructions import obstructed
+from ...light.timing import TimeCheck, suns_after
+from ...results.model import Setting
+
+# The log-odds by which another sun must explain a frame better, outside a spell that is known to be wrong.
+OTHER_TIME_ODDS = 4.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the model makes of a frame.
+
+    Attributes:
+        reading: of the part that shows the view.
+        hidden: (h, w) the part of the aligned thumbnail that shows something else, if any does.
+        hidden_share: that, of the ground in the picture.
+        hours: what must be added to the frame's time to explain it.
+    """
+
+    reading: Reading
+    hidden: Flags | None
+    hidden_share: float
+    hours: float
+
+
+class Examiner:
+    """For the frames of one view, on any number of threads."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._meter, self._timing, judge = setting.meter, setting.timing, setting.meter.judge
+        self._ground = resized_mask(~(setting.sky | setting.excluded), setting.view.thumbnail_shape)
+        self._finder = GapFinder(setting.view.reference, self._ground)
+        self._clock = TimeCheck(self._timing, judge.reader) if self._timing and judge else None
+
+    def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
+        """On an aligned thumbnail, which shows the part of the view that is `seen`."""
+        hidden, share = None, 0.0
+        if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
+            found = obstructed(self._meter, gaps, thumbnail, time, sun, seen)
+            if share := float(found[self._ground & seen].mean()):
+                hidden, seen = found, seen & ~found
+        meter = self._meter.within(seen)
+        reading = meter.measure(thumbnail, time, sun)
+        return Verdict(reading, hidden, share, self._correction(meter, thumbnail, time, sun, reading))
+
+    def _correction(self, meter: Meter, thumbnail: Bytes, time: int, sun: Floats, own: Reading) -> float:
+        """The hours after which the sun explains a frame better, or 0. A sunless frame fits any time."""
+        if self._clock is None or self._timing is None:
+            return 0
+        known = float(self._timing.hours(np.array([time]))[0])
+        if not (hours := known or self._clock.likeliest(thumbnail, time, sun)):
+            return 0
+        [other_sun] = suns_after(sun, np.array([hours]), self._timing.pole)
+        if other_sun[2] <= 0 or not (other := meter.measure(thumbnail, time, other_sun)).sunny:
+            return 0
+        odds = other.odds - own.odds + FIT_ODDS * math.log((own.misfit + 1e-6) / (other.misfit + 1e-6))
+        return hours if odds > (0 if known else OTHER_TIME_ODDS) else 0

@@ -1,0 +1,51 @@
+"""Finding the spells in which a camera's clock was wrong, from its shadows and its nights together."""
+
+from itertools import groupby
+
+import numpy as np
+
+from ...arrays import Bytes, Floats, Integers
+from ...frames.daylight import PLAUSIBLE
+from ...light.calibrate import Calibration
+from ...light.timing import Timing, find_corrections, pole_at
+from .survey import Daylight
+
+
+def find_timing(
+    calibration: Calibration, images: Bytes, times: Integers, sun: Floats, daylight: Daylight
+) -> Timing:
+    """The `Timing` of a view's aligned frames, which are in time order.
+
+    Shadows show only that spells disagree. The largest is taken to be right, unless day and night say
+    otherwise. If they contradict the sun even so, the whole clock or the place is wrong, and no spell is.
+    """
+    pole, sunny, judge = (
+        pole_at(daylight.latitude),
+        np.flatnonzero(calibration.odds > 0),
+        calibration.meter.judge,
+    )
+    steady = Timing(pole, np.zeros((0, 3)))
+    if judge is None:
+        return steady
+    departures = np.array([judge.reader.departure(images[i]) for i in sunny])
+    hours = find_corrections(departures, times[sunny], sun[sunny], pole)
+    if not hours.any():
+        return steady
+    trials = {
+        right: Timing(pole, _spells(times[sunny], hours - right)) for right in np.unique(hours).tolist()
+    }
+    best = max(
+        trials,
+        key=lambda right: daylight.score(trials[right].hours(daylight.times)) + PLAUSIBLE * (right == 0),
+    )
+    return steady if daylight.warning(trials[best].hours(daylight.times)) else trials[best]
+
+
+def _spells(times: Integers, hours: Floats) -> Floats:
+    """Each run of frames with one correction. It may reach as far as the frames on either side."""
+    around, spells = np.concatenate([[-np.inf], times, [np.inf]]), []
+    for change, run in groupby(range(len(times)), hours.__getitem__):
+        places = list(run)
+        if change:
+            spells.append((around[places[0]] + 1, around[places[-1] + 2] - 1, change))
+    return np.array(spells)
