@@ -4,20 +4,17 @@ Damage begins at a seam across the picture, or leaves rows that all repeat each 
 and fog do so too, so each finding is held against the view's reference before it counts.
 """
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from ..arrays import Bytes, Floats, as_buffer
-from .align import CAPTION_MARGIN, NEARBY
-from .bands import BandSearch, Offset
-from .patches import REACH
+from .align import CAPTION_MARGIN
+from .pixels import shape_of
 from .rows import (
-    COLUMNS,
+    ASTRAY,
     RICH_DETAIL,
     find_astray,
     find_colour_steps,
@@ -50,15 +47,9 @@ SOME_DETAIL = RICH_DETAIL / 2
 # The breadth of a seam that roof lines and shadows do not reach, unless they are level and ruler-straight.
 BROAD = 0.75
 # A breadth above chance, as where a band has slipped sideways over plain ground.
-PARTIAL = 0.4
+PARTIAL = 0.5
 # Correlations of texture. Rows in place mostly pass the first, and unrelated ones stay below the second.
-MATCHING, UNRELATED = 0.4, 0.15
-# The best of thousands of chance matches of n pixels of texture has a correlation of about this over √n.
-CHANCE = 10.5
-# Correlation by which a band must fit better elsewhere, since one storey of a façade resembles the next.
-BETTER = 0.3
-# Share of the width by which a slight turn of the camera may move one band against the others.
-SLACK = 0.02
+MATCHING, UNRELATED = 0.4, 0.12
 
 # Levels within which shade is crushed to black, or glare clipped to white, and hides detail.
 CLIPPED = 12
@@ -80,7 +71,7 @@ GREENING = 0.25
 class _Frame:
     picture: Bytes
     detail: Floats
-    offset: Offset
+    offset: tuple[int, int]
 
     @cached_property
     def steps(self) -> Floats:
@@ -95,66 +86,53 @@ class Inspector:
         self._height, self._width = reference.shape
         self._margin = round(CAPTION_MARGIN * self._height)
         self._thin, self._wide = (max(FEWEST_ROWS, round(s * self._height)) for s in (THIN_BAND, WIDE_BAND))
-        self._slack = max(SLACK * self._width, 2)
-        self._piece = max(self._thin, BLOCK // 2)
         mean = np.pad(reference.mean(1), (2, 1), "edge")
         self._edges = np.abs(mean[3:] + mean[2:-1] - mean[1:-2] - mean[:-3]) / 2
         padded = np.pad(reference, ((1, 1), (0, 0)), "edge")
         self._richness = np.abs(padded[2:] - padded[:-2]).mean(1)
 
-    def damage(self, picture: Bytes, detail: Floats, warp: Warp | None) -> str | None:
+    def damage(self, picture: Bytes, detail: Floats, warp: Warp, *, is_placed: bool = True) -> str | None:
         """What is wrong with a thumbnail, in words, or None if nothing is seen.
 
         Args:
             picture, detail: the (h, w, 3) thumbnail, not aligned, and its `texture`.
-            warp: where it lies in the view. If None, it is broken only if a part of it shows the view, so
-                that cards and other aims are not taken for damage.
+            warp: where it lies in the view, or should if it could not be placed. It is then broken only if
+                a part of it shows the view, so that cards and other aims are not taken for damage.
         """
         shape = self._height, self._width
-        if warp and warp.bend(shape) > 0.5:  # Damage runs along the picture's rows, so the view must turn.
+        if warp.bend(shape) > 0.5:  # Damage runs along the picture's rows, so the view must turn.
             turned = warp.inverse.aligned(self._reference) * warp.inverse.seen(shape)
-            return Inspector(turned).damage(picture, detail, STILL)
-        dy, dx = (warp or STILL).shift(shape).tolist()
+            return Inspector(turned).damage(picture, detail, STILL, is_placed=is_placed)
+        dy, dx = warp.shift(shape).tolist()
         frame = _Frame(as_buffer(picture), detail, (round(dy), round(dx)))
         repeats = may_repeat(flattened(frame.picture), self._thin)
         runs = find_repeats(frame.steps, self._thin).tolist() if repeats else []
-        return self._unplaced(frame, runs) if warp is None else self._placed(frame, runs)
+        if is_placed or self._shows_view(frame):
+            return next(filter(None, self._findings(frame, runs)), None)
+        return self._blanked(frame, *runs[-1]) if runs and self._is_cut_short(picture, *runs[-1]) else None
 
-    def _placed(self, frame: _Frame, runs: list[list[int]]) -> str | None:
-        return next(filter(None, self._findings(frame, runs)), None)
-
-    def _unplaced(self, frame: _Frame, runs: list[list[int]]) -> str | None:
-        """Judge a picture that could not be aligned, by where its wide bands belong."""
+    def wraps(self, detail: Floats, warp: Warp) -> bool:
+        """Whether what a shift seems to have taken out of a picture comes in again on its other side."""
+        dy, dx = np.rint(warp.shift(shape_of(detail))).astype(int).tolist()
+        trials = []
         if (
-            runs
-            and self._is_cut_short(frame.picture, *runs[-1])
-            and (lost := self._blanked(frame, *runs[-1]))
-        ):
-            return lost
-        last = self._height - self._margin - self._wide
-        moved = {}
-        for top in np.linspace(self._margin, last, 2 * last // self._wide + 1).astype(int).tolist():
-            band = range(top, top + self._wide)
-            fit = self._search.best_fit(frame.detail, band)
-            if fit.correlation <= _proof(frame, band):
-                continue
-            if max(map(abs, fit.offset)) > max(NEARBY * self._width, 2 * REACH):
-                moved[band] = fit.offset
-            elif self._matches_widely(frame, band, fit.offset):
-                return self._placed(replace(frame, offset=fit.offset), runs)
-        # Another aim moves all bands alike.
-        for (one, here), (other, there) in combinations(moved.items(), 2):
-            crossed = max(self._likeness(frame, one, there), self._likeness(frame, other, here))
-            if np.abs(np.subtract(here, there)).max() > 2 * self._slack and crossed < UNRELATED:
-                return "torn, with several bands displaced"
-        return None
+            abs(dx) >= THIN_BAND * self._width
+        ):  # Rows run on into each other, so it may be a block out of step.
+            trials += [(dy + k, dx - self._width * np.sign(dx)) for k in range(-BLOCK, BLOCK + 1)]
+        if abs(dy) >= self._thin:
+            trials.append((dy - self._height * np.sign(dy), dx))
+        halves = (0, self._height // 2), (self._height // 2, self._height)
+        fits = (likeness(detail, self._reference, *rows, *at) for rows in halves for at in trials)
+        # Any two horizons are somewhat alike, so it must fit about as well as the rest.
+        rest = likeness(detail, self._reference, 0, self._height, dy, dx)
+        return max(fits, default=0) > max(MATCHING, rest - UNRELATED)
 
     def _findings(self, frame: _Frame, runs: list[list[int]]) -> Iterator[str | None]:
         for start, stop in runs:
             yield self._blanked(frame, start, stop)
         astray = find_astray(frame.detail, self._reference, self._richness, self._thin, *frame.offset)
         for start, stop in astray.tolist():
-            yield from self._torn(frame, start, stop)
+            yield self._torn(frame, start, stop)
         for row in find_colour_steps(frame.picture).tolist():
             yield self._discoloured(frame, row)
 
@@ -190,60 +168,50 @@ class Inspector:
                 return f"{name} {where}"
         return None
 
-    def _torn(self, frame: _Frame, start: int, stop: int) -> Iterator[str | None]:
-        """Judge a run of rows that lack the view's detail, band by band between its seams."""
-        near = (row for row in find_seams(frame.steps).tolist() if start - HALO <= row <= stop + HALO)
-        breadths = {row: seam_breadth(frame.picture, row) for row in near if not self._has_edge(row, frame)}
-        seams = [row for row, breadth in breadths.items() if breadth >= BROAD]
-        # Snow, traffic and long shadows hide detail in many a frame, and a search of each would be slow.
-        is_marked = max(breadths.values(), default=0) >= PARTIAL or stop - start >= self._wide
-        inner = range(start + self._thin // 4, stop - self._thin // 4)
-        if not (seams or (is_marked and self._likeness(frame, inner, frame.offset) < UNRELATED)):
-            return
-        # A seam near the top or the bottom may be that of a bar which is as light as the scene.
-        is_cut = any(self._wide <= row <= self._height - self._wide for row in seams)
-        tops = [start, *(row + HALO for row in seams)]
-        bottoms = [*(row - HALO for row in seams), stop]
-        for top, bottom in zip(tops, bottoms, strict=True):
-            band = range(max(top, start, self._margin), min(bottom, stop, self._height - self._margin))
-            if len(band) < FEWEST_ROWS:
-                continue
-            where = self._where(band.start, band.stop)
-            # Bands that slipped by different amounts, or one band many times over, fit only piece by piece.
-            pieces = (
-                (band, band[: self._piece], band[-self._piece :])
-                if len(band) > 1.5 * self._piece
-                else (band,)
-            )
-            if any(self._is_displaced(frame, piece) for piece in pieces):
-                yield f"torn, with a band displaced {where}"
-            elif _is_copy(frame, band):
-                yield f"torn, with a band repeated {where}"
-            elif is_cut and self._is_foreign(frame, band):
-                yield f"torn, with something else {where}"
+    def _torn(self, frame: _Frame, start: int, stop: int) -> str | None:
+        """Judge a run of rows that lack the view's detail. Snow and traffic do too, but begin at no row."""
+        start, stop = max(start, self._margin), min(stop, self._height - self._margin)
+        is_torn = self._has_seam(frame, start, stop) or self._breaks_off(frame, start, stop)
+        return f"torn, with something else {self._where(start, stop)}" if is_torn else None
 
-    def _is_displaced(self, frame: _Frame, band: range) -> bool:
-        if len(band) <= 2 * HALO:  # No taller than one edge, it would match any other.
+    def _has_seam(self, frame: _Frame, start: int, stop: int) -> bool:
+        """Whether such a run begins or ends at a seam. One near the top or the bottom may be a bar's."""
+        first, last = max(start - self._thin, self._wide), min(stop + self._thin, self._height - self._wide)
+        for row in find_seams(frame.steps).tolist():
+            if first <= row <= last and not self._has_edge(row, frame):
+                breadth = seam_breadth(frame.picture, row)
+                depth = self._thin if breadth >= BROAD else self._wide
+                sides = range(max(row - HALO - depth, 0), row - HALO), range(row + HALO, row + HALO + depth)
+                if breadth >= PARTIAL and any(self._is_foreign(frame, band, ASTRAY) for band in sides):
+                    return True
+        return False
+
+    def _breaks_off(self, frame: _Frame, start: int, stop: int) -> bool:
+        """Whether the view gives way at once to as much other detail, in which no seam would stand out."""
+        if stop - start < self._wide:
             return False
-        fit = self._search.best_fit(frame.detail, band)
-        if np.abs(np.subtract(fit.offset, frame.offset)).max() <= self._slack:
-            return False
-        if fit.correlation <= max(self._likeness(frame, band, frame.offset) + BETTER, _proof(frame, band)):
-            return False
-        # If the rest has moved with the band, the picture is whole and was only placed badly.
-        rest = range(self._margin, band.start), range(band.stop, self._height - self._margin)
-        return any(
-            self._likeness(frame, part, frame.offset) > self._likeness(frame, part, fit.offset) + UNRELATED
-            for part in rest
+        top, bottom, dy = start + HALO, stop - HALO, frame.offset[0]
+        sides = range(max(start - self._thin, 0), start), range(stop, stop + self._thin)
+        beside = max(self._likeness(frame, rows) for rows in sides)
+        own = np.abs(frame.detail[top + 1 : bottom + 1] - frame.detail[top - 1 : bottom - 1]).mean()
+        return bool(
+            beside > MATCHING
+            and own > self._detail_of(top - dy, bottom - dy) > RICH_DETAIL
+            and self._is_foreign(frame, range(top, bottom), UNRELATED)
         )
 
-    def _is_foreign(self, frame: _Frame, band: range) -> bool:
+    def _is_foreign(self, frame: _Frame, band: range, most: float) -> bool:
         """Whether a band has nothing of the view, although neither black shade nor glare hides it."""
         dy = frame.offset[0]
         return bool(
-            self._detail_of(band.start - dy, band.stop - dy) >= RICH_DETAIL
-            and self._likeness(frame, band, frame.offset) < UNRELATED
+            self._detail_of(band.start - dy, band.stop - dy) >= SOME_DETAIL
+            and self._likeness(frame, band) < most
             and CLIPPED < np.median(frame.picture[band.start : band.stop, ::4]) < 255 - CLIPPED
+        )
+
+    def _likeness(self, frame: _Frame, band: range) -> float:
+        return likeness(
+            frame.detail, self._reference, band.start, min(band.stop, self._height), *frame.offset
         )
 
     def _discoloured(self, frame: _Frame, row: int) -> str | None:
@@ -267,18 +235,15 @@ class Inspector:
         is_odd = odd_green > TINT or (on_ground and odd_red > TINT)
         return f"discoloured {self._where(row, self._height)}" if is_odd else None
 
-    def _matches_widely(self, frame: _Frame, band: range, offset: Offset) -> bool:
-        """Whether a band shows the view over most of its width, as a logo alone would not."""
-        parts = zip(*(np.array_split(plane, 5, 1) for plane in (frame.detail, self._reference)), strict=True)
-        fits = [likeness(own.copy(), usual.copy(), band.start, band.stop, *offset) for own, usual in parts]
-        return bool(np.median(fits) >= MATCHING)
-
-    @cached_property
-    def _search(self) -> BandSearch:
-        return BandSearch(self._reference)
-
-    def _likeness(self, frame: _Frame, band: range, offset: Offset) -> float:
-        return likeness(frame.detail, self._reference, band.start, band.stop, *offset)
+    def _shows_view(self, frame: _Frame) -> bool:
+        """Whether some wide band shows the view over most of its width, as a logo alone would not."""
+        planes = (map(np.copy, np.array_split(plane, 5, 1)) for plane in (frame.detail, self._reference))
+        tops = range(0, self._height - self._wide + 1, self._wide // 2)
+        fits = [
+            [likeness(own, usual, top, top + self._wide, *frame.offset) for top in tops]
+            for own, usual in zip(*planes, strict=True)
+        ]
+        return bool(np.median(fits, 0).max(initial=0) >= MATCHING)
 
     def _has_edge(self, row: int, frame: _Frame, least: float = LEVEL_EDGE, within: int = 1) -> bool:
         """Whether a horizon, which moves with the view, or a bar, which does not, lies near a row."""
@@ -293,24 +258,6 @@ class Inspector:
 
     def _where(self, start: int, stop: int) -> str:
         return f"from {start / self._height:.0%} to {stop / self._height:.0%} of its height"
-
-
-def _proof(frame: _Frame, band: range) -> float:
-    """The correlation above which a band's best fit is no accident. Only pixels with detail count."""
-    energy = np.square(frame.detail[band.start : band.stop], dtype=float)
-    pixels = energy.sum() ** 2 / (np.vdot(energy, energy) + 1e-12)
-    return max(MATCHING, CHANCE / math.sqrt(pixels + 1))
-
-
-def _is_copy(frame: _Frame, band: range) -> bool:
-    """Whether the middle rows of a band are more like some rows far above than like their own neighbours."""
-    top = (band.start + band.stop - FEWEST_ROWS) // 2
-    step = frame.steps[top + 1 : top + FEWEST_ROWS].min()
-    if top < 2 * FEWEST_ROWS or step < FLAT:
-        return False
-    rows = frame.picture[: top + FEWEST_ROWS, :: max(1, frame.picture.shape[1] // COLUMNS)].astype(np.int16)
-    gaps = [np.abs(rows[k : top - FEWEST_ROWS + k] - rows[top + k]).mean((1, 2)) for k in range(FEWEST_ROWS)]
-    return bool(np.mean(gaps, 0).min() < step / 2)
 
 
 def _across(values: Floats) -> float:

@@ -31,12 +31,13 @@ class Gap:
 
     Attributes:
         core, whole: (h, w) where that is sure, and all that may belong to it.
-        is_blur: whether the view has strong edges there, and the frame has none at all.
+        hides_edges, is_blank: whether the view has strong edges there, and the frame no sharp ones.
     """
 
     core: Flags
     whole: Flags
-    is_blur: bool
+    hides_edges: bool
+    is_blank: bool
 
 
 class GapFinder:
@@ -78,7 +79,7 @@ class GapFinder:
         hull = np.zeros(cells.shape, np.uint8)
         cv2.fillConvexPoly(hull, cv2.convexHull(np.argwhere(cells)[:, ::-1].astype(np.int32)), (1,))
         whole = cv2.dilate(hull, np.ones((2 * MARGIN + 1,) * 2, np.uint8))
-        return Gap(core, self._pixels(whole > 0), bool(hides_edges and is_blank))
+        return Gap(core, self._pixels(whole > 0), bool(hides_edges), bool(is_blank))
 
     def _pooled(self, plane: Floats) -> Floats:
         """The mean around each cell."""

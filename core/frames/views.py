@@ -22,6 +22,7 @@ FEWEST_FRAMES = 10
 MOST_VIEWS = 8
 SHORT_AIM = 3  # pictures that match each other all over, which shows that the scene has lasting detail
 REFERENCE_FRAMES = 32
+NEARLY_ALL = 0.97  # Of a view. The fits shrug off the rest.
 SAME_DETAIL = 0.45
 SAME_LAYOUT = 0.6
 # The camera's aim at a time is the middle of this many pictures', so that one bad match does not lead on.
@@ -93,16 +94,21 @@ class View:
 
     def damage(self, thumbnail: Bytes, detail: Floats, match: Match | None, time: int) -> str | None:
         """What is wrong with a thumbnail, in words, or None if nothing is seen."""
-        found = self._inspector.damage(thumbnail, detail, match.warp if match else None)
-        if found or not match or is_nearby(match.warp, self.expected(time), self.thumbnail_shape):
-            return found
-        # What has moved so suddenly may be only the larger part of a torn picture.
-        return self._inspector.damage(thumbnail, detail, None)
+        inspector, expected = self._inspector, self.expected(time)
+        if match:
+            found = inspector.damage(thumbnail, detail, match.warp)
+            if found or is_nearby(match.warp, expected, self.thumbnail_shape):
+                return found
+            # What has moved so suddenly may be only the larger part of a torn picture.
+            if inspector.wraps(detail, match.warp):
+                return "torn, and wrapped around"
+        return inspector.damage(thumbnail, detail, expected, is_placed=False)
 
     def shown(self, warp: Warp) -> Flags:
         """The part of its thumbnail that a picture has. The rim that mere shaking loses is let pass."""
         shape = self.thumbnail_shape
-        return ~hidden_part(self.overlay, warp, shape) if has_moved(warp, shape) else np.ones(shape, bool)
+        is_whole = not has_moved(warp, shape) or warp.overlap(shape) > NEARLY_ALL
+        return np.ones(shape, bool) if is_whole else ~hidden_part(self.overlay, warp, shape)
 
     def full_warp(self, warp: Warp) -> Warp:
         """A thumbnail's warp in the result's pixels. A shift within the noise of a whole pixel is rounded."""

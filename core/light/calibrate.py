@@ -20,7 +20,7 @@ from .depth import first_depths, mirror_of
 from .geometry import Geometry
 from .grid import Grid, grid_lines, learn_modes, points_of
 from .horizon import Horizon
-from .judge import Judge, Shading, in_colour, signs_of
+from .judge import SIGNS, Judge, Shading, in_colour, signs_of
 from .meter import Account, ClearDay, Meter
 from .model import FrameAir, FrameLight, Light, Noise, Surface
 from .reach import Reach
@@ -148,7 +148,7 @@ class _CoarseFit:
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)
         self._start_air()
         levels = self.cells.levels()
-        self.reach = Reach.learn(levels[self.odds < SURELY_SUNLESS], self.rays, self.grid_ground)
+        self.reach = Reach.learn(levels[self.sunless], self.rays, self.grid_ground)
         self.reached = np.array([self.reach.odds(*frame) for frame in zip(levels, sun, strict=True)])
         rays, prior = self.rays.at(self.chosen), np.ascontiguousarray(self.reached[:, self.chosen])
         self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)
@@ -182,6 +182,8 @@ class _CoarseFit:
         signs = np.array([signs_of(*frame) for frame in frames])
         self.judge = Judge.learn(self.reader, signs, self.sun)
         self.odds = self.judge.odds(signs, self.sun)
+        # Backlit frames can pass for sunless at first, and would go on doing so by resembling each other.
+        self.sunless = (self.odds < SURELY_SUNLESS) & (signs[:, list(SIGNS).index("warming")] < 1)
 
     def settle_pose(self) -> None:
         """If the pictures alone left the heading open, ask the walls that have been found."""
@@ -287,7 +289,7 @@ class _CoarseFit:
         ratio = float(np.percentile(self._ratios(), CLEAR_PERCENTILE)) if self.sunny.any() else 0.0
         warmth = max(float(np.median(sunny.warmth)) if self.sunny.any() else 0.0, LEAST_WARMTH)
         clear = ClearDay(ratio, warmth * self.in_colour, self.contrast)
-        sunless = self.probe.levels()[self.odds < SURELY_SUNLESS]
+        sunless = self.probe.levels()[self.sunless]
         basis = sunless_basis(sunless, surface, self.rays.at(self.chosen), self.modes[:, self.chosen])
         depths = (part.reshape(grid.ground.shape).copy() for part in (self.rays.distance, self.rays.mirror))
         view = self.probe.response, clear, Geometry(self.plain.pose, self.plain.shape, *depths), self.skyline

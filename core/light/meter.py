@@ -48,8 +48,7 @@ FAINT_WARMING = 0.03
 FAINTEST_SUN = 0.02  # The least ratio of sun to sky in a frame that is called sunny.
 # Where a verdict's confidence rises. The signs overlap, so the odds overstate the chance of being right.
 CONFIDENT_ODDS = (1.5, 3.0, 4.5)
-# Shares of the probe. The fits shrug off the few points that a shaking camera loses, but need some to go on.
-NEARLY_ALL, LEAST_SEEN = 0.97, 0.1
+LEAST_SEEN = 0.1  # Of the probe. The fits need something to go on.
 
 
 class ClearDay(NamedTuple):
@@ -129,7 +128,7 @@ class Meter:
     def within(self, seen: Flags) -> "Meter":
         """The meter for a frame that shows only this (h, w) part of the view."""
         kept, grid, judge = seen[tuple(self.points.T.astype(int))], self.grid, self.judge
-        if not LEAST_SEEN <= kept.mean() <= NEARLY_ALL:
+        if seen.all() or kept.mean() < LEAST_SEEN:
             return self
         skyline = self.skyline[seen[tuple(self.skyline.T)]]
         return replace(

@@ -8,15 +8,12 @@ import numpy as np
 from ...arrays import Bytes, Flags, Floats, Integers
 from ...errors import UsageError
 from ...frames import views
-from ...frames.align import texture
-from ...frames.gaps import GapFinder
 from ...frames.night import NightCheck
-from ...frames.pixels import resized_mask, to_grey
+from ...frames.pixels import resized_mask
 from ...frames.selection import SHORTEST_PATH_DEGREES, leaves_one_direction_open, path_breadth, spread
 from ...frames.sky import find_sky
 from ...frames.views import FEWEST_FRAMES
-from ...light.calibrate import FEWEST_SUNNY, Calibration, calibrate
-from ...light.obstructions import filled
+from ...light.calibrate import FEWEST_SUNNY, Calibration
 from ...results.manifest import Notice
 from ...results.model import Setting
 from ...shadows.registry import get_method
@@ -24,7 +21,7 @@ from ...shape.calibrated import JOINT_FRAMES, lighting_of, merit_of
 from ..common import decoding
 from ..cut_tiles import Cut, Shown
 from ..list_frames.backlog import Job
-from .clock_spells import find_timing
+from .learning import learn_view
 from .survey import Daylight
 
 # Half as many again take longer in proportion, and gain about a tenth of a point of labels at most.
@@ -70,26 +67,14 @@ def plan_view(
         )
     sun, times = job.sun[indices], np.array([job.frames[index].time for index in indices], np.int64)
     warps, open_sky = list(group.warps.values()), resized_mask(sky & ~excluded, view.thumbnail_shape)
-    finder, seen = GapFinder(view.reference, ground), np.array([view.shown(warp) for warp in warps])
-    gaps = [finder.gaps(texture(to_grey(image)), part) for image, part in zip(images, seen, strict=True)]
-    covers = [view.overlay] * len(warps)
-    for i in (i for i, found in enumerate(gaps) if found):
-        lacking = np.any([gap.whole for gap in gaps[i]], 0)
-        seen[i] &= ~lacking
-        covers[i] = covers[i] | (warps[i].inverse.aligned(lacking.view(np.uint8)) > 0)
-    images = filled(images, seen, ground)
-    calibration = calibrate(images, sun, ground, open_sky, times, seen)
-    timing = find_timing(calibration, images, times, sun, daylight)
-    right = np.flatnonzero(timing.hours(times) == 0)
-    if len(right) < len(times):
-        images, sun, times = images[right], sun[right], times[right]
-        calibration = calibrate(images, sun, ground, open_sky, times, seen[right])
+    lesson = learn_view(view, warps, images, sun, times, ground, open_sky, daylight)
+    calibration, images, sun, times = lesson.calibration, lesson.images, sun[lesson.kept], times[lesson.kept]
     solver = get_method(method)
     chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)
     lighting = lighting_of(calibration, images, sun, times, chosen) if solver.MODELS_LIGHT else None
     shown = [
-        Shown(job.frames[indices[i]], view.full_warp(warps[i]), hint, covers[i])
-        for i, hint in zip(right[chosen], calibration.hint[chosen], strict=True)
+        Shown(job.frames[indices[i]], view.full_warp(warps[i]), hint, lesson.covers[i])
+        for i, hint in zip(lesson.kept[chosen], calibration.hint[chosen], strict=True)
     ]
     name = job.ticket.piece("model", [item.frame for item in shown])
     light = calibration.light[chosen]
@@ -97,7 +82,9 @@ def plan_view(
     by_priors = solver.MODELS_LIGHT and leaves_one_direction_open(sun[sunny], times[sunny])
     frames = shown, sun[chosen], light, calibration.meter.geometry
     return ViewPlan(
-        Setting(method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen], timing),
+        Setting(
+            method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen], lesson.timing
+        ),
         Cut.of(job.ticket, name, ~(sky | excluded), *frames, solver.HALO, lighting),
         continues,
         has_normals=by_priors or path_breadth(sun[sunny]) >= SHORTEST_PATH_DEGREES,

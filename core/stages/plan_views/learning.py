@@ -1,0 +1,70 @@
+"""Learning a view from those frames, and parts of frames, that what is learnt explains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bytes, Flags, Floats, Integers
+from ...frames.align import texture
+from ...frames.gaps import GapFinder
+from ...frames.pixels import to_grey
+from ...frames.views import View
+from ...frames.warp import Warp
+from ...light.calibrate import Calibration, calibrate
+from ...light.obstructions import filled, obstructed
+from ...light.timing import Timing
+from .clock_spells import find_timing
+from .survey import Daylight
+
+# A first model has learnt some of what lay on the lens, and so lets it pass. The second has not.
+ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a view's n frames taught.
+
+    Attributes:
+        kept, images: the indices of the frames that were calibrated, and their `filled` thumbnails.
+        covers: for each of the n, the part of its own thumbnail, not aligned, that is not to be fitted.
+    """
+
+    calibration: Calibration
+    timing: Timing
+    kept: Integers
+    images: Bytes
+    covers: list[Flags]
+
+
+def learn_view(
+    view: View,
+    warps: Sequence[Warp],
+    images: Bytes,
+    sun: Floats,
+    times: Integers,
+    ground: Flags,
+    sky: Flags,
+    daylight: Daylight,
+) -> Lesson:
+    """Calibrate aligned thumbnails, and again without what that does not explain, if there is any such."""
+    shown, finder = np.array([view.shown(warp) for warp in warps]), GapFinder(view.reference, ground)
+    gaps = [finder.gaps(texture(to_grey(image)), part) for image, part in zip(images, shown, strict=True)]
+    hidden, whole, kept = np.zeros_like(shown), filled(images, shown, ground), np.arange(len(images))
+    calibration = calibrate(whole, sun, ground, sky, times, shown)
+    timing = find_timing(calibration, whole, times, sun, daylight)
+    timely = np.flatnonzero(timing.hours(times) == 0)
+    for _ in range(ROUNDS):
+        suspects = [i for i in timely.tolist() if gaps[i] and not hidden[i].any()]
+        for i in suspects:
+            hidden[i] = obstructed(calibration.meter, gaps[i], images[i], times[i], sun[i], shown[i])
+        if len(kept) == len(timely) and not hidden[suspects].any():
+            break
+        kept, seen = timely, (shown & ~hidden)[timely]
+        whole = filled(images[kept], seen, ground)
+        calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen)
+    covers = [
+        view.overlay | (warp.inverse.aligned(part.view(np.uint8)) > 0) if part.any() else view.overlay
+        for warp, part in zip(warps, hidden, strict=True)
+    ]
+    return Lesson(calibration, timing, kept, whole, covers)
