@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from ..arrays import Bytes, Floats, as_buffer
@@ -48,8 +49,8 @@ SOME_DETAIL = RICH_DETAIL / 2
 BROAD = 0.75
 # A breadth above chance, as where a band has slipped sideways over plain ground.
 PARTIAL = 0.5
-# Correlations of texture. Rows in place mostly pass the first, and unrelated ones stay below the second.
-MATCHING, UNRELATED = 0.4, 0.12
+MATCHING = 0.4  # The correlation of texture that rows in place mostly pass.
+BETTER = 0.3  # By this a band must fit better elsewhere, since one storey of a façade resembles the next.
 
 # Levels within which shade is crushed to black, or glare clipped to white, and hides detail.
 CLIPPED = 12
@@ -125,7 +126,7 @@ class Inspector:
         fits = (likeness(detail, self._reference, *rows, *at) for rows in halves for at in trials)
         # Any two horizons are somewhat alike, so it must fit about as well as the rest.
         rest = likeness(detail, self._reference, 0, self._height, dy, dx)
-        return max(fits, default=0) > max(MATCHING, rest - UNRELATED)
+        return max(fits, default=0) > max(MATCHING, rest - ASTRAY / 2)
 
     def _findings(self, frame: _Frame, runs: list[list[int]]) -> Iterator[str | None]:
         for start, stop in runs:
@@ -171,7 +172,7 @@ class Inspector:
     def _torn(self, frame: _Frame, start: int, stop: int) -> str | None:
         """Judge a run of rows that lack the view's detail. Snow and traffic do too, but begin at no row."""
         start, stop = max(start, self._margin), min(stop, self._height - self._margin)
-        is_torn = self._has_seam(frame, start, stop) or self._breaks_off(frame, start, stop)
+        is_torn = self._has_seam(frame, start, stop) or self._lies_elsewhere(frame, start, stop)
         return f"torn, with something else {self._where(start, stop)}" if is_torn else None
 
     def _has_seam(self, frame: _Frame, start: int, stop: int) -> bool:
@@ -182,30 +183,28 @@ class Inspector:
                 breadth = seam_breadth(frame.picture, row)
                 depth = self._thin if breadth >= BROAD else self._wide
                 sides = range(max(row - HALO - depth, 0), row - HALO), range(row + HALO, row + HALO + depth)
-                if breadth >= PARTIAL and any(self._is_foreign(frame, band, ASTRAY) for band in sides):
+                if breadth >= PARTIAL and any(self._is_foreign(frame, band) for band in sides):
                     return True
         return False
 
-    def _breaks_off(self, frame: _Frame, start: int, stop: int) -> bool:
-        """Whether the view gives way at once to as much other detail, in which no seam would stand out."""
-        if stop - start < self._wide:
+    def _lies_elsewhere(self, frame: _Frame, start: int, stop: int) -> bool:
+        """Whether such a run shows another part of the view. Among fine detail, no seam stands out."""
+        band = range(start + 1, min(stop - 1, start + self._wide))
+        if stop - start < self._wide - HALO or (own := self._likeness(frame, band)) > BETTER:
             return False
-        top, bottom, dy = start + HALO, stop - HALO, frame.offset[0]
-        sides = range(max(start - self._thin, 0), start), range(stop, stop + self._thin)
-        beside = max(self._likeness(frame, rows) for rows in sides)
-        own = np.abs(frame.detail[top + 1 : bottom + 1] - frame.detail[top - 1 : bottom - 1]).mean()
-        return bool(
-            beside > MATCHING
-            and own > self._detail_of(top - dy, bottom - dy) > RICH_DETAIL
-            and self._is_foreign(frame, range(top, bottom), UNRELATED)
-        )
+        # Rows wrap around when a decoder slips, and any edge across the picture would match any other.
+        planes = np.hstack([self._reference] * 2), frame.detail[band.start : band.stop]
+        view, rows = (plane - plane.mean(1, keepdims=True) for plane in planes)
+        fits = cv2.matchTemplate(view, rows, cv2.TM_CCORR_NORMED)
+        best = fits[self._richness[: len(fits)] > 0].max(initial=0)  # Blank rows match anything.
+        return bool(rows.std() > SOME_DETAIL and best > max(MATCHING, own + BETTER))
 
-    def _is_foreign(self, frame: _Frame, band: range, most: float) -> bool:
+    def _is_foreign(self, frame: _Frame, band: range) -> bool:
         """Whether a band has nothing of the view, although neither black shade nor glare hides it."""
         dy = frame.offset[0]
         return bool(
             self._detail_of(band.start - dy, band.stop - dy) >= SOME_DETAIL
-            and self._likeness(frame, band) < most
+            and self._likeness(frame, band) < ASTRAY
             and CLIPPED < np.median(frame.picture[band.start : band.stop, ::4]) < 255 - CLIPPED
         )
 
