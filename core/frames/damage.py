@@ -50,6 +50,7 @@ BROAD = 0.75
 # A breadth above chance, as where a band has slipped sideways over plain ground.
 PARTIAL = 0.5
 MATCHING = 0.4  # The correlation of texture that rows in place mostly pass.
+WRAPPED = 0.75  # The share of the rest's correlation that a part which has wrapped around reaches.
 BETTER = 0.3  # By this a band must fit better elsewhere, since one storey of a façade resembles the next.
 
 # Levels within which shade is crushed to black, or glare clipped to white, and hides detail.
@@ -126,7 +127,7 @@ class Inspector:
         fits = (likeness(detail, self._reference, *rows, *at) for rows in halves for at in trials)
         # Any two horizons are somewhat alike, so it must fit about as well as the rest.
         rest = likeness(detail, self._reference, 0, self._height, dy, dx)
-        return max(fits, default=0) > max(MATCHING, rest - ASTRAY / 2)
+        return max(fits, default=0) > max(MATCHING, WRAPPED * rest)
 
     def _findings(self, frame: _Frame, runs: list[list[int]]) -> Iterator[str | None]:
         for start, stop in runs:

@@ -9,11 +9,12 @@ from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 from heliomask.core.shadows import em, helio
-from heliomask.core.stages.plan_views import view_plan
+from heliomask.core.stages.plan_views import learning, view_plan
 from heliomask.core.stages.run_stereo import solving
 
 SOLVERS = {
-    view_plan: ("calibrate", "lighting_of"),
+    learning: ("calibrate",),
+    view_plan: ("lighting_of",),
     helio: ("fit",),
     em: ("fit",),
     solving: ("solve_lighting", "solve_pixels"),

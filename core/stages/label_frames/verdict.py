@@ -14,8 +14,8 @@ from ...light.obstructions import obstructed
 from ...light.timing import TimeCheck, suns_after
 from ...results.model import Setting
 
-# The log-odds by which another sun must explain a frame better, outside a spell that is known to be wrong.
-OTHER_TIME_ODDS = 4.0
+# Outside a known spell, the signs and the fit must each favour another sun by these log-odds.
+OTHER_TIME_ODDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,5 +65,9 @@ class Examiner:
         [other_sun] = suns_after(sun, np.array([hours]), self._timing.pole)
         if other_sun[2] <= 0 or not (other := meter.measure(thumbnail, time, other_sun)).sunny:
             return 0
-        odds = other.odds - own.odds + FIT_ODDS * math.log((own.misfit + 1e-6) / (other.misfit + 1e-6))
-        return hours if odds > (0 if known else OTHER_TIME_ODDS) else 0
+        by_signs, by_fit = (
+            other.odds - own.odds,
+            FIT_ODDS * math.log((own.misfit + 1e-6) / (other.misfit + 1e-6)),
+        )
+        is_better = by_signs + by_fit > 0 if known else min(by_signs, by_fit) > OTHER_TIME_ODDS
+        return hours if is_better else 0

@@ -19,6 +19,7 @@ from .survey import Daylight
 
 # A first model has learnt some of what lay on the lens, and so lets it pass. The second has not.
 ROUNDS = 2
+NEGLIGIBLE = 0.01  # Of all frames' ground. The fits are robust to so little, and need not be made again.
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,10 @@ def learn_view(
         suspects = [i for i in timely.tolist() if gaps[i] and not hidden[i].any()]
         for i in suspects:
             hidden[i] = obstructed(calibration.meter, gaps[i], images[i], times[i], sun[i], shown[i])
-        if len(kept) == len(timely) and not hidden[suspects].any():
+        if (
+            len(kept) == len(timely)
+            and (hidden[suspects] & ground).sum() < NEGLIGIBLE * len(kept) * ground.sum()
+        ):
             break
         kept, seen = timely, (shown & ~hidden)[timely]
         whole = filled(images[kept], seen, ground)

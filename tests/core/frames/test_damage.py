@@ -69,6 +69,13 @@ def test_damage_is_found_and_named(kind, size):
     assert share >= (0.5 if kind in ("slipped", "tinted") else 0.85)
 
 
+@pytest.mark.parametrize("shift", [(0, 40), (0, -30), (25, 0)])
+def test_a_picture_that_wraps_around_is_torn(shift):
+    images, view = camera()
+    found = [damage(view, compressed(np.roll(image, shift, (0, 1)))) for image in images[::4]]
+    assert np.mean([bool(text) for text in found]) >= 0.8
+
+
 def weathered(image, kind, rng):
     height, image = len(image), image.astype(float)
     if kind == "fog":
