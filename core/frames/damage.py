@@ -190,7 +190,7 @@ class Inspector:
 
     def _lies_elsewhere(self, frame: _Frame, start: int, stop: int) -> bool:
         """Whether such a run shows another part of the view. Among fine detail, no seam stands out."""
-        band = range(start + 1, min(stop - 1, start + self._wide))
+        band = range(start + HALO, min(stop - 1, start + HALO + self._wide))
         if stop - start < self._wide - HALO or (own := self._likeness(frame, band)) > BETTER:
             return False
         # Rows wrap around when a decoder slips, and any edge across the picture would match any other.

@@ -24,6 +24,8 @@ STRONG, SHARP = 90, 0.6
 # A gap has edges of either kind if they are this dense in it, over their density elsewhere.
 SOME_STRONG, SOME_SHARP = 0.2, 0.04
 
+_AROUND = np.ones((3, 3), np.uint8)
+
 
 @dataclass(frozen=True)
 class Gap:
@@ -60,7 +62,7 @@ class GapFinder:
             return []
         shares = np.sort(kept[rich])
         lost = rich & (kept < LOST * shares[len(shares) * USUAL // 100])
-        lost = cv2.morphologyEx(lost.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+        lost = cv2.morphologyEx(lost.view(np.uint8), cv2.MORPH_OPEN, _AROUND)
         count, parts, boxes, _ = cv2.connectedComponentsWithStats(lost)
         least = SMALLEST * np.count_nonzero(self._ground) / self._cell**2
         large = (k for k in range(1, count) if boxes[k, cv2.CC_STAT_AREA] >= least)
@@ -73,7 +75,8 @@ class GapFinder:
             return None
         hides_edges = self._strong[core].mean() > SOME_STRONG * self._strong[rest].mean()
         sharp = np.abs(detail) > SHARP
-        is_blank = sharp[core].mean() < SOME_SHARP * sharp[rest].mean()
+        inner = self._pixels(cv2.erode(cells.view(np.uint8), _AROUND) > 0) & core  # Its own rim may be sharp.
+        is_blank = inner.any() and sharp[inner].mean() < SOME_SHARP * sharp[rest].mean()
         if not (hides_edges or is_blank):
             return None
         hull = np.zeros(cells.shape, np.uint8)

@@ -12,7 +12,7 @@ from .meter import Meter
 from .reach import FAR
 
 # In log grey level. Fog, glare and black shade take detail away too, but the model follows them more closely.
-# Where only faint detail is lost, they are the likelier cause, and it takes more.
+# Where only far and faint detail is lost, fog is the likelier cause, and it takes more.
 UNEXPLAINED, PLAINLY_UNEXPLAINED = 0.2, 0.4
 CLIPPED = 24  # Levels from black or white within which light alone may leave no edge.
 COMPARED = 2000  # Pixels by which frames are found alike.
@@ -32,17 +32,16 @@ def obstructed(
         if not core.any():
             continue
         error = np.median(errors[core])
-        if error > (UNEXPLAINED if gap.hides_edges else PLAINLY_UNEXPLAINED):
+        is_near = np.median(resized(meter.geometry.distance, shape_of(seen))[gap.core]) < FAR
+        if error > (UNEXPLAINED if gap.hides_edges or is_near else PLAINLY_UNEXPLAINED):
             # It may go on over plain ground, where no detail can be missed.
             wrong = (cv2.medianBlur(errors, 5) > max(error / 2, UNEXPLAINED)) | core
             _, parts = cv2.connectedComponents(wrong.view(np.uint8), connectivity=4)
             joined = cv2.dilate(np.isin(parts, parts[core]).view(np.uint8), np.ones((3, 3), np.uint8))
             hidden |= gap.whole | resized_mask(joined > 0, shape_of(seen))
-        elif gap.hides_edges and gap.is_blank:
+        elif gap.hides_edges and gap.is_blank and is_near:
             # A drop keeps the light and blurs the edges, as only haze and clipping do otherwise.
-            is_near = np.median(resized(meter.geometry.distance, shape_of(seen))[gap.core]) < FAR
-            if is_near and CLIPPED < np.median(thumbnail[gap.core]) < 255 - CLIPPED:
-                hidden |= gap.whole
+            hidden |= gap.whole & (CLIPPED < np.median(thumbnail[gap.core]) < 255 - CLIPPED)
     return hidden
 
 

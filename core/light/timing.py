@@ -4,6 +4,7 @@ Frames look the more alike the nearer their suns are. One with a wrong time rese
 That shows a clock which is wrong for a while, but not one that is always wrong: see `frames.clock`.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from .cues import PATTERN_STEPS, SAME_DAY_SECONDS, CueReader
+from .meter import FIT_ODDS, Meter, Reading
 
 HOURS = np.arange(-12, 12, 0.5)
 """The corrections that are tried."""
@@ -18,8 +20,9 @@ LEAST_HOURS = 1  # A season's change of look can pass for less.
 _STATED = int(np.flatnonzero(HOURS == 0)[0])
 SCALES = (0.25, 0.8)  # Radians between suns over which cast shadows, and lit walls, cease to be alike.
 FEWEST_FRAMES, MOST_SPELLS = 5, 6
-# The share of a spell's misfit that its correction must take away. Chance finds reach about a third.
-SPELL_PROOF = 0.55
+# The share of a spell's misfit that its correction must take away. Chance takes up to a third from the
+# shortest spells, and by the least corrections, and less with the root of the frames from others.
+MOST_PROOF, LEAST_PROOF = 0.55, 0.3
 # One frame must resemble others by the corrected sun with this correlation, and lose this share of misfit.
 LIKENESS, FRAME_PROOF = 0.7, 0.6
 
@@ -70,7 +73,13 @@ def _best_spell(alike: Floats, pairs: Flags, sun: Floats, pole: Floats) -> tuple
         inside = (start <= np.arange(len(sun))) & (np.arange(len(sun)) < stop)
         across, corrected = np.outer(inside, ~inside), nearness[_STATED].copy()
         corrected[across] = corrected.swapaxes(0, 1)[across] = nearness[best][across]
-    is_proven = misfit[best][across].sum() < (1 - SPELL_PROOF) * misfit[_STATED][across].sum()
+    frames = min(inside.sum(), (~inside).sum()) if abs(HOURS[best]) > LEAST_HOURS else FEWEST_FRAMES
+    proof = max(MOST_PROOF * np.sqrt(FEWEST_FRAMES / frames), LEAST_PROOF)
+    # The frames of a day share their weather, and so prove little more than one.
+    is_proven = (
+        all(pairs[np.ix_(part, part)].any() for part in (inside, ~inside))
+        and misfit[best][across].sum() < (1 - proof) * misfit[_STATED][across].sum()
+    )
     return slice(start, stop), float(HOURS[best]) * (is_proven and abs(HOURS[best]) >= LEAST_HOURS)
 
 
@@ -114,6 +123,15 @@ class Timing:
         for first, last, change in self.spells.tolist():
             hours[(first <= times) & (times <= last)] = change
         return hours
+
+
+def odds_of_other_sun(
+    meter: Meter, thumbnail: Bytes, time: int, sun: Floats, own: Reading
+) -> tuple[float, float]:
+    """The log-odds by which this sun beats a frame's `own`: by the signs of sun, and by the model's fit."""
+    if sun[2] <= 0 or not (other := meter.measure(thumbnail, time, sun)).sunny:
+        return -math.inf, -math.inf
+    return other.odds - own.odds, FIT_ODDS * math.log((own.misfit + 1e-6) / (other.misfit + 1e-6))
 
 
 class TimeCheck:

@@ -1,6 +1,5 @@
 """Asking of a frame, and of its parts, whether its view's model explains it under its own sun."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,9 @@ from ...arrays import Bytes, Flags, Floats
 from ...frames.align import texture
 from ...frames.gaps import GapFinder
 from ...frames.pixels import resized_mask, to_grey
-from ...light.meter import FIT_ODDS, Meter, Reading
+from ...light.meter import Meter, Reading
 from ...light.obstructions import obstructed
-from ...light.timing import TimeCheck, suns_after
+from ...light.timing import TimeCheck, odds_of_other_sun, suns_after
 from ...results.model import Setting
 
 # Outside a known spell, the signs and the fit must each favour another sun by these log-odds.
@@ -63,11 +62,5 @@ class Examiner:
         if not (hours := known or self._clock.likeliest(thumbnail, time, sun)):
             return 0
         [other_sun] = suns_after(sun, np.array([hours]), self._timing.pole)
-        if other_sun[2] <= 0 or not (other := meter.measure(thumbnail, time, other_sun)).sunny:
-            return 0
-        by_signs, by_fit = (
-            other.odds - own.odds,
-            FIT_ODDS * math.log((own.misfit + 1e-6) / (other.misfit + 1e-6)),
-        )
-        is_better = by_signs + by_fit > 0 if known else min(by_signs, by_fit) > OTHER_TIME_ODDS
-        return hours if is_better else 0
+        odds = odds_of_other_sun(meter, thumbnail, time, other_sun, own)
+        return hours if (sum(odds) > 0 if known else min(odds) > OTHER_TIME_ODDS) else 0

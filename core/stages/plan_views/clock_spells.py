@@ -1,5 +1,6 @@
 """Finding the spells in which a camera's clock was wrong, from its shadows and its nights together."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from ...arrays import Bytes, Floats, Integers
 from ...frames.daylight import PLAUSIBLE
 from ...light.calibrate import Calibration
-from ...light.timing import Timing, find_corrections, pole_at
+from ...light.meter import Meter
+from ...light.timing import Timing, find_corrections, odds_of_other_sun, pole_at, suns_after
 from .survey import Daylight
+
+MOSTLY = 0.6  # By chance, few frames fit a wrong sun better by both their signs and their model.
 
 
 def find_timing(
@@ -39,6 +43,25 @@ def find_timing(
         key=lambda right: daylight.score(trials[right].hours(daylight.times)) + PLAUSIBLE * (right == 0),
     )
     return steady if daylight.warning(trials[best].hours(daylight.times)) else trials[best]
+
+
+def borne_out(timing: Timing, meter: Meter, images: Bytes, times: Integers, sun: Floats) -> Timing:
+    """With only those spells whose sunny frames mostly fit their corrected suns better.
+
+    The `meter` must have been learnt without them.
+    """
+
+    def is_true(first: float, last: float, hours: float) -> bool:
+        inside = np.flatnonzero((first <= times) & (times <= last))
+        others, votes = suns_after(sun[inside], np.array([hours]), timing.pole)[0], []
+        for i, other in zip(inside, others, strict=True):
+            own = meter.measure(images[i], times[i], sun[i])
+            odds = min(odds_of_other_sun(meter, images[i], times[i], other, own))
+            if own.sunny or odds > 0:
+                votes.append(odds > 0)
+        return sum(votes) > MOSTLY * len(votes)
+
+    return replace(timing, spells=timing.spells[[is_true(*spell) for spell in timing.spells.tolist()]])
 
 
 def _spells(times: Integers, hours: Floats) -> Floats:

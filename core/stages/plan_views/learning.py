@@ -14,7 +14,7 @@ from ...frames.warp import Warp
 from ...light.calibrate import Calibration, calibrate
 from ...light.obstructions import filled, obstructed
 from ...light.timing import Timing
-from .clock_spells import find_timing
+from .clock_spells import borne_out, find_timing
 from .survey import Daylight
 
 # A first model has learnt some of what lay on the lens, and so lets it pass. The second has not.
@@ -54,17 +54,19 @@ def learn_view(
     hidden, whole, kept = np.zeros_like(shown), filled(images, shown, ground), np.arange(len(images))
     calibration = calibrate(whole, sun, ground, sky, times, shown)
     timing = find_timing(calibration, whole, times, sun, daylight)
-    timely = np.flatnonzero(timing.hours(times) == 0)
+    if len(timing.spells):
+        timely = np.flatnonzero(timing.hours(times) == 0)
+        trial = calibrate(whole[timely], sun[timely], ground, sky, times[timely], shown[timely])
+        timing = borne_out(timing, trial.meter, whole, times, sun)
+        if len(timing.spells):
+            calibration, kept, whole = trial, timely, whole[timely]
     for _ in range(ROUNDS):
-        suspects = [i for i in timely.tolist() if gaps[i] and not hidden[i].any()]
+        suspects = [i for i in kept.tolist() if gaps[i] and not hidden[i].any()]
         for i in suspects:
             hidden[i] = obstructed(calibration.meter, gaps[i], images[i], times[i], sun[i], shown[i])
-        if (
-            len(kept) == len(timely)
-            and (hidden[suspects] & ground).sum() < NEGLIGIBLE * len(kept) * ground.sum()
-        ):
+        if (hidden[suspects] & ground).sum() < NEGLIGIBLE * len(kept) * ground.sum():
             break
-        kept, seen = timely, (shown & ~hidden)[timely]
+        seen = (shown & ~hidden)[kept]
         whole = filled(images[kept], seen, ground)
         calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen)
     covers = [
