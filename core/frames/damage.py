@@ -50,6 +50,8 @@ BROAD = 0.75
 # A breadth above chance, as where a band has slipped sideways over plain ground.
 PARTIAL = 0.5
 MATCHING = 0.4  # The correlation of texture that rows in place mostly pass.
+# The best of thousands of chance matches of n pixels of texture has a correlation of about this over √n.
+CHANCE = 9.5
 WRAPPED = 0.75  # The share of the rest's correlation that a part which has wrapped around reaches.
 BETTER = 0.3  # By this a band must fit better elsewhere, since one storey of a façade resembles the next.
 
@@ -191,14 +193,17 @@ class Inspector:
     def _lies_elsewhere(self, frame: _Frame, start: int, stop: int) -> bool:
         """Whether such a run shows another part of the view. Among fine detail, no seam stands out."""
         band = range(start + HALO, min(stop - 1, start + HALO + self._wide))
-        if stop - start < self._wide - HALO or (own := self._likeness(frame, band)) > BETTER:
+        # Snow can turn a pattern into its negative, which is still in place.
+        if stop - start < self._wide - HALO or (own := abs(self._likeness(frame, band))) > BETTER:
             return False
         # Rows wrap around when a decoder slips, and any edge across the picture would match any other.
         planes = np.hstack([self._reference] * 2), frame.detail[band.start : band.stop]
         view, rows = (plane - plane.mean(1, keepdims=True) for plane in planes)
         fits = cv2.matchTemplate(view, rows, cv2.TM_CCORR_NORMED)
         best = fits[self._richness[: len(fits)] > 0].max(initial=0)  # Blank rows match anything.
-        return bool(rows.std() > SOME_DETAIL and best > max(MATCHING, own + BETTER))
+        energy = np.square(rows, dtype=float)
+        pixels = energy.sum() ** 2 / (np.vdot(energy, energy) + 1e-12)  # Only those with detail count.
+        return bool(best > max(MATCHING, own + BETTER, CHANCE / np.sqrt(pixels + 1)))
 
     def _is_foreign(self, frame: _Frame, band: range) -> bool:
         """Whether a band has nothing of the view, although neither black shade nor glare hides it."""
