@@ -22,7 +22,6 @@ FEWEST_FRAMES = 10
 MOST_VIEWS = 8
 SHORT_AIM = 3  # pictures that match each other all over, which shows that the scene has lasting detail
 REFERENCE_FRAMES = 32
-NEARLY_ALL = 0.97  # Of a view. The fits shrug off the rest.
 SAME_DETAIL = 0.45
 SAME_LAYOUT = 0.6
 # The camera's aim at a time is the middle of this many pictures', so that one bad match does not lead on.
@@ -107,8 +106,7 @@ class View:
     def shown(self, warp: Warp) -> Flags:
         """The part of its thumbnail that a picture has. The rim that mere shaking loses is let pass."""
         shape = self.thumbnail_shape
-        is_whole = not has_moved(warp, shape) or warp.overlap(shape) > NEARLY_ALL
-        return np.ones(shape, bool) if is_whole else ~hidden_part(self.overlay, warp, shape)
+        return ~hidden_part(self.overlay, warp, shape) if has_moved(warp, shape) else np.ones(shape, bool)
 
     def full_warp(self, warp: Warp) -> Warp:
         """A thumbnail's warp in the result's pixels. A shift within the noise of a whole pixel is rounded."""

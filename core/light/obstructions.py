@@ -15,6 +15,7 @@ from .reach import FAR
 # Where only far and faint detail is lost, fog is the likelier cause, and it takes more.
 UNEXPLAINED, PLAINLY_UNEXPLAINED = 0.2, 0.4
 CLIPPED = 24  # Levels from black or white within which light alone may leave no edge.
+NEARLY_ALL = 0.8
 COMPARED = 2000  # Pixels by which frames are found alike.
 
 
@@ -43,6 +44,14 @@ def obstructed(
             # A drop keeps the light and blurs the edges, as only haze and clipping do otherwise.
             hidden |= gap.whole & (CLIPPED < np.median(thumbnail[gap.core]) < 255 - CLIPPED)
     return hidden
+
+
+def readable(shown: Flags) -> Flags:
+    """The part of an aligned frame to read its light from, given the (h, w) part of the view that it shows.
+
+    Beyond its edge lie copies of that edge. In a narrow strip, they sway the light less than a hole would.
+    """
+    return shown if shown.mean() < NEARLY_ALL else np.ones_like(shown)
 
 
 def filled(images: Bytes, seen: Flags, ground: Flags) -> Bytes:

@@ -9,7 +9,7 @@ from ...frames.align import texture
 from ...frames.gaps import GapFinder
 from ...frames.pixels import resized_mask, to_grey
 from ...light.meter import Meter, Reading
-from ...light.obstructions import obstructed
+from ...light.obstructions import obstructed, readable
 from ...light.timing import TimeCheck, odds_of_other_sun, suns_after
 from ...results.model import Setting
 
@@ -45,12 +45,12 @@ class Examiner:
 
     def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
         """On an aligned thumbnail, which shows the part of the view that is `seen`."""
-        hidden, share = None, 0.0
+        hidden, share, read = None, 0.0, readable(seen)
         if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
             found = obstructed(self._meter, gaps, thumbnail, time, sun, seen)
             if share := float(found[self._ground & seen].mean()):
-                hidden, seen = found, seen & ~found
-        meter = self._meter.within(seen)
+                hidden, read = found, read & ~found
+        meter = self._meter.within(read)
         reading = meter.measure(thumbnail, time, sun)
         return Verdict(reading, hidden, share, self._correction(meter, thumbnail, time, sun, reading))
 

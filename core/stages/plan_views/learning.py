@@ -12,7 +12,7 @@ from ...frames.pixels import to_grey
 from ...frames.views import View
 from ...frames.warp import Warp
 from ...light.calibrate import Calibration, calibrate
-from ...light.obstructions import filled, obstructed
+from ...light.obstructions import filled, obstructed, readable
 from ...light.timing import Timing
 from .clock_spells import borne_out, find_timing
 from .survey import Daylight
@@ -51,12 +51,13 @@ def learn_view(
     """Calibrate aligned thumbnails, and again without what that does not explain, if there is any such."""
     shown, finder = np.array([view.shown(warp) for warp in warps]), GapFinder(view.reference, ground)
     gaps = [finder.gaps(texture(to_grey(image)), part) for image, part in zip(images, shown, strict=True)]
-    hidden, whole, kept = np.zeros_like(shown), filled(images, shown, ground), np.arange(len(images))
-    calibration = calibrate(whole, sun, ground, sky, times, shown)
+    read = np.array([readable(part) for part in shown])
+    hidden, whole, kept = np.zeros_like(shown), filled(images, read, ground), np.arange(len(images))
+    calibration = calibrate(whole, sun, ground, sky, times, read)
     timing = find_timing(calibration, whole, times, sun, daylight)
     if len(timing.spells):
         timely = np.flatnonzero(timing.hours(times) == 0)
-        trial = calibrate(whole[timely], sun[timely], ground, sky, times[timely], shown[timely])
+        trial = calibrate(whole[timely], sun[timely], ground, sky, times[timely], read[timely])
         timing = borne_out(timing, trial.meter, whole, times, sun)
         if len(timing.spells):
             calibration, kept, whole = trial, timely, whole[timely]
@@ -66,7 +67,7 @@ def learn_view(
             hidden[i] = obstructed(calibration.meter, gaps[i], images[i], times[i], sun[i], shown[i])
         if (hidden[suspects] & ground).sum() < NEGLIGIBLE * len(kept) * ground.sum():
             break
-        seen = (shown & ~hidden)[kept]
+        seen = (read & ~hidden)[kept]
         whole = filled(images[kept], seen, ground)
         calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen)
     covers = [
