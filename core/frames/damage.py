@@ -126,7 +126,7 @@ class Inspector:
         if abs(dy) >= self._thin:
             trials.append((dy - self._height * np.sign(dy), dx))
         halves = (0, self._height // 2), (self._height // 2, self._height)
-        fits = (likeness(detail, self._reference, *rows, *at) for rows in halves for at in trials)
+        fits = (likeness(detail, self._reference, a, b, y, x) for a, b in halves for y, x in trials)
         # Any two horizons are somewhat alike, so it must fit about as well as the rest.
         rest = likeness(detail, self._reference, 0, self._height, dy, dx)
         return max(fits, default=0) > max(MATCHING, WRAPPED * rest)

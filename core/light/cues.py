@@ -86,7 +86,7 @@ class CueReader:
 
     def within(self, seen: Flags) -> "CueReader":
         """The reader for a frame that shows only this (h, w) part of the view."""
-        kept = seen.ravel()[self.spots].reshape(3, -1).all(0)
+        kept = np.asarray(seen.ravel()[self.spots].reshape(3, -1).all(0))
         kept = kept & kept[::-1]  # Each spot is compared with the one as far from the other end.
         if not kept.any():
             return self

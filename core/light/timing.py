@@ -156,7 +156,7 @@ class TimeCheck:
         fits = (_unit(expected - expected.mean(1, keepdims=True)) @ _unit(alike - alike.mean())).clip(0)
         best = int((fits * (suns[:, 2] > 0)).argmax())
         is_better = 1 - fits[best] ** 2 < (1 - FRAME_PROOF) * (1 - fits[_STATED] ** 2)
-        return float(HOURS[best]) * (fits[best] > LIKENESS and is_better and abs(HOURS[best]) > LEAST_HOURS)
+        return float(HOURS[best] * (fits[best] > LIKENESS and is_better and abs(HOURS[best]) > LEAST_HOURS))
 
     @cached_property
     def _curve(self) -> Floats:
