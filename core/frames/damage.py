@@ -210,7 +210,7 @@ class Inspector:
         dy = frame.offset[0]
         return bool(
             self._detail_of(band.start - dy, band.stop - dy) >= SOME_DETAIL
-            and self._likeness(frame, band) < ASTRAY
+            and -ASTRAY / 2 < self._likeness(frame, band) < ASTRAY  # A shore may turn into its negative.
             and CLIPPED < np.median(frame.picture[band.start : band.stop, ::4]) < 255 - CLIPPED
         )
 
