@@ -15,7 +15,6 @@ from ..arrays import Bytes, Floats, as_buffer
 from .align import CAPTION_MARGIN
 from .pixels import shape_of
 from .rows import (
-    ASTRAY,
     RICH_DETAIL,
     find_astray,
     find_colour_steps,
@@ -49,7 +48,8 @@ SOME_DETAIL = RICH_DETAIL / 2
 BROAD = 0.75
 # A breadth above chance, as where a band has slipped sideways over plain ground.
 PARTIAL = 0.5
-MATCHING = 0.4  # The correlation of texture that rows in place mostly pass.
+# Correlations of texture. Rows in place mostly pass the first, and unrelated ones stay within the second.
+MATCHING, UNRELATED = 0.4, 0.15
 # The best of thousands of chance matches of n pixels of texture has a correlation of about this over √n.
 CHANCE = 9.5
 WRAPPED = 0.75  # The share of the rest's correlation that a part which has wrapped around reaches.
@@ -210,7 +210,7 @@ class Inspector:
         dy = frame.offset[0]
         return bool(
             self._detail_of(band.start - dy, band.stop - dy) >= SOME_DETAIL
-            and -ASTRAY / 2 < self._likeness(frame, band) < ASTRAY  # A shore may turn into its negative.
+            and -UNRELATED < self._likeness(frame, band) < UNRELATED  # A shore may turn into its negative.
             and CLIPPED < np.median(frame.picture[band.start : band.stop, ::4]) < 255 - CLIPPED
         )
 

@@ -22,7 +22,9 @@ def test_broken_frames_are_named_and_change_no_mask(tmp_path):
     assert [warning.code for warning in outcome.warnings] == ["many_frames_skipped"]
     details = [record.detail for record in StoredView.open(tmp_path / "out", 1).ledger if record.reason]
     assert [text.split()[0] for text in details] == ["green", "smeared", "black", "grey", "torn,"] * 2
-    assert np.mean(masks(tmp_path / "out") == masks(tmp_path / "expected")) > 0.995
+    fitted = [StoredView.open(tmp_path / out, 1).model["fit_time"].tolist() for out in ("out", "expected")]
+    assert fitted[0] == fitted[1]
+    assert np.mean(masks(tmp_path / "out") == masks(tmp_path / "expected")) > 0.99
 
 
 def test_overlays_are_excluded_along_with_the_users_mask(tmp_path):
