@@ -9,6 +9,7 @@ or lock is involved: ending a lease too early costs its attempt's work, but cann
 import re
 import time
 from collections.abc import Collection
+from contextlib import suppress
 
 from .. import storage
 from ..sun import DAY
@@ -68,4 +69,5 @@ def sweep(
 ) -> None:
     """Delete the `garbage`. Unless `manifest` was committed after the listing, `spare` all the pieces."""
     paths = [store.path(name) for name in garbage(listed, manifest, ended) if name not in spare]
-    storage.each(store.out, storage.delete, [*paths, *filter(is_abandoned, map(store.path, listed))])
+    with suppress(OSError):  # The next sweep will do it.
+        storage.each(store.out, storage.delete, [*paths, *filter(is_abandoned, map(store.path, listed))])

@@ -54,8 +54,7 @@ def commit(
         sizes = {name: manifest.sizes.get(name) or listed.get(name, 0) for name in sorted(manifest.pieces)}
         if store.commit(manifest := replace(manifest, sizes=sizes), now.replacing):
             spare = spare if spare is not None else head.pieces if head else ()
-            with suppress(OSError):  # The next sweep will do it.
-                sweep(store, listed, manifest, ended=ticket.lease, spare=spare)
+            sweep(store, listed, manifest, ended=ticket.lease, spare=spare)
             return manifest
     raise OvertakenError
 
