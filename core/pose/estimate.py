@@ -23,7 +23,7 @@ LOG = np.log(np.arange(256, dtype=np.float32) + 8)  # The offset keeps noise in 
 LEAST_EVIDENCE = 2.0  # Log-odds against chance. Frames that are dealt the wrong suns seldom pass this,
 SURE_EVIDENCE = 10.0  # and were not seen to pass this.
 COVERED = 0.95  # The share of the sample that `heading_error` holds, before its margins.
-MARGIN, LEAST_ERROR = 1.5, 1.0  # A factor and degrees, for lenses and clocks, which the cues take as true.
+MARGIN, LEAST_ERROR = 1.8, 2.0  # A factor and degrees, for lenses and clocks, which the cues take as true.
 WIDEST_SPREADS = (30.0, 6.0, 1.2, 12.0)
 """Degrees of heading, pitch, roll and fov. If a third of the sample is further off, the angle is unknown."""
 

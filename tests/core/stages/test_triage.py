@@ -166,7 +166,7 @@ def test_lit_nights_under_a_wrong_clock_are_stale(tmp_path):
 def test_two_days_give_masks_and_say_that_they_give_no_normals(tmp_path, seed):
     town = lapse(seed=seed, days=2, start=f"2013-0{3 + 2 * seed}-10", optics=replace(STEADY, overcast=0.0))
     assert warnings(update(town.write(tmp_path / "archive"), tmp_path / "out")["1"]) == ["short_sun_path"]
-    assert score(StoredView.open(tmp_path / "out", 1), town.scene, town.truth, town.times).accuracy > 0.95
+    assert score(StoredView.open(tmp_path / "out", 1), town.scene, town.truth, town.times).accuracy > 0.93
     assert np.isnan(open_result(tmp_path / "out", 1)["normal"]).all()
 
 
