@@ -17,7 +17,8 @@ from .search import Correlator
 from .warp import STILL, Warp
 
 PATCHES = 64
-# Chance matches are rare and do not agree, so a fifth of the patches is proof of the same view.
+# Chance matches are rare and do not agree, so a fifth of the patches is proof of the same view. Half as
+# many do if they lie all over the picture, just where they are expected, as when a low sun changes the rest.
 ENOUGH_AGREEMENT = 0.2
 # Captions cannot cover this share of the patches, so no other guess needs to be tried.
 CLEAR_AGREEMENT = 0.5
@@ -88,8 +89,11 @@ class Aligner:
         return float(np.vdot(own, usual) / (np.linalg.norm(own) * np.linalg.norm(usual) + 1e-6))
 
     def _is_proof(self, picture: Floats, match: Match, expected: Warp) -> bool:
-        if match.agreement < ENOUGH_AGREEMENT or match.warp.overlap(self._shape) < LEAST_OVERLAP:
+        if match.agreement < ENOUGH_AGREEMENT / 2 or match.warp.overlap(self._shape) < LEAST_OVERLAP:
             return False
+        if match.agreement < ENOUGH_AGREEMENT:
+            is_in_place = match.span >= LEAST_SPAN and match.warp.distance(expected, self._shape) <= 1
+            return is_in_place and self.likeness(picture, match.warp) >= LEAST_LIKENESS / 2
         if is_nearby(match.warp, expected, self._shape):
             return True
         return match.span >= LEAST_SPAN and self.likeness(picture, match.warp) >= LEAST_LIKENESS

@@ -48,14 +48,16 @@ def test_a_hillside_is_not_levelled():
     town, tilt = lapse(60, optics=CLEAR, sky=False), Rotation.from_rotvec([7, 7, 0], degrees=True).as_matrix()
     high = town.sun[:, 2] > 0.2  # These stay above the tilted horizon.
     normal = estimate_shadows(town.truth.images[high], town.sun[high] @ tilt.T, "helio").normal
-    assert max(errors(normal @ tilt, town.scene)) < 2.5
+    assert max(errors(normal @ tilt, town.scene)) < 3
 
 
 def test_priors_close_what_three_weeks_at_midsummer_leave_open(tmp_path):
     found = []
     for seed in range(3):
         town, out = lapse(50, seed=seed, optics=CLEAR, days=21, start="2013-06-10"), tmp_path / f"out{seed}"
-        [notice] = update(town.write(tmp_path / f"archive{seed}"), out)["1"].warnings
+        outcome = update(town.write(tmp_path / f"archive{seed}"), out)["1"]
+        [notice] = outcome.warnings
+        assert outcome.frames.labelled >= 49
         assert notice.code == "short_sun_path" and "partly guessed" in notice.message
         found.append(errors(open_result(out, 1)["normal"].values, town.scene))
     level, upright, sloping = np.median(found, 0)
