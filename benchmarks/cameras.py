@@ -43,8 +43,12 @@ STAGES = {"fit": "", "stereo": "stereo_"}
 NEAR_DEGREES = 10  # what `normal_confidence` is the chance of
 SUNLESS_SHARES = (0.05, 0.4, 0.95)  # a desert, a temperate town, and a northern winter
 HARSH_SIZE, HARSH_FRAMES = (360, 480), 120  # about as the street cameras
-UNTOUCHED = {"town": partial(synthetic.make_scene, thin=True), "landscape": synthetic.make_landscape}
-FIRST_SEEDS = {"town": 0, "landscape": 100}
+# For each kind of scene: what makes it, its first seed, and the haze that is added to its own.
+UNTOUCHED = {
+    "town": (partial(synthetic.make_scene, thin=True), 0, synthetic.HARSH.haze),
+    "landscape": (synthetic.make_landscape, 200, 0.0),
+    "murk": (synthetic.make_landscape, 100, synthetic.HARSH.haze),
+}
 
 Label = dict[str, str]
 Scores = dict[str, dict[str, float]]
@@ -399,12 +403,13 @@ def surfaces(bench: Bench) -> None:
 def untouched(bench: Bench) -> None:
     """Scenes with every hardship. Never tune on these seeds, or they will say nothing of new cameras."""
     rows = []
-    for (kind, make), (number, sunless) in product(UNTOUCHED.items(), enumerate(SUNLESS_SHARES, 1)):
-        name, seed = f"{kind}{number}", FIRST_SEEDS[kind] + number
+    for kind, (number, sunless) in product(UNTOUCHED, enumerate(SUNLESS_SHARES, 1)):
+        make, first, haze = UNTOUCHED[kind]
+        name, seed = f"{kind}{number}", first + number
         if bench.only and name not in bench.only:
             continue
         scene, times = make(*HARSH_SIZE, seed), year(HARSH_FRAMES, seed)
-        optics = replace(synthetic.HARSH, overcast=sunless)
+        optics = replace(synthetic.HARSH, overcast=sunless, haze=haze)
         truth = synthetic.render(scene, sun_directions(times, *PLACE), optics, seed, times=times)
         with tempfile.TemporaryDirectory() as archive:
             synthetic.write_camera(archive, name, times, truth.images)
