@@ -20,9 +20,7 @@ HORIZON_MARGIN = 0.02  # Radians by which water may seem to lie above the horizo
 SHADE_AND_SUN = (25, 75)  # Percentiles of the foreground's changes.
 SWEEPS = 60  # Of coordinate descent, which is slow as the three brightnesses are much alike.
 OUTLIER = 0.2
-MIRROR_GAIN = (
-    1.5  # The mix gives a part of the mirrored sky to the foreground's shade, which is much like it.
-)
+MIRROR_GAIN = 1.5  # The mix gives some of the mirrored sky to the foreground's shade, which is like it.
 NARROWEST_WATER, PATTERN = 7, 0.1  # In cells, and in log brightness from one cell to the next.
 FAINTEST = 0.03  # Any error of the response fakes a smaller distance, so that is taken for none.
 FOREGROUND_PERCENTILE, THICKEST_GLARE = 25, 0.25  # Of the distances; and more is fog, with no foreground.

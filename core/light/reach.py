@@ -28,10 +28,8 @@ MOUNTAINS = 12  # Degrees. Lower ridges shade less, and all this counts for less
 USUAL_NOVELTY, BY_NOVELTY = 1.0, 4.0
 LEAST_NOVELTY, MOST_NOVELTY = 0.0, 1.5
 LEAST_ODDS = -4
-NEAR_WEIGHT, FAR = (
-    0.6,
-    0.1,
-)  # Near the camera, brightness says enough. The weight is whole from this distance on.
+# Near the camera, brightness says more. The weight is whole from this distance on.
+NEAR_WEIGHT, FAR = 0.6, 0.1
 
 
 @dataclass(frozen=True)
