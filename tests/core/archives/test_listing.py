@@ -234,4 +234,5 @@ def test_real_cameras_are_listed_whole():
         "curitiba": 150,
         "orlando": 643,
         "torbole": 260,
+        "hubbardbrook": 81,
     }
