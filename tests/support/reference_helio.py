@@ -283,10 +283,8 @@ def surroundings(own, seen, prior, cells, sensor):
 
 
 def with_surroundings(own, around, blind):
-    say, sureness = (
-        np.interp(blind, [0, 1], ends) for ends in ([votes.SURROUNDINGS, 1], [1, votes.VEILED_SURENESS])
-    )
-    return sureness * ((1 - say) * own + say * around)
+    say = votes.SURROUNDINGS + (1 - votes.SURROUNDINGS) * blind**3
+    return np.interp(blind, [0, 1], [1, votes.VEILED_SURENESS]) * ((1 - say) * own + say * around)
 
 
 def refined_odds(odds, own, nearby, slack, gap):

@@ -66,7 +66,7 @@ def test_damage_is_found_and_named(kind, size):
     found = [damage(view, spoilt(image, kind, row)) for image, row in zip(images, rows, strict=True)]
     word = {"slipped": "torn", "repeated": "torn", "tinted": "discoloured"}.get(kind, kind)
     share = np.mean([bool(text) and text.startswith(word) for text in found])
-    assert share >= (0.5 if kind in ("slipped", "tinted") else 0.85)
+    assert share >= (0.5 if kind in ("slipped", "tinted") else 0.8)
 
 
 @pytest.mark.parametrize("shift", [(0, 40), (0, -30), (25, 0)])

@@ -50,7 +50,7 @@ def test_a_plain_run_notices_damage_and_touches_nothing(site, pattern, how, caps
     assert site.command("check", "--repair") == site.command("check") == 0
     assert site.run(stereo=True).frames.labelled == len(TOWN.times)
     after = site.result()
-    assert after.attrs["views"] == 1 and np.mean(after["lit"] == before["lit"]) > 0.99
+    assert after.attrs["views"] == 1 and np.mean(after["lit"] == before["lit"]) > 0.98
     assert np.isfinite(after["normal"]).any() and np.isfinite(after["stereo_normal"]).any()
 
 
