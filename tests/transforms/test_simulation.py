@@ -35,6 +35,9 @@ SEEDS = int(os.environ.get("HELIOMASK_SEEDS", 6))
 SIZE = (54, 72)
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
     """An archive, its results, and frames that have yet to arrive. Camera 2 has three views."""
