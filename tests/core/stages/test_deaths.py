@@ -87,10 +87,12 @@ from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.common import deaths, sigterm
 with deaths.guarded(CameraStore.at(sys.argv[1], 1), Run("", "", Settings(), is_guarded=True), "fit", 0):
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # As if the main thread were busy in C.
     os.kill(os.getpid(), signal.SIGTERM)
-    time.sleep(60)
+    time.sleep(20)
+    os._exit(0)
 """
-    assert subprocess.run([sys.executable, "-c", code, store.out]).returncode == -signal.SIGTERM
+    assert subprocess.run([sys.executable, "-c", code, store.out]).returncode == 128 + signal.SIGTERM
     assert storage.children(store.folder) == ["marks"] and not list(storage.walk(store.folder))
 
 
