@@ -16,8 +16,8 @@ import numpy as np
 from archives import CACHE, PLACE, rendered
 from measure import HELIOMASK, measure, print_table
 
-from heliomask.core import open_result, storage, sun_directions, synthetic
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core import demo, open_result, storage, sun_directions
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run
 from heliomask.core.stages.in_sequence import update_camera
@@ -85,14 +85,12 @@ def waiting(folder: Path) -> None:
             seconds[delay].append(measure([*HELIOMASK, "run", archive, out, "--quiet"]).wall)
         counts = {"First run of 300 frames": relay.requests.copy()}
         relay.delay, camera = 0, find_cameras(archive)[0]
-        times = synthetic.daytime_times(44, *PLACE, np.datetime64("2014-06-01"), 5, 0)
-        frames = synthetic.render(
-            synthetic.make_scene(480, 640, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0
-        )
+        times = demo.daytime_times(44, *PLACE, np.datetime64("2014-06-01"), 5, 0)
+        frames = demo.render(demo.make_scene(480, 640, 0), sun_directions(times, *PLACE), demo.WEBCAM, 0)
         each = []
         for part in [*(slice(index, index + 1) for index in range(20)), slice(20, 44), slice(0), slice(0)]:
             shutil.rmtree(folder, ignore_errors=True)
-            synthetic.write_camera(folder, "1", times[part], frames.images[part], layout="months")
+            demo.write_camera(folder, "1", times[part], frames.images[part], layout="months")
             gcs.upload(folder, archive)
             relay.requests = Counter()
             update_camera(camera, Run.start(archive, out, None))
@@ -115,14 +113,12 @@ def waiting(folder: Path) -> None:
 
 def year(folder: Path) -> None:
     """Two frames a night. Masks are compared from one night to the next, unless a refit came between."""
-    times = synthetic.daytime_times(740, *PLACE, np.datetime64("2013-01-01"), 370, 0)
-    frames = synthetic.render(
-        synthetic.make_scene(120, 160, 0), sun_directions(times, *PLACE), synthetic.WEBCAM, 0
-    )
+    times = demo.daytime_times(740, *PLACE, np.datetime64("2013-01-01"), 370, 0)
+    frames = demo.render(demo.make_scene(120, 160, 0), sun_directions(times, *PLACE), demo.WEBCAM, 0)
     archive, out, model, masks, changed, most = folder / "archive", folder / "nightly", None, None, 0, 0
     for night, part in enumerate([slice(10), *(slice(index, index + 2) for index in range(10, 740, 2))]):
-        synthetic.write_camera(archive, "1", times[part], frames.images[part])
-        synthetic.write_table(archive, {"1": PLACE})
+        demo.write_camera(archive, "1", times[part], frames.images[part])
+        demo.write_table(archive, {"1": PLACE})
         update(archive, out)
         models = [view.model for view in CameraStore.at(out, 1).head()[0].views]
         if models and night % 5 == 0:

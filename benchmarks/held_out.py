@@ -11,14 +11,14 @@ from cameras import REAL, Bench, percent
 from measure import print_table
 from scipy.optimize import minimize
 
-from heliomask.core.archives.cameras import Camera
-from heliomask.core.frames.pixels import resized
-from heliomask.core.light import judge
+from heliomask.core.archives.cameras.finding import Camera
+from heliomask.core.frames.resizing import resized
+from heliomask.core.light.sunny import judge
 from heliomask.core.results.model import read_setting
 from heliomask.core.results.placing import warp_of
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.common import decoding
+from heliomask.core.stages import decoding
 from heliomask.core.stages.in_sequence import update_camera
 
 RIDGE = 0.02  # Seven cameras nearly separate, so an unheld fit would run away.

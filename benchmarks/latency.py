@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from heliomask.core import open_result, sun_directions, synthetic
+from heliomask.core import demo, open_result, sun_directions
 from heliomask.core.results.store import CameraStore
 from heliomask.pipeline import cli
 
@@ -43,11 +43,11 @@ def idle_cost(process: psutil.Process) -> str:
 
 def measure(folder: Path, interval: float) -> bool:
     archive, out, nightly = folder / "archive", folder / "out", folder / "nightly"
-    times = synthetic.daytime_times(STORED + DROPPED, *PLACE, np.datetime64("2013-01-01"), 365)
-    truth = synthetic.render(synthetic.make_scene(*SIZE), sun_directions(times, *PLACE), synthetic.WEBCAM)
-    camera = synthetic.write_camera(archive, "1", times[:STORED], truth.images[:STORED], "flat")
-    waiting = synthetic.write_camera(folder / "waiting", "1", times[STORED:], truth.images[STORED:], "flat")
-    synthetic.write_table(archive, {"1": PLACE})
+    times = demo.daytime_times(STORED + DROPPED, *PLACE, np.datetime64("2013-01-01"), 365)
+    truth = demo.render(demo.make_scene(*SIZE), sun_directions(times, *PLACE), demo.WEBCAM)
+    camera = demo.write_camera(archive, "1", times[:STORED], truth.images[:STORED], "flat")
+    waiting = demo.write_camera(folder / "waiting", "1", times[STORED:], truth.images[STORED:], "flat")
+    demo.write_table(archive, {"1": PLACE})
     incremental_run = ["run", str(archive), str(nightly), "--quiet"]
     cli.main(incremental_run)
 

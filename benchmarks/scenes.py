@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from heliomask.core import sun_directions, synthetic
+from heliomask.core import demo, sun_directions
 from heliomask.core.shadows.estimate import fit_stack
 from heliomask.core.shadows.method import Stack
 from heliomask.core.shadows.registry import get_method
 
 PLACE = (47.37, 8.54)
-CLOUDY = replace(synthetic.WEBCAM, jitter=0.0, caption=False)
+CLOUDY = replace(demo.WEBCAM, jitter=0.0, caption=False)
 CLEAR = replace(CLOUDY, overcast=0.0)
 
 
@@ -40,14 +40,12 @@ def case(name: str, images: np.ndarray, sun: np.ndarray, ground: np.ndarray, lit
 
 
 def year(frames: int, seed: int) -> np.ndarray:
-    return synthetic.daytime_times(frames, *PLACE, np.datetime64("2013-01-01"), 365, seed)
+    return demo.daytime_times(frames, *PLACE, np.datetime64("2013-01-01"), 365, seed)
 
 
-def rendered(
-    name: str, optics: synthetic.Optics, times: np.ndarray, seed: int, size: tuple[int, int]
-) -> Case:
-    scene, sun = synthetic.make_scene(*size, seed), sun_directions(times, *PLACE)
-    truth = synthetic.render(scene, sun, optics, seed)
+def rendered(name: str, optics: demo.Optics, times: np.ndarray, seed: int, size: tuple[int, int]) -> Case:
+    scene, sun = demo.make_scene(*size, seed), sun_directions(times, *PLACE)
+    truth = demo.render(scene, sun, optics, seed)
     return case(name, truth.images, sun, ~scene.sky, truth.lit)
 
 

@@ -8,18 +8,19 @@ from dataclasses import astuple, dataclass, field
 import numpy as np
 
 from . import storage
-from .archives import images, names
+from .archives import names
+from .archives.cameras.ids import camera_id
 from .archives.faults import BadFrame
-from .archives.ids import camera_id
+from .archives.images import decoding
 from .arrays import LIT, SHADOW, UNKNOWN, Bytes
 from .errors import HeliomaskError, UsageError
-from .frames.pixels import shape_of
+from .frames.resizing import shape_of
 from .results.ledger import Record
 from .results.naming import file_stems, stem
 from .results.placing import frame_mask, usual_size
 from .results.store import CameraStore
 from .results.stored import StoredView, open_manifest
-from .stages.common.tasks import explain
+from .workers.tasks import explain
 
 DARKEST_WHITE, BRIGHTEST_BLACK = 192, 63
 ASPECT_TOLERANCE = 0.02
@@ -148,7 +149,7 @@ def read_labels(path: str) -> Bytes:
     from PIL import Image
 
     data = storage.read(path)
-    picture = images.decode(data)
+    picture = decoding.decode(data)
     if picture.max() == 1:
         raise UsageError("it holds only the levels 0 and 1, but lit must be white (255)")
     labels = np.full(shape_of(picture), UNKNOWN, np.uint8)

@@ -63,7 +63,7 @@ class Settings:
         if self.tile_pixels < 1:
             raise UsageError(f"a tile must have at least 1 pixel, not {self.tile_pixels}")
         if self.time_pattern:
-            from .archives.stamps import check_pattern
+            from .archives.times.stamps import check_pattern
 
             check_pattern(self.time_pattern)
 

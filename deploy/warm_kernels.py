@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heliomask.core import sun_directions, synthetic, tally
+from heliomask.core import demo, sun_directions, tally
 from heliomask.core.settings import METHODS
 from heliomask.pipeline import cli
 
@@ -16,13 +16,13 @@ PLACE = (47.37, 8.54)
 
 
 def run_every_method(folder: Path) -> int:
-    times = synthetic.daytime_times(60, *PLACE, np.datetime64("2013-01-01"), 365)
-    optics = replace(synthetic.WEBCAM, broken=0.2)  # Some kernels run only on frames that look broken.
-    scene = synthetic.make_scene(330, 440)  # Others run only on pictures that are larger than a thumbnail.
-    truth = synthetic.render(scene, sun_directions(times, *PLACE), optics)
+    times = demo.daytime_times(60, *PLACE, np.datetime64("2013-01-01"), 365)
+    optics = replace(demo.WEBCAM, broken=0.2)  # Some kernels run only on frames that look broken.
+    scene = demo.make_scene(330, 440)  # Others run only on pictures that are larger than a thumbnail.
+    truth = demo.render(scene, sun_directions(times, *PLACE), optics)
     archive = folder / "archive"
-    synthetic.write_camera(archive, "1", times, truth.images)
-    synthetic.write_table(archive, {"1": PLACE})
+    demo.write_camera(archive, "1", times, truth.images)
+    demo.write_table(archive, {"1": PLACE})
     return max(
         cli.main(["run", str(archive), str(folder / method), "--method", method, "--stereo", "--quiet"])
         for method in METHODS

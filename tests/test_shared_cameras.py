@@ -17,7 +17,7 @@ import pytest
 from PIL import Image
 
 from heliomask.core import open_result
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.archives.listing import list_files, list_frames, read_frame
 from heliomask.core.sun import directions_at
 from heliomask.pipeline.cli import main

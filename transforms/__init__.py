@@ -5,7 +5,7 @@
 The names below are the public interface. The stages that they are made of may change.
 """
 
-from ..core.stages.common.tasks import Outcome
+from ..core.workers.tasks import Outcome
 from .frames import FindCameras
 from .shadows import EstimateShadows
 from .stereo import RunStereo

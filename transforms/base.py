@@ -9,12 +9,11 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import SetupOptions
 
-from ..core import tally
+from ..core import tally, workers
 from ..core.settings import Run
-from ..core.stages import common
-from ..core.stages.common.parking import unpark
-from ..core.stages.common.tasks import Failure, Outcome, Task, attempt
 from ..core.stages.in_sequence import NewView
+from ..core.workers.parking import unpark
+from ..core.workers.tasks import Failure, Outcome, Task, attempt
 
 NAMESPACE = "heliomask"
 
@@ -89,7 +88,7 @@ def on_runner(run: Run, collection: Any) -> Run:
     if "Direct" in runner or "FnApi" in runner:
         return run
     setup = collection.pipeline.options.view_as(SetupOptions)
-    setup.beam_plugins = sorted({*(setup.beam_plugins or ()), f"{common.__name__}.sigterm"})
+    setup.beam_plugins = sorted({*(setup.beam_plugins or ()), f"{workers.__name__}.sigterm"})
     return replace(run, is_guarded=True)
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import apache_beam as beam
 
 from ..core import storage
-from ..core.archives.cameras import Camera, find_cameras
+from ..core.archives.cameras.finding import Camera, find_cameras
 from ..core.settings import Run
 from ..core.stages.beginning import begin, start
-from ..core.stages.common.tasks import Outcome, Task
 from ..core.stages.list_frames.backlog import Job, add_sun
+from ..core.workers.tasks import Outcome, Task
 from .base import CountingFn, step
 
 

@@ -8,8 +8,8 @@ import apache_beam as beam
 from ..core.stages import across_workers
 from ..core.stages.across_workers import Share
 from ..core.stages.beginning import is_small
-from ..core.stages.common.tasks import Outcome, Task
 from ..core.stages.in_sequence import label_and_commit
+from ..core.workers.tasks import Outcome, Task
 from .base import CountingFn, GroupByCamera, split, step
 
 

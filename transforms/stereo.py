@@ -8,8 +8,6 @@ import apache_beam as beam
 
 from ..core.settings import Run, Settings
 from ..core.stages.across_workers import start_stereo
-from ..core.stages.common.tasks import Failure, Outcome, Task
-from ..core.stages.run_stereo.ends import StereoPlan, commit_stereo
 from ..core.stages.run_stereo.solving import (
     SampledBatch,
     StereoStrip,
@@ -18,6 +16,8 @@ from ..core.stages.run_stereo.solving import (
     solve_tile,
     solve_view,
 )
+from ..core.stages.run_stereo.start_and_commit import StereoPlan, commit_stereo
+from ..core.workers.tasks import Failure, Outcome, Task
 from .base import CountingFn, GroupByCamera, on_runner, part_of, split, step
 from .masks import CollectOutcomes
 from .tiles import GroupByTile

@@ -6,11 +6,11 @@ from typing import Any
 import apache_beam as beam
 
 from ..core.stages.across_workers import Pending, Share, hand_out
-from ..core.stages.common.parking import park
-from ..core.stages.common.tasks import Failure
 from ..core.stages.cut_tiles import SolvedTile, Strip, cut_frames
 from ..core.stages.fit_tiles import assemble_models, cuts_to_make, fit_tile
 from ..core.stages.plan_views.plan import Plan
+from ..core.workers.parking import park
+from ..core.workers.tasks import Failure
 from .base import GroupByCamera, is_going, part_of, step
 
 

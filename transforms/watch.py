@@ -16,11 +16,11 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
 from ..core import storage
 from ..core.settings import Run, Settings
-from ..core.stages.common.tasks import Outcome
 from ..core.watching.notifications import acknowledge
 from ..core.watching.rounds import Agenda, Call, plan_round
 from ..core.watching.visits import Memory, visit
 from ..core.watching.watch import INTERVAL, Watch
+from ..core.workers.tasks import Outcome
 from .base import CountingFn, on_runner
 from .watch_clock import Tick, stopping
 

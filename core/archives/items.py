@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeVar
 
 from .. import storage
 from ..storage import Entry
-from . import exif, names, zips
+from . import names, zips
 from .faults import BadFrame, check_bytes
 from .limits import MAX_FRAME_BYTES
+from .times import exif
 
 _T = TypeVar("_T")
 # EXIF in a JPEG is at most 64 KiB, and comes first: only a short JFIF segment may precede it.
@@ -78,9 +79,9 @@ class Item:
 
     def exif_block(self) -> bytes:
         """Raises BadFrame and OSError."""
-        from . import images  # Listing by name needs no NumPy.
+        from .images import decoding  # Listing by name needs no NumPy.
 
-        return self._from_header(images.exif_block)
+        return self._from_header(decoding.exif_block)
 
     def clocks(self) -> Clocks:
         """Opens the picture, once. Raises BadFrame and OSError."""
@@ -97,10 +98,10 @@ class Item:
 
     def pixels(self) -> int:
         """The picture's area, or 0 if that cannot be read."""
-        from . import images
+        from .images import decoding
 
         try:
-            height, width = self._from_header(images.picture_size)
+            height, width = self._from_header(decoding.picture_size)
         except (BadFrame, OSError):
             return 0
         return height * width
@@ -112,7 +113,7 @@ class Item:
         return storage.read(self.entry.path, 0, size)
 
     def _from_header(self, parse: Callable[[bytes], _T]) -> _T:
-        from . import jpeg
+        from .images import jpeg
 
         self.check()
         if self.size > _HEAD_BYTES and (head := self._head(_HEAD_BYTES)).startswith(jpeg.SIGNATURE):

@@ -8,7 +8,7 @@ from itertools import islice
 from .. import storage
 from ..storage import Child
 from . import names
-from .ids import camera_id
+from .cameras.ids import camera_id
 
 # Enough to see the whole of a folder of months, or of one level of the AMOS distribution.
 _PEEK = 256

@@ -8,16 +8,17 @@ from typing import Any
 
 from .. import storage
 from ..storage import Entry
-from . import learning, names, stamps, zips
-from .cameras import Camera
+from . import names, zips
+from .cameras.finding import Camera
+from .cameras.zones import parse_zone
 from .faults import BadFrame
-from .habits import Habits
 from .items import Item, loose_item, members, read_file
 from .names import is_times_table
 from .notices import notices, remark_on
-from .passed import passed_kind, tally_passed
-from .timetables import read_timetables
-from .zones import parse_zone
+from .times import learning, stamps
+from .times.habits import Habits
+from .times.timetables import read_timetables
+from .unread_files import passed_kind, tally_passed
 
 __all__ = [
     "Frame",

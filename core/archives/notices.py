@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import UTC
 
 from . import names
-from .cameras import Camera
-from .evidence import SLACK_SECONDS
-from .habits import Habits
+from .cameras.finding import Camera
 from .items import Item
-from .passed import Tally, describe_passed
+from .times.evidence import SLACK_SECONDS
+from .times.habits import Habits
+from .unread_files import Tally, describe_passed
 
 # So many pictures with one time are a series whose names hold its start.
 _FEWEST_STUCK = 10

@@ -10,9 +10,9 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 from statistics import median_low
 
-from .forms import spread
 from .items import Item
-from .patterns import MONTH
+from .times.forms import spread
+from .times.patterns import MONTH
 
 # Words that mark a picture as made from, or taken beside, the ordinary one.
 _MARK = re.compile(

@@ -11,7 +11,7 @@ from ..results.store import CameraStore
 from ..results.stored import StoredView
 from ..results.tables import frames_table
 from ..settings import Settings
-from ..stages.common.tasks import explain
+from ..workers.tasks import explain
 from . import NEED_PICTURES, frames
 from .gdal import write_gdal
 from .job import ViewJob, Written

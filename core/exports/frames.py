@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import cv2
 import numpy as np
 
-from ..archives import images
+from ..archives.images import decoding
 from ..arrays import SHADOW, Bytes
-from ..frames.pixels import limited_shape, resized, shape_of
+from ..frames.resizing import limited_shape, resized, shape_of
 from ..frames.selection import evenly
 from ..results.naming import file_stems
 from ..results.pictures import encode, mask_picture
@@ -27,7 +27,7 @@ def write_masks(job: ViewJob, written: Written) -> None:
     """A PNG for each frame that overlays its picture. The archive is needed only for unusual sizes."""
     stems, usual, absent = file_stems(job.stored.ledger), usual_size(job.stored), 0
     for record, data in job.originals(job.records):
-        size = usual if isinstance(data, str) else images.picture_size(data)
+        size = usual if isinstance(data, str) else decoding.picture_size(data)
         absent += isinstance(data, str)
         written.write(f"{stems[record.time]}.png", encode(mask_picture(frame_mask(job.stored, record, size))))
     if absent:

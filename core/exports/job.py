@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import storage
-from ..archives import images
+from ..archives.images import decoding
 from ..archives.listing import read_frame
 from ..arrays import Bytes
-from ..frames.pixels import Shape
+from ..frames.resizing import Shape
 from ..results.ledger import Record, digest
 from ..results.stored import StoredView
-from ..stages.common.decoding import FRAME_FAULTS
-from ..stages.common.tasks import explain
+from ..stages.decoding import FRAME_FAULTS
+from ..workers.tasks import explain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,4 +87,4 @@ class ViewJob:
             if isinstance(data, str):
                 written.faults.append(f"{record.source}: {data}")
             else:
-                yield record, images.decode(data, at_least)
+                yield record, decoding.decode(data, at_least)

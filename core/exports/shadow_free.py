@@ -12,10 +12,10 @@ import cv2
 import numpy as np
 
 from ..arrays import LIT, SHADOW, UNKNOWN, Array, Bytes, Flags, Floats
-from ..frames.pixels import reduced_shape, resized, shape_of
+from ..frames.resizing import reduced_shape, resized, shape_of
 from ..light.air import veil_of
 from ..light.model import FrameLight, Sensor
-from ..pose.camera import places_of
+from ..light.pose.camera import places_of
 from ..results.ledger import Record
 from ..results.model import read_geometry
 from ..results.placing import frame_mask, warp_of

@@ -12,7 +12,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from ..arrays import LIT, SHADOW, UNKNOWN, Bytes, Floats
-from ..frames.pixels import Shape
+from ..frames.resizing import Shape
 from ..results.pictures import OVERLAY_COLOURS
 from .hours import LEAST_COVERAGE, LEAST_SHOWN
 from .sampling import local_days

@@ -13,7 +13,7 @@ from ..results.naming import stem
 from ..results.placing import usual_size
 from ..results.stored import StoredView
 from ..results.tables import Cell, encode_table, iso_time
-from ..stages.common.decoding import load_mask
+from ..stages.decoding import load_mask
 from ..sun import elevation
 
 COLUMNS = ("time", "frame", "sunny", "sun_azimuth", "sun_elevation", "sunlit_share", "known_share")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
-from ..kernels import inlined, kernel
+from ..numerics.compiling import inlined, kernel
 
 f32, u16 = np.float32, np.uint16
 

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
-from .align import LEAST_SPAN, Aligner, Match, has_moved, is_nearby, texture
+from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, is_nearby, texture
+from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
-from .damage import Inspector
-from .outliers import sound_mean, without_odd_seams
-from .pixels import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
+from .daylight.night_signs import Look
+from .resizing import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
 from .selection import evenly
-from .signs import Look
-from .warp import STILL, Warp, middle_warp
+from .unfit.damage import Inspector
+from .unfit.outliers import sound_mean, without_odd_seams
 
 FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..archives.cameras import Camera
+from ..archives.cameras.finding import Camera
 from ..archives.listing import Frame, list_files, read_listing
 from ..arrays import Integers
 from ..errors import HeliomaskError
-from ..frames.daylight import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
-from ..frames.night import NightCheck
-from ..frames.placeholders import is_card
-from ..frames.repeats import Originals, fingerprint
+from ..frames.daylight.day_or_night import NightCheck
+from ..frames.daylight.night_signs import Signs
+from ..frames.daylight.sun_fit import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
 from ..frames.selection import spread
-from ..frames.signs import Signs
+from ..frames.unfit.placeholders import is_card
+from ..frames.unfit.repeats import Originals, fingerprint
 from ..results.ledger import digest
 from ..settings import Settings
-from ..stages.common import decoding
+from ..stages import decoding
 from ..stages.plan_views.survey import picture_of
 from ..sun import directions_at, elevation
 

@@ -4,18 +4,18 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ..archives.cameras import Camera
+from ..archives.cameras.finding import Camera
 from ..errors import DamageError
 from ..frames.views import FEWEST_FRAMES
 from ..results.manifest import FrameCounts, name_unreadable
 from ..results.store import MANIFEST, CameraStore
 from ..settings import Run, Settings
-from ..stages.common.tasks import Outcome, explain
 from ..stages.list_frames.backlog import Job, add_sun, find_work, fresh_job, is_daytime, with_all_frames
 from ..stages.plan_views import succession
 from ..stages.plan_views.identity import check_same_camera
 from ..stages.plan_views.plan import lasting_views, why_unfit
 from ..stages.plan_views.survey import survey
+from ..workers.tasks import Outcome, explain
 
 
 def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Outcome, str]:

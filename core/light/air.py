@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats
-from ..kernels import inlined, kernel
-from . import quick
+from ..numerics import fast_math
+from ..numerics.compiling import inlined, kernel
 from .model import FrameAir, FrameLight, Light
 
 f32 = np.float32
@@ -74,7 +74,7 @@ class Veil(NamedTuple):
 @inlined
 def aureole(cosine: f32) -> f32:
     """The log of Henyey and Greenstein's phase function over its value at a right angle, but for a factor."""
-    return -quick.log(f32(1) - _PEAK * cosine)
+    return -fast_math.log(f32(1) - _PEAK * cosine)
 
 
 @inlined
@@ -83,9 +83,11 @@ def veil_at(
 ) -> tuple[f32, f32, f32, f32]:
     """The fields of a `Veil` at one pixel, whose line of sight has this `cosine` with the sun."""
     sideways = f32(air.slant) * across + f32(air.bend) * (across * across - f32(1 / 3))
-    exponent = quick.clamp(f32(air.glow) * aureole(cosine) + sideways, -LARGEST_EXPONENT, LARGEST_EXPONENT)
-    airlight = f32(air.airlight) * quick.exp(exponent)
-    through = quick.exp(max(-f32(air.thickness) * distance, -LARGEST_EXPONENT))
+    exponent = fast_math.clamp(
+        f32(air.glow) * aureole(cosine) + sideways, -LARGEST_EXPONENT, LARGEST_EXPONENT
+    )
+    airlight = f32(air.airlight) * fast_math.exp(exponent)
+    through = fast_math.exp(max(-f32(air.thickness) * distance, -LARGEST_EXPONENT))
     before, mirrored = (f32(1) - through) * airlight, mirror * through * airlight
     return through, before + mirrored + haze, AIR_DOUBT * before + MIRROR_DOUBT * mirrored + haze, airlight
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..frames.pixels import Shape
-from ..kernels import kernel
-from ..pose.camera import UNKNOWN, Pose, places_of
+from ..frames.resizing import Shape
+from ..numerics.compiling import kernel
 from .air import Rays
+from .pose.camera import UNKNOWN, Pose, places_of
 
 f32 = np.float32
 

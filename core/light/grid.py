@@ -7,17 +7,17 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..kernels import kernel
-from . import quick
-from .accounts import gain_of
+from ..numerics import fast_math
+from ..numerics.compiling import kernel
 from .air import Rays, veil_of
 from .geometry import middles
-from .horizon import Horizon
+from .measure.frame_light import gain_of
+from .measure.nearby_shadows import Horizon
+from .measure.regions import pool
+from .measure.votes import SURE, Surroundings, gather_evidence, weigh
 from .model import FrameLight, Noise, Sensor, Surface
-from .reach import Reach
-from .regions import pool
 from .samples import Pixels
-from .votes import SURE, Surroundings, gather_evidence, weigh
+from .sunny.relief import Reach
 
 CELLS = 5000  # On the ground. Each is then about as wide as a person in a street scene.
 POOLED_SHARE = np.float32(0.7)  # The rest is a cell's own vote, which keeps shadows that are one cell wide.
@@ -95,7 +95,7 @@ def find_surroundings(
     edges = seen.brighter.reshape(shape), seen.warmer.reshape(shape)
     pooled = pool(odds.reshape(shape), *edges, ground, sensor.gamma).ravel()
     for i in range(len(odds)):
-        odds[i] = quick.clamp(odds[i] + POOLED_SHARE * (pooled[i] - odds[i]) + prior[i], -SURE, SURE)
+        odds[i] = fast_math.clamp(odds[i] + POOLED_SHARE * (pooled[i] - odds[i]) + prior[i], -SURE, SURE)
     return Surroundings(odds.reshape(shape), gain.reshape(shape))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, as_buffer
-from . import votes
+from .measure import votes
 from .model import Sensor
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import storage
 from ..errors import DamageError
-from ..frames.repeats import Originals
+from ..frames.unfit.repeats import Originals
 
 PLACEHOLDER_COPIES = 3
 # Sun positions are no more accurate than this, which is 2 km on the ground or 5 s on the clock.

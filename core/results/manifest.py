@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ..errors import DamageError, HeliomaskError, NoResultError
-from ..pose.camera import Angles
+from ..light.pose.camera import Angles
 from . import losses
 from .ledger import Changes, Record, brief, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION

@@ -10,7 +10,7 @@ import numpy as np
 from .. import storage, tally
 from ..arrays import UNKNOWN
 from ..errors import DamageError
-from ..frames.pixels import Shape
+from ..frames.resizing import Shape
 from .ledger import Record, from_columns, printable, to_columns
 from .model import TIME_UNITS
 from .placing import matrices

@@ -8,18 +8,18 @@ import numpy as np
 
 from ..arrays import Array, Flags, Floats, Integers
 from ..frames.captions import NO_OVERLAY
-from ..frames.night import NightCheck
+from ..frames.daylight.day_or_night import NightCheck
 from ..frames.views import View
-from ..light.cues import CueReader
+from ..light.fit.clock_offsets import Timing
 from ..light.geometry import Geometry
 from ..light.grid import Grid
-from ..light.horizon import Horizon
-from ..light.judge import Judge
-from ..light.meter import ClearDay, Meter
+from ..light.measure.meter import ClearDay, Meter
+from ..light.measure.nearby_shadows import Horizon
 from ..light.model import Surface
-from ..light.reach import Reach
-from ..light.timing import Timing
-from ..pose.camera import Pose
+from ..light.pose.camera import Pose
+from ..light.sunny.cues import CueReader
+from ..light.sunny.judge import Judge
+from ..light.sunny.relief import Reach
 from .zarr_io import Group, GroupWriter
 
 if TYPE_CHECKING:

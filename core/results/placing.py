@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import UNKNOWN, Bytes, Floats
-from ..frames.pixels import Shape
-from ..frames.warp import Warp
+from ..frames.aligning.warp import Warp
+from ..frames.resizing import Shape
 from .ledger import Record
 from .stored import StoredView
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from .. import storage
-from ..archives.ids import camera_id
+from ..archives.cameras.ids import camera_id
 from ..errors import DamageError, HeliomaskError, NoResultError
 from .ledger import Record, read_ledger
 from .manifest import Manifest

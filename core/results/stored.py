@@ -14,8 +14,8 @@ from ..archives.faults import BadFrame
 from ..archives.listing import Frame
 from ..arrays import Bytes
 from ..errors import DamageError, NoResultError
-from ..frames.pixels import Shape
-from ..pose.camera import Pose
+from ..frames.resizing import Shape
+from ..light.pose.camera import Pose
 from .ledger import Record
 from .manifest import Manifest
 from .store import CameraStore, stored_cameras

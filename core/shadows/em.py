@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array, Bytes
 from ..errors import UsageError
-from ..light.meter import Meter
+from ..light.measure.meter import Meter
 from .em_kernels import label_frame, solve_pixels
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .normals import surface_planes

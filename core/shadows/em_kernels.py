@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import LIT, UNKNOWN, Bytes, Flags, Floats
-from ..kernels import inlined, kernel
+from ..numerics.compiling import inlined, kernel
 
 CLIPPED, WHITE = np.float32(255), np.float32(3 * 255)
 # Sunlight below this many grey levels is rounding error. Then r1 = r0, and ties are shadow.

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bytes, Floats
 from ..errors import UsageError
-from ..frames.pixels import resized, shape_of
-from ..light.calibrate import calibrate
+from ..frames.resizing import resized, shape_of
+from ..light.fit.calibrate import calibrate
 from ..shape.calibrated import lighting_of
 from .method import Fit, Method, Stack
 from .registry import get_method

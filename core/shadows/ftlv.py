@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Array, Bytes, Flags, Floats
-from ..light.meter import Meter
+from ..light.measure.meter import Meter
 from .method import Fit, Labeller, Labels, Shot, Stack
 from .thresholds import fit_labels, grey_levels, quantiles
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from ..arrays import UNKNOWN, Array, Flags, as_buffer
 from ..errors import UsageError
-from ..frames.pixels import Shape, resized, shape_of, thumbnail_shape, to_grey
-from ..light import votes
-from ..light.meter import Meter
+from ..frames.resizing import Shape, resized, shape_of, thumbnail_shape, to_grey
+from ..light.fit.first_guess import level_surface
+from ..light.fit.surfaces import fit_surface
+from ..light.measure import votes
+from ..light.measure.meter import Meter
+from ..light.measure.votes import TIE, VOTE_STEPS, Surroundings
 from ..light.model import Noise, Sensor, Surface
+from ..light.pose.camera import places_of
 from ..light.samples import Samples
-from ..light.start import level_surface
-from ..light.surfaces import fit_surface
-from ..light.votes import TIE, VOTE_STEPS, Surroundings
-from ..pose.camera import places_of
 from ..shape.model import at_edges
 from ..shape.pixels import Observed
 from ..shape.planes import Effort, solve_planes

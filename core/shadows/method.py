@@ -7,12 +7,12 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, Bytes, Flags, Floats
-from ..frames.warp import STILL, Warp
+from ..frames.aligning.warp import STILL, Warp
 from ..light.air import Rays
 from ..light.geometry import Geometry
-from ..light.meter import Meter, Reading
+from ..light.measure.meter import Meter, Reading
 from ..light.model import Light
-from ..pose.camera import places_of
+from ..light.pose.camera import places_of
 from ..shape.model import Lighting
 
 

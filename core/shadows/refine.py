@@ -11,10 +11,10 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, as_buffer
 from ..frames.filters import doubled
-from ..frames.pixels import Shape, resized, shape_of
-from ..kernels import kernel
+from ..frames.resizing import Shape, resized, shape_of
+from ..light.measure.votes import TIE, VOTE_STEPS
 from ..light.model import FrameLight, Sensor
-from ..light.votes import TIE, VOTE_STEPS
+from ..numerics.compiling import kernel
 
 f32, i16 = np.float32, np.int16
 

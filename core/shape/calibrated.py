@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
 from ..frames.selection import spread
-from ..light.calibrate import FEWEST_SUNNY, Calibration
+from ..light.fit.calibrate import FEWEST_SUNNY, Calibration
+from ..light.measure.votes import TIE, VOTE_STEPS
 from ..light.samples import Samples
-from ..light.votes import TIE, VOTE_STEPS
 from .lighting import learn_lighting
 from .model import DOUBTFUL, Lighting
 from .pixels import Observed

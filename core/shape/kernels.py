@@ -10,10 +10,10 @@ Most kernels take these:
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
-from ..kernels import inlined, kernel
 from ..light.air import veil_at
+from ..light.measure.votes import CLIPPED, UNSEEN
 from ..light.model import FrameAir
-from ..light.votes import CLIPPED, UNSEEN
+from ..numerics.compiling import inlined, kernel
 from .model import DOUBTFUL
 
 f32 = np.float32

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Array, Floats, Integers
 from ..frames.selection import evenly
-from ..light.adjust import VEILED, clear_sky_shape
-from ..light.blas import one_blas_thread
+from ..light.fit.adjust import VEILED, clear_sky_shape
+from ..light.measure.votes import CLIPPED
 from ..light.model import Light
 from ..light.response import (
     GAMMA_RANGE,
@@ -22,7 +22,7 @@ from ..light.response import (
     response_parameters,
     response_table,
 )
-from ..light.votes import CLIPPED
+from ..numerics.blas import one_blas_thread
 from .kernels import ALBEDO, ERROR, EXPECTED, SCALE, SKY, UNKNOWNS, WEIGHT
 from .model import Lighting, Pixel, Scatter
 from .pixels import SLACKS, Observed, Prior, add_priors, first_guess, fit_pixels, moved

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
 from ..light.air import Rays, veil_of
+from ..light.fit.first_guess import UP
 from ..light.geometry import normal_priors
-from ..light.least_squares import hold, solve
+from ..light.measure.votes import CLIPPED, UNSEEN
 from ..light.model import FrameAir, FrameLight
 from ..light.samples import Samples
-from ..light.start import UP
-from ..light.votes import CLIPPED, UNSEEN
+from ..numerics.least_squares import hold, solve
 from . import kernels
 from .kernels import ALBEDO, DISTANCE, ERROR, GLOSS, OTHER_TILT, SKY, TERMS, TILT, UNKNOWNS
 from .model import Lighting, Pixel

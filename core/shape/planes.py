@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats
-from ..frames.pixels import Shape
+from ..frames.resizing import Shape
 from ..frames.selection import evenly
-from ..light.votes import UNSEEN
+from ..light.measure.votes import UNSEEN
 from . import kernels
 from .kernels import SCALE, SKY
 from .model import TOLERANCE, Lighting, Pixel

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..kernels import kernel
+from ..numerics.compiling import kernel
 
 f32 = np.float32
 

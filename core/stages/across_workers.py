@@ -13,13 +13,13 @@ import numpy as np
 from .. import storage
 from ..results.ledger import encode_ledger, read_ledger
 from ..settings import Run
-from .common.parking import park, unpark
-from .common.tasks import Failure, Outcome, Task, attempt, write_scratch
+from ..workers.parking import park, unpark
+from ..workers.tasks import Failure, Outcome, Task, attempt, write_scratch
 from .in_sequence import NewView, commit_labelled, conclude, solve_and_commit
 from .label_frames.batches import Batch, label_batch, split, store_batch
 from .plan_views.plan import Plan
-from .run_stereo.ends import MOST_FRAMES, plan_stereo
 from .run_stereo.solving import StereoView
+from .run_stereo.start_and_commit import MOST_FRAMES, plan_stereo
 
 # Up to so many pixels, a camera's stereo is a few minutes' work for one thread.
 SMALL_STEREO = MOST_FRAMES * 1920 * 1080

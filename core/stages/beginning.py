@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .. import tally
-from ..archives.cameras import Camera
+from ..archives.cameras.finding import Camera
 from ..errors import DamageError
 from ..results.store import CameraStore
 from ..settings import Run
+from ..workers.deaths import SetAsideError, check_not_aside
+from ..workers.tasks import Failure, Outcome, attempt, explain
 from .commit_results.tidying import check_names_are_free, tidy
-from .common.deaths import SetAsideError, check_not_aside
-from .common.tasks import Failure, Outcome, attempt, explain
 from .list_frames import refit
 from .list_frames.backlog import Job, find_work, is_daytime
 from .plan_views.plan import Plan, plan_camera

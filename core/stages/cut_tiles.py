@@ -15,15 +15,15 @@ import numpy as np
 from .. import storage, tally
 from ..archives.listing import Frame
 from ..arrays import Array, Bytes, Flags, Floats
+from ..frames.aligning.warp import Warp
 from ..frames.captions import hidden_part
-from ..frames.pixels import Shape, resized, shape_of
-from ..frames.warp import Warp
+from ..frames.resizing import Shape, resized, shape_of
 from ..light.geometry import Geometry
 from ..light.model import Light
 from ..shadows.method import Stack
 from ..shape.model import Lighting
-from .common import decoding
-from .common.tasks import IncompleteError, Task, Ticket, write_scratch
+from ..workers.tasks import IncompleteError, Task, Ticket, write_scratch
+from . import decoding
 
 BATCH_PIXELS = 1 << 22
 _UNSEEN = 0

@@ -9,23 +9,23 @@ from functools import partial
 from typing import TypeVar
 
 from .. import tally
-from ..archives.cameras import Camera
+from ..archives.cameras.finding import Camera
 from ..errors import HeliomaskError
 from ..results.store import attempt_of
 from ..settings import Run
+from ..workers.tasks import INCOMPLETE, Failure, Outcome, Task, attempt
 from .beginning import begin, start
 from .commit_results.committing import clear_up, end_lease
 from .commit_results.joining import Labelled, commit_camera
 from .commit_results.tidying import tidy
-from .common.tasks import INCOMPLETE, Failure, Outcome, Task, attempt
 from .cut_tiles import cut_frames
 from .fit_tiles import assemble_models, cuts_to_make, fit_tile
 from .label_frames.batches import label_batch, split, store_batch
 from .list_frames import refit
 from .list_frames.backlog import add_sun
 from .plan_views.plan import Plan
-from .run_stereo.ends import StereoPlan, commit_stereo, plan_stereo, stereo_failed
 from .run_stereo.solving import SolvedView, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
+from .run_stereo.start_and_commit import StereoPlan, commit_stereo, plan_stereo, stereo_failed
 
 ATTEMPTS = 4
 Item = TypeVar("Item")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .. import storage
-from ..archives.cameras import Camera, camera_id, camera_of, find_cameras
-from ..stages.common.tasks import explain
+from ..archives.cameras.finding import Camera, camera_id, camera_of, find_cameras
+from ..workers.tasks import explain
 from . import notifications
 from .watch import Watch
 

@@ -4,13 +4,13 @@ import time
 from dataclasses import dataclass, replace
 
 from .. import storage, tally
-from ..archives.cameras import Camera
+from ..archives.cameras.finding import Camera
 from ..archives.listing import list_files
 from ..errors import HeliomaskError
 from ..results.ledger import READ_ERROR, digest
 from ..results.store import MANIFEST, CameraStore
-from ..stages.common.tasks import Outcome
 from ..stages.in_sequence import update_camera
+from ..workers.tasks import Outcome
 from .rounds import Call
 from .watch import Watch
 

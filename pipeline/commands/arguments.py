@@ -11,7 +11,7 @@ from ...core.errors import UsageError
 from ...core.settings import METHODS, STEREO_STARTS, Settings
 
 if TYPE_CHECKING:
-    from ...core.archives.cameras import Camera
+    from ...core.archives.cameras.finding import Camera
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class Source:
 
     def find(self) -> list["Camera"]:
         """The cameras that the archive has now, which may be none."""
-        from ...core.archives.cameras import find_cameras
+        from ...core.archives.cameras.finding import find_cameras
 
         return find_cameras(**vars(self))
 
     def require(self) -> list["Camera"]:
         """The cameras. It is an error if there is none, or if one that was asked for is missing."""
-        from ...core.archives.ids import camera_id
+        from ...core.archives.cameras.ids import camera_id
 
         cameras = self.find()
         if missing := sorted(set(map(camera_id, self.only or ())) - {camera.id for camera in cameras}):

@@ -22,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from ...core.results.ledger import escaped
     from ...core.results.store import CameraStore, cameras_with_pieces
-    from ...core.stages.common.tasks import explain
     from ...core.stages.repair_results.checking import check, repair
+    from ...core.workers.tasks import explain
 
     out = storage.absolute(args.out)
     storage.check(out)

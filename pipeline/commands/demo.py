@@ -24,19 +24,19 @@ def execute(args: argparse.Namespace) -> int:
 
     import numpy as np
 
-    from ...core import sun_directions, synthetic
+    from ...core import demo, sun_directions
+    from ...core.demo import scoring
     from ...core.results.stored import StoredView
-    from ...core.synthetic import scoring
     from ..cli import main
 
     print(
         f"Rendering {FRAMES} webcam frames of a year, with clouds, passers-by and auto-exposure", flush=True
     )
-    scene = synthetic.make_scene(*SIZE)
-    times = synthetic.daytime_times(FRAMES, *PLACE, np.datetime64("2013-01-01"), 365)
-    truth = synthetic.render(scene, sun_directions(times, *PLACE), synthetic.WEBCAM)
-    synthetic.write_camera(folder / "archive", CAMERA, times, truth.images)
-    synthetic.write_table(folder / "archive", {CAMERA: PLACE})
+    scene = demo.make_scene(*SIZE)
+    times = demo.daytime_times(FRAMES, *PLACE, np.datetime64("2013-01-01"), 365)
+    truth = demo.render(scene, sun_directions(times, *PLACE), demo.WEBCAM)
+    demo.write_camera(folder / "archive", CAMERA, times, truth.images)
+    demo.write_table(folder / "archive", {CAMERA: PLACE})
     if status := main(["run", str(folder / "archive"), str(folder / "out"), "--stereo"]):
         return status
 

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ...core import storage
-from ...core.archives.ids import camera_id
+from ...core.archives.cameras.ids import camera_id
 from ...core.errors import HeliomaskError, UsageError
 from . import arguments
 
@@ -57,7 +57,7 @@ def _evaluate(out: str, root: str, named: list[str]) -> dict[str, "Evaluation"]:
     from ...core.results.ledger import escaped
     from ...core.results.store import recorded_cameras
     from ...core.results.stored import open_manifest
-    from ...core.stages.common.tasks import explain
+    from ...core.workers.tasks import explain
 
     cameras, named = recorded_cameras(out), sorted(set(map(camera_id, named)))
     labels = find_labels(root, cameras, named or cameras)

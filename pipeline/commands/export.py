@@ -77,7 +77,7 @@ def _manifests(request: "Request", named: list[str] | None) -> tuple[list["Manif
     from ...core.exports.camera import FRAMES_TABLE
     from ...core.results.store import CameraStore, recorded_cameras
     from ...core.results.stored import open_manifest
-    from ...core.stages.common.tasks import explain
+    from ...core.workers.tasks import explain
 
     manifests, damaged, refusals = {}, [], []
     storage.check(request.out)

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ...core.archives.zones import parse_zone
+    from ...core.archives.cameras.zones import parse_zone
     from ...core.exports import places
     from ...core.exports.job import Written
     from ...core.exposure import spots

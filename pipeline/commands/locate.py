@@ -39,7 +39,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from ...core.inspection.locating import locate_camera
     from ...core.results.ledger import escaped
-    from ...core.stages.common.tasks import explain
+    from ...core.workers.tasks import explain
 
     table, assumed = csv.writer(sys.stdout, lineterminator="\n"), False
     table.writerow(["camera_id", "latitude", "longitude", "radius_km"])

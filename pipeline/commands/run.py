@@ -14,7 +14,7 @@ from .arguments import Source
 from .startup import import_beam
 
 if TYPE_CHECKING:
-    from ...core.archives.cameras import Camera
+    from ...core.archives.cameras.finding import Camera
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from . import arguments
 from .startup import import_beam
 
 if TYPE_CHECKING:
-    from ...core.stages.common.tasks import Outcome
+    from ...core.workers.tasks import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def execute(args: argparse.Namespace) -> int:
     import_beam(args.beam)
     from ...core.results.store import stored_cameras
     from ...core.results.stored import open_manifest
-    from ...core.stages.common.tasks import Outcome
+    from ...core.workers.tasks import Outcome
     from ...transforms import RunStereo
     from ..graphs.batch import run_batch
     from ..graphs.engine import Engine

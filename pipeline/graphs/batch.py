@@ -15,7 +15,7 @@ from apache_beam.metrics.metric import MetricsFilter
 
 from ...core import storage, tally
 from ...core.errors import HeliomaskError
-from ...core.stages.common.tasks import Outcome
+from ...core.workers.tasks import Outcome
 from ...transforms.base import NAMESPACE
 from ..report import write_index
 from ..report.output import PAGE, SUMMARY, check_output

@@ -14,7 +14,7 @@ from ...core.results.pictures import OVERLAY_COLOURS
 from ...core.results.store import MANIFEST, CameraStore
 from ...core.results.stored import StoredView
 from ...core.stages.commit_results.tidying import PICTURED, PICTURED_STEREO, picture_name
-from ...core.stages.common.tasks import Outcome, explain
+from ...core.workers.tasks import Outcome, explain
 from . import pictures
 from .advice import ADVICE, DOUBTS
 from .calendar import KINDS, Calendar

@@ -10,7 +10,7 @@ from ...core.errors import HeliomaskError
 from ...core.results.ledger import escaped
 from ...core.results.manifest import Manifest
 from ...core.results.store import CameraStore, is_abandoned, read_manifests
-from ...core.stages.common.tasks import Outcome, explain
+from ...core.workers.tasks import Outcome, explain
 from .advice import ADVICE, DOUBTS, public
 from .output import PAGE, check_is_ours
 from .pages import NOT_UPDATED, THUMBNAIL, embedded_data, render

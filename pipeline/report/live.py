@@ -14,7 +14,7 @@ from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateS
 
 from ...core.errors import HeliomaskError
 from ...core.results.ledger import escaped
-from ...core.stages.common.tasks import Outcome, explain
+from ...core.workers.tasks import Outcome, explain
 from ...transforms.base import CountingFn
 from ...transforms.watch import RoundEnd, with_one_key
 from . import update_camera_page, write_index

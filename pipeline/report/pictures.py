@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from ...core import tally
-from ...core.archives import images
+from ...core.archives.images import decoding
 from ...core.arrays import Bytes, Floats
-from ...core.frames.pixels import Shape, limited_shape, resized, shape_of
+from ...core.frames.resizing import Shape, limited_shape, resized, shape_of
 from ...core.results.pictures import OVERLAY_COLOURS, encode, normal_picture
 from .pages import data_url, url_content
 
@@ -23,7 +23,7 @@ _OVERLAY_ALPHA = bytes([255, 110, 255])
 
 def frame_url(data: bytes, shape: Shape) -> str:
     """A frame's file as a small JPEG. It is not aligned, so it outlasts a refit. Raises BadFrame."""
-    image = images.decode(data, limited_shape(shape, _ENOUGH))
+    image = decoding.decode(data, limited_shape(shape, _ENOUGH))
     tally.add("report_frames_decoded")
     return data_url(_jpeg(image, LONGEST_SIDE), "jpeg")
 
@@ -72,7 +72,7 @@ def _heat() -> Bytes:
 
 def thumbnail(url: str) -> bytes:
     """The index's JPEG of a picture that a page carries."""
-    return _jpeg(images.decode(url_content(url), (1, THUMBNAIL_SIDE // 2 + 1)), THUMBNAIL_SIDE)
+    return _jpeg(decoding.decode(url_content(url), (1, THUMBNAIL_SIDE // 2 + 1)), THUMBNAIL_SIDE)
 
 
 @cache

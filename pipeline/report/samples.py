@@ -7,14 +7,14 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ...core import storage
-from ...core.frames.pixels import Shape
+from ...core.frames.aligning.warp import Warp
+from ...core.frames.resizing import Shape
 from ...core.frames.selection import spread
-from ...core.frames.warp import Warp
 from ...core.results.ledger import Record, digest, printable
 from ...core.results.placing import warp_of
 from ...core.results.store import piece_generation
 from ...core.results.stored import StoredView
-from ...core.stages.common.decoding import read_all
+from ...core.stages.decoding import read_all
 from ...core.sun import elevation
 from . import pictures, plots
 from .pages import embedded_data

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...core import storage
-from ...core.pose.camera import Pose
+from ...core.light.pose.camera import Pose
 from ...core.results.ledger import escaped
 from ...core.results.manifest import FrameCounts, Notice
-from ...core.stages.common.tasks import Outcome, Place
+from ...core.workers.tasks import Outcome, Place
 from .output import SUMMARY, check_is_ours
 
 MOST_LISTED = 30

@@ -5,7 +5,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from ...core.stages.common.tasks import Outcome
+from ...core.workers.tasks import Outcome
 from ...transforms.base import CountingFn
 from .camera import update_camera_page
 

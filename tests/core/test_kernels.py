@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from heliomask.core.light import quick
+from heliomask.core.numerics import fast_math
 from support.archives import counting
 
 
@@ -19,7 +19,7 @@ def test_other_peoples_numba_code_compiles_undisturbed_and_unannounced():
 def test_a_listener_hears_of_compiling_even_if_other_kernels_were_compiled_before_it_came():
     for _ in range(2):
         with counting() as counts:
-            numba.njit(quick.clamp.py_func)(1.0, 0.0, 2.0)
+            numba.njit(fast_math.clamp.py_func)(1.0, 0.0, 2.0)
         assert counts["compiling"] == 1
 
 
@@ -35,7 +35,7 @@ def test_a_listener_hears_of_compiling_even_if_other_kernels_were_compiled_befor
 def test_a_kernel_is_compiled_again_only_if_something_that_it_uses_has_changed(
     tmp_path, taken, use, definition
 ):
-    header = "from heliomask.core.kernels import inlined, kernel\n"
+    header = "from heliomask.core.numerics.compiling import inlined, kernel\n"
     (tmp_path / "outer.py").write_text(f"{header}{taken}\n@kernel\ndef twice(): return 2 * {use}")
     script = "from outer import twice; print(twice(), len(twice.stats.cache_hits))"
     outputs = []

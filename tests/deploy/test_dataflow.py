@@ -80,7 +80,7 @@ def test_the_job_translates_and_stages(tmp_path, monkeypatch, parameters, kind, 
         assert not storage.exists(REQUIRED["out"])
     assert job.type_.name == kind
     plugins = job.environment.sdk_pipeline_options["options"]["beam_plugins"]
-    assert "heliomask.core.stages.common.sigterm" in plugins
+    assert "heliomask.core.workers.sigterm" in plugins
     [pool] = job.environment.worker_pools
     assert {image.container_image for image in pool.sdk_harness_container_images} == {IMAGE}
     assert last_step in {transform.unique_name for transform in graph.transforms.values()}

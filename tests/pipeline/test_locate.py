@@ -3,9 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from heliomask.core import synthetic
-from heliomask.core.archives.cameras import find_cameras
-from heliomask.core.frames.daylight import distance_km
+from heliomask.core import demo
+from heliomask.core.archives.cameras.finding import find_cameras
+from heliomask.core.frames.daylight.sun_fit import distance_km
 from heliomask.core.inspection import locating
 from heliomask.pipeline.cli import main
 from support.archives import PLACE, counting, lapse
@@ -19,8 +19,8 @@ FORMULA = "=1+1;-2"
 def archive(tmp_path_factory):
     """With no table: a camera with lit nights and a formula for a name, one of days only, and one of junk."""
     folder, town = tmp_path_factory.mktemp("archive"), round_the_clock("sodium", 240)
-    synthetic.write_camera(folder, FORMULA, town.times, town.truth.images)
-    synthetic.write_camera(folder, "days", lapse().times, lapse().truth.images)
+    demo.write_camera(folder, FORMULA, town.times, town.truth.images)
+    demo.write_camera(folder, "days", lapse().times, lapse().truth.images)
     (folder / "junk").mkdir()
     (folder / "junk" / "20130101_120000.jpg").write_text("<html>404</html>")
     return folder

@@ -204,7 +204,8 @@ def test_kernels_compile_once_even_where_nothing_of_the_installation_can_be_writ
     (package / "frames" / "__pycache__").touch()
     (tmp_path / "home").touch()
     script = (
-        "import numpy; from heliomask.core import tally; from heliomask.core.frames.align import texture\n"
+        "import numpy; from heliomask.core import tally\n"
+        "from heliomask.core.frames.aligning.align import texture\n"
         "tally.listeners.add(print); print(texture(numpy.zeros((9, 9), 'u1')).shape)"
     )
     environment = {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}

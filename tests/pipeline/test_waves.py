@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.inspection.preview import needs_scratch
 from heliomask.core.settings import Run
 from heliomask.pipeline.graphs.batch import LONGEST_WAVE, in_waves

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from PIL import Image
 
 from heliomask.core import storage
-from heliomask.core.archives.cameras import Camera
+from heliomask.core.archives.cameras.finding import Camera
 from heliomask.core.archives.listing import list_files, read_listing
 
 START = datetime(2013, 5, 3, 14, 32, 43, tzinfo=UTC)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from heliomask.core.frames.warp import Warp
+from heliomask.core.frames.aligning.warp import Warp
 
 
 def filmed(image, warp, interpolation=cv2.INTER_CUBIC):

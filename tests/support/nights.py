@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from heliomask.core import sun_directions, synthetic
+from heliomask.core import demo, sun_directions
 
 from .archives import PLACE, STEADY, Lapse
 
@@ -13,8 +13,8 @@ from .archives import PLACE, STEADY, Lapse
 @cache
 def round_the_clock(night, frames=100):
     """A year of frames at random times. `night` names one of the lit nights, or is "dark"."""
-    scene = synthetic.make_scene(48, 64, 0)
+    scene = demo.make_scene(48, 64, 0)
     seconds = np.sort(np.random.default_rng(0).integers(365 * 86_400, size=frames))
     times = np.datetime64("2013-01-01", "s") + seconds
-    sun, optics = sun_directions(times, *PLACE), replace(STEADY, night=synthetic.LIT_NIGHTS.get(night))
-    return Lapse(scene, times, sun, synthetic.render(scene, sun, optics, times=times))
+    sun, optics = sun_directions(times, *PLACE), replace(STEADY, night=demo.LIT_NIGHTS.get(night))
+    return Lapse(scene, times, sun, demo.render(scene, sun, optics, times=times))

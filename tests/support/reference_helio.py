@@ -5,20 +5,11 @@ The steps come in the order in which a frame meets them. `core/light/model.py` h
 
 import numpy as np
 
-from heliomask.core.light import (
-    accounts,
-    air,
-    cues,
-    geometry,
-    grid,
-    horizon,
-    meter,
-    regions,
-    search,
-    surfaces,
-    votes,
-)
+from heliomask.core.light import air, geometry, grid
+from heliomask.core.light.fit import normal_search, surfaces
+from heliomask.core.light.measure import frame_light, meter, nearby_shadows, regions, votes
 from heliomask.core.light.model import FrameAir, FrameLight, Surface
+from heliomask.core.light.sunny import cues
 from heliomask.core.shadows import refine
 
 
@@ -114,17 +105,21 @@ def horizon_odds(known, time, sun):
     higher, lower = (heights - height).clip(0), (height - heights).clip(0)
 
     def weights(supporting, opposing):
-        distance = np.hypot(across, horizon.SUPPORTING * supporting + horizon.OPPOSING * opposing)
-        return known.clearness * (known.time != time) / (1 + (distance / horizon.REACH) ** 2) ** 2
+        distance = np.hypot(
+            across, nearby_shadows.SUPPORTING * supporting + nearby_shadows.OPPOSING * opposing
+        )
+        return known.clearness * (known.time != time) / (1 + (distance / nearby_shadows.REACH) ** 2) ** 2
 
     for_sun, for_shade, seen = (
         weights(lower, higher),
         weights(higher, lower),
-        known.votes / horizon.VOTE_STEPS,
+        known.votes / nearby_shadows.VOTE_STEPS,
     )
-    heard = np.maximum(for_sun, for_shade) > horizon.NEGLIGIBLE
+    heard = np.maximum(for_sun, for_shade) > nearby_shadows.NEGLIGIBLE
     lit, shaded = (heard * for_sun) @ seen.clip(0), (heard * for_shade) @ (-seen).clip(0)
-    return horizon.TRUST * np.log((lit + horizon.IGNORANCE) / (shaded + horizon.IGNORANCE))
+    return nearby_shadows.TRUST * np.log(
+        (lit + nearby_shadows.IGNORANCE) / (shaded + nearby_shadows.IGNORANCE)
+    )
 
 
 # The searches
@@ -133,24 +128,26 @@ def horizon_odds(known, time, sun):
 def search_cost(as_shade, as_sun, leaning):
     """Of samples with these errors, when they lean to the sun by this price."""
     return np.minimum(
-        np.minimum(as_shade + leaning.clip(0), as_sun + (-leaning).clip(0)), search.OUTLIER_COST
+        np.minimum(as_shade + leaning.clip(0), as_sun + (-leaning).clip(0)), normal_search.OUTLIER_COST
     )
 
 
 def light_cost(brightness, floor, surface, veil, prior, sun, ratio, ambient):
     """What `best_light` takes the least of, but for the ratio's own price."""
-    value, base = (brightness - veil.light).clip(0), veil.doubt + search.FLOOR_SHARE * floor
+    value, base = (brightness - veil.light).clip(0), veil.doubt + normal_search.FLOOR_SHARE * floor
     facing = (sun @ surface.b).clip(0)
     expected = veil.through * ambient * np.array([surface.sky, surface.sky + ratio * facing])
     errors = np.abs(value - expected) / ((value + expected) / 2 + base)
-    return search_cost(*errors, (search.FRAME_CAST_COST + search.PRIOR_COST * prior) * (facing > 0))[
-        ::2
-    ].mean()
+    return search_cost(
+        *errors, (normal_search.FRAME_CAST_COST + normal_search.PRIOR_COST * prior) * (facing > 0)
+    )[::2].mean()
 
 
 def surface_costs(level, trust, casts, lift, top, normal_costs):
     """The (normals, shades, p) costs that `best_surfaces` takes the least of, and those shades."""
-    shades = top - search.SHADE_STEP * np.arange(2 + int(lift.max() / search.SHADE_STEP))[:, None]
+    shades = (
+        top - normal_search.SHADE_STEP * np.arange(2 + int(lift.max() / normal_search.SHADE_STEP))[:, None]
+    )
     above, lift = level - shades[:, None], lift[:, None, :, None]
     leaning = np.where(lift > 0, casts, np.minimum(casts, 0))
     costs = search_cost(trust * np.abs(above), trust * np.abs(above - lift), leaning).sum(2)
@@ -172,12 +169,12 @@ def fit_light(pixels, odds, surface, rays, modes, amounts, sun, light, skyline, 
     to_skyline = np.log(skyline.airlight / light.air.airlight), *np.subtract(skyline, light.air)[1:4]
     # For each unknown: the derivative by it, how hard it is held, and the step that it is held to.
     unknowns = [
-        (sunlight, accounts.DAMPING * (light.direct / (light.direct + light.ambient)) ** 2, 0),
-        (shade, accounts.DAMPING, 0),
-        (np.ones_like(shade), accounts.HAZE_STIFFNESS / (shade.mean() + floor) ** 2, -light.haze),
-        (by_thickness, accounts.THICKNESS_STIFFNESS, -np.log(light.air.thickness)),
-        *zip(of_air * airlight_terms(rays, sun), accounts.AIRLIGHT_STIFFNESS, to_skyline, strict=True),
-        *((mode * expected, accounts.MODE_STIFFNESS, -amounts[k]) for k, mode in enumerate(modes)),
+        (sunlight, frame_light.DAMPING * (light.direct / (light.direct + light.ambient)) ** 2, 0),
+        (shade, frame_light.DAMPING, 0),
+        (np.ones_like(shade), frame_light.HAZE_STIFFNESS / (shade.mean() + floor) ** 2, -light.haze),
+        (by_thickness, frame_light.THICKNESS_STIFFNESS, -np.log(light.air.thickness)),
+        *zip(of_air * airlight_terms(rays, sun), frame_light.AIRLIGHT_STIFFNESS, to_skyline, strict=True),
+        *((mode * expected, frame_light.MODE_STIFFNESS, -amounts[k]) for k, mode in enumerate(modes)),
     ]
     terms, hold, towards = map(np.array, zip(*unknowns, strict=True))
     step = ridge(terms, value - expected, share * scale**2 * ~(clipped & (expected > value)), hold, towards)
@@ -185,11 +182,11 @@ def fit_light(pixels, odds, surface, rays, modes, amounts, sun, light, skyline, 
         np.array([np.ones_like(shade), *[sunlight, veil.light] / (expected + veil.light + floor)]),
         colour_of(pixels.colour) - surface.hue,
         share * ~clipped,
-        [1e-6, accounts.DAMPING, accounts.DAMPING],
+        [1e-6, frame_light.DAMPING, frame_light.DAMPING],
         [light.tint, light.warmth, 0],
     )
     direct, ambient = light[:2] * np.maximum(1 + step[:2], surfaces.LEAST_STEP)
-    thicker, brighter, *turned = step[3:8].clip(-accounts.LONGEST_STEP, accounts.LONGEST_STEP)
+    thicker, brighter, *turned = step[3:8].clip(-frame_light.LONGEST_STEP, frame_light.LONGEST_STEP)
     airlight, thickness = light.air.airlight * np.exp(brighter), light.air.thickness * np.exp(thicker)
     found = FrameAir(airlight, *np.add(light.air[1:4], turned), thickness, air_tint)
     haze = max(light.haze + step[2], 0)
@@ -210,9 +207,9 @@ def sunny_misfit(brightness, odds, surface, veil, sun, light, floor, cap):
 
 
 def sunless_misfit(level, colour, template, ways, cap):
-    hold = [*accounts.SUNLESS_STIFFNESS, *[accounts.MODE_STIFFNESS] * len(ways)][: len(ways)]
+    hold = [*frame_light.SUNLESS_STIFFNESS, *[frame_light.MODE_STIFFNESS] * len(ways)][: len(ways)]
     error = np.zeros(len(level))
-    for _ in range(accounts.SUNLESS_ROUNDS):
+    for _ in range(frame_light.SUNLESS_ROUNDS):
         amounts = ridge(
             ways, level - template, (colour != votes.CLIPPED) / (1 + (2 * error / cap) ** 2), hold, 0
         )

@@ -16,8 +16,8 @@ import apache_beam as beam
 from apache_beam.runners.runner import PipelineRunner
 
 from heliomask.core import storage
-from heliomask.core.stages import in_sequence
-from heliomask.core.stages.common import deaths, decoding
+from heliomask.core.stages import decoding, in_sequence
+from heliomask.core.workers import deaths
 
 INJECTED = "an injected fault"
 WRITES = ("write", "create", "replace_if", "delete")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from heliomask.core.demo import daytime_times
 from heliomask.core.shadows.method import Shot, Stack
 from heliomask.core.sun import sun_directions
-from heliomask.core.synthetic import daytime_times
 
 PLACE = (38.6, -90.2)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from heliomask.core import open_result, synthetic
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core import demo, open_result
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.in_sequence import update_camera, update_stereo
@@ -40,7 +40,7 @@ class Site:
             town.times[:: len(town.times) // NIGHTS][:NIGHTS].astype("datetime64[D]").astype("datetime64[s]")
         )
         dark = np.random.default_rng(0).integers(0, 6, (NIGHTS, *town.truth.images.shape[1:]), np.uint8)
-        synthetic.write_camera(self.archive, "1", nights, dark, layout="flat")
+        demo.write_camera(self.archive, "1", nights, dark, layout="flat")
         return self
 
     @property

@@ -9,8 +9,8 @@ from apache_beam.testing.util import assert_that, equal_to
 
 from heliomask.core import Settings, open_result
 from heliomask.core.stages import across_workers, cut_tiles, fit_tiles
-from heliomask.core.stages.common.tasks import Outcome
 from heliomask.core.stages.label_frames import batches
+from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.graphs.engine import Engine
 from heliomask.transforms import EstimateShadows, FindCameras, RunStereo, stereo
 from support.archives import lapse, leftovers, update

@@ -14,19 +14,19 @@ import apache_beam as beam
 import pytest
 
 from heliomask.core import HeliomaskError, Settings
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results import masks
 from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run
 from heliomask.core.stages import across_workers, beginning
 from heliomask.core.stages.commit_results import committing
-from heliomask.core.stages.common.tasks import Outcome
 from heliomask.core.stages.list_frames import refit
 from heliomask.core.stages.repair_results.checking import check
 from heliomask.core.watching.rounds import Call
 from heliomask.core.watching.visits import Memory, visit
 from heliomask.core.watching.watch import Watch
+from heliomask.core.workers.tasks import Outcome
 from heliomask.transforms import EstimateShadows, FindCameras, RunStereo
 from support.archives import lapse, leftovers, three_views, update
 from support.runner import INJECTED, Cluster, Job, Killed

@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ... import storage
-from ...archives.cameras import Camera
+from ...archives.cameras.finding import Camera
 from ...errors import DamageError, HeliomaskError
 from ...results.ledger import Changes, Record, digest, encode_ledger
 from ...results.manifest import Manifest
 from ...results.store import LEASE, SCRATCH, Stored, piece_kind
 from ...results.sweep import garbage, sweep
 from ...settings import Run
-from ..common.tasks import Ticket
+from ...workers.tasks import Ticket
 
 # The manifest holds this many changes to the ledger, some 40 KB, so that a new frame does not rewrite it.
 MOST_RECENT = 128

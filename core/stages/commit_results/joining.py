@@ -11,7 +11,7 @@ from ...results import ledger
 from ...results.ledger import READ_ERROR, Record
 from ...results.manifest import Manifest
 from ...results.masks import repacked
-from ..common.tasks import IncompleteError, Outcome, Ticket
+from ...workers.tasks import IncompleteError, Outcome, Ticket
 from ..list_frames import refit
 from ..list_frames.backlog import is_open
 from ..list_frames.retiming import witnessed

@@ -10,7 +10,7 @@ from ...results.manifest import Manifest, Notice
 from ...results.pictures import encode, plane_picture
 from ...results.store import CameraStore, Stored
 from ...settings import Run
-from ..common.tasks import Outcome, explain
+from ...workers.tasks import Outcome, explain
 from .committing import clear_up
 
 PICTURED = ("normal", "albedo", "skylight", "sky")

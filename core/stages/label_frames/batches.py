@@ -14,8 +14,8 @@ from ...arrays import Floats
 from ...results.ledger import Record, digest
 from ...results.masks import PackedMasks, capacity, write_masks
 from ...results.zarr_io import Group
-from ..common import decoding
-from ..common.tasks import Task, Ticket
+from ...workers.tasks import Task, Ticket
+from .. import decoding
 from .labeller import FrameLabeller, label_frame
 
 # Models are kept for the next batch or streamed frame, up to this many pixels: about 400 MB.

@@ -7,16 +7,17 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ... import tally
-from ...archives import exif, images
+from ...archives.images.decoding import as_stored, exif_block
+from ...archives.times import exif
 from ...arrays import UNKNOWN, Bytes, Flags, Floats
-from ...frames.align import Match, has_moved, texture
+from ...frames.aligning.align import Match, has_moved, texture
+from ...frames.aligning.warp import Outline, fill_outside
 from ...frames.captions import hidden_part
-from ...frames.pixels import resized, resized_mask, to_grey
-from ...frames.placeholders import is_card, is_placeholder
-from ...frames.repeats import fingerprint
-from ...frames.signs import Look, Signs
+from ...frames.daylight.night_signs import Look, Signs
+from ...frames.resizing import resized, resized_mask, to_grey
+from ...frames.unfit.placeholders import is_card, is_placeholder
+from ...frames.unfit.repeats import fingerprint
 from ...frames.views import View
-from ...frames.warp import Outline, fill_outside
 from ...results.ledger import UNEXPLAINED, WRONG_TIME, Record
 from ...results.losses import POOR_FIT
 from ...results.masks import PackedMasks
@@ -24,7 +25,7 @@ from ...results.model import StoredPlanes, read_setting
 from ...results.zarr_io import Group, compress
 from ...shadows.method import Labels, Shot
 from ...shadows.registry import get_method
-from ..common import decoding
+from .. import decoding
 from .verdict import Examiner
 
 SURE = 3
@@ -158,10 +159,10 @@ def _matches(views: dict[str, View], details: dict[str, Floats], look: Look, tim
 
 def _wrong_turn(data: bytes, image: Bytes, view: View, time: int) -> str | None:
     """What to tell the user if a picture would show the view but for its EXIF rotation."""
-    tag = exif.orientation(images.exif_block(data))
+    tag = exif.orientation(exif_block(data))
     if tag == 1:
         return None
-    thumbnail = resized(images.as_stored(image, tag), view.thumbnail_shape)
+    thumbnail = resized(as_stored(image, tag), view.thumbnail_shape)
     if view.place(texture(to_grey(thumbnail)), Look.of(thumbnail), time) is None:
         return None
     return f"its EXIF Orientation tag of {tag} is wrong, and `exiftool -Orientation=` removes that"

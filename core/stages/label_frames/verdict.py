@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats
-from ...frames.align import texture
-from ...frames.gaps import GapFinder
-from ...frames.pixels import resized_mask, to_grey
-from ...light.meter import Meter, Reading
-from ...light.obstructions import obstructed, readable
-from ...light.timing import TimeCheck, odds_of_other_sun, suns_after
+from ...frames.aligning.align import texture
+from ...frames.resizing import resized_mask, to_grey
+from ...frames.unfit.lost_detail import GapFinder
+from ...light.fit.clock_offsets import TimeCheck, odds_of_other_sun, suns_after
+from ...light.measure.meter import Meter, Reading
+from ...light.measure.obstructions import obstructed, readable
 from ...results.model import Setting
 
 # Outside a known spell, the signs and the fit must each favour another sun by these log-odds.

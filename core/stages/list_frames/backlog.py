@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import storage, tally
-from ...archives.cameras import Camera
+from ...archives.cameras.finding import Camera
 from ...archives.listing import Frame, Listing, is_times_table, list_files, read_listing, stamp_of_path
 from ...arrays import Flags, Floats
 from ...results.ledger import OUTSIDE_DATES, RETRIED, TOO_FEW_FRAMES, Changes, Record, digest
@@ -17,9 +17,9 @@ from ...results.store import Stored
 from ...settings import Run
 from ...storage import Entry
 from ...sun import directions_at
-from ..common import decoding
-from ..common.deaths import guarded
-from ..common.tasks import Outcome, Task, Ticket
+from ...workers.deaths import guarded
+from ...workers.tasks import Outcome, Task, Ticket
+from .. import decoding
 from . import refit, retiming
 from .matching import match
 

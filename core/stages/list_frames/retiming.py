@@ -6,9 +6,9 @@ from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
+from ...archives.cameras.zones import parse_zone
 from ...archives.faults import BadFrame
-from ...archives.stamps import resolve
-from ...archives.zones import parse_zone
+from ...archives.times.stamps import resolve
 from ...frames.selection import evenly
 from ...results.ledger import Record, same_sun
 from ...results.manifest import FIT_SETTINGS, Fit, Manifest

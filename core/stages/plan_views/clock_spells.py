@@ -6,10 +6,10 @@ from itertools import groupby
 import numpy as np
 
 from ...arrays import Bytes, Floats, Integers
-from ...frames.daylight import PLAUSIBLE
-from ...light.calibrate import Calibration
-from ...light.meter import Meter
-from ...light.timing import Timing, find_corrections, odds_of_other_sun, pole_at, suns_after
+from ...frames.daylight.sun_fit import PLAUSIBLE
+from ...light.fit.calibrate import Calibration
+from ...light.fit.clock_offsets import Timing, find_corrections, odds_of_other_sun, pole_at, suns_after
+from ...light.measure.meter import Meter
 from .survey import Daylight
 
 MOSTLY = 0.6  # By chance, few frames fit a wrong sun better by both their signs and their model.

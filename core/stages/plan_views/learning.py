@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats, Integers
-from ...frames.align import texture
-from ...frames.gaps import GapFinder
-from ...frames.pixels import to_grey
+from ...frames.aligning.align import texture
+from ...frames.aligning.warp import Warp
+from ...frames.resizing import to_grey
+from ...frames.unfit.lost_detail import GapFinder
 from ...frames.views import View
-from ...frames.warp import Warp
-from ...light.calibrate import Calibration, calibrate
-from ...light.obstructions import filled, obstructed, readable
-from ...light.timing import Timing
+from ...light.fit.calibrate import Calibration, calibrate
+from ...light.fit.clock_offsets import Timing
+from ...light.measure.obstructions import filled, obstructed, readable
 from .clock_spells import borne_out, find_timing
 from .survey import Daylight
 

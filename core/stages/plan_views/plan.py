@@ -9,15 +9,15 @@ import numpy as np
 from ...archives.listing import Frame
 from ...arrays import Bytes, Floats
 from ...frames import views
+from ...frames.aligning.warp import Warp
 from ...frames.captions import find_captions, in_view
-from ...frames.pixels import resized
-from ...frames.placeholders import never_changes
+from ...frames.resizing import resized
+from ...frames.unfit.placeholders import never_changes
 from ...frames.views import FEWEST_FRAMES
-from ...frames.warp import Warp
 from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
 from ...results.manifest import Manifest, Notice
 from ...results.model import read_view
-from ..common.tasks import Task
+from ...workers.tasks import Task
 from ..label_frames.batches import Batch
 from ..list_frames import refit
 from ..list_frames.backlog import Job, is_daytime

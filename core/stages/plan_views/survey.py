@@ -5,22 +5,22 @@ from datetime import tzinfo
 
 import numpy as np
 
-from ...archives.images import picture_size
-from ...archives.zones import parse_zone
+from ...archives.cameras.zones import parse_zone
+from ...archives.images.decoding import picture_size
 from ...arrays import Floats, Integers
-from ...frames.clock import check_clock
-from ...frames.daylight import scores
-from ...frames.night import NightCheck
-from ...frames.pixels import limited_shape, resized, thumbnail_shape, to_grey
-from ...frames.placeholders import is_card
-from ...frames.repeats import Originals, fingerprint
+from ...frames.daylight.clock_check import check_clock
+from ...frames.daylight.day_or_night import NightCheck
+from ...frames.daylight.night_signs import Look, Signs
+from ...frames.daylight.sun_fit import scores
+from ...frames.resizing import limited_shape, resized, thumbnail_shape, to_grey
 from ...frames.selection import evenly, spread
-from ...frames.signs import Look, Signs
+from ...frames.unfit.placeholders import is_card
+from ...frames.unfit.repeats import Originals, fingerprint
 from ...frames.views import FEWEST_FRAMES, Picture
 from ...results.ledger import Record, digest
 from ...results.manifest import Notice
 from ...sun import elevation, elevations_at
-from ..common import decoding
+from .. import decoding
 from ..list_frames.backlog import Job, is_daytime
 
 DAY_SAMPLE = 150

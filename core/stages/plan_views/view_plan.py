@@ -8,17 +8,17 @@ import numpy as np
 from ...arrays import Bytes, Flags, Floats, Integers
 from ...errors import UsageError
 from ...frames import views
-from ...frames.night import NightCheck
-from ...frames.pixels import resized_mask
+from ...frames.daylight.day_or_night import NightCheck
+from ...frames.resizing import resized_mask
 from ...frames.selection import SHORTEST_PATH_DEGREES, leaves_one_direction_open, path_breadth, spread
 from ...frames.sky import find_sky
 from ...frames.views import FEWEST_FRAMES
-from ...light.calibrate import FEWEST_SUNNY, Calibration
+from ...light.fit.calibrate import FEWEST_SUNNY, Calibration
 from ...results.manifest import Notice
 from ...results.model import Setting
 from ...shadows.registry import get_method
 from ...shape.calibrated import JOINT_FRAMES, lighting_of, merit_of
-from ..common import decoding
+from .. import decoding
 from ..cut_tiles import Cut, Shown
 from ..list_frames.backlog import Job
 from .learning import learn_view

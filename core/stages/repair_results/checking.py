@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from ... import storage
-from ...archives.cameras import Camera
+from ...archives.cameras.finding import Camera
 from ...errors import DamageError
 from ...frames.selection import evenly
 from ...results import salvage
@@ -15,8 +15,8 @@ from ...results.manifest import Manifest, ViewPieces
 from ...results.masks import repacked
 from ...results.store import MANIFEST, CameraStore, Stored, piece_generation, piece_kind
 from ...settings import Run
+from ...workers.tasks import Ticket
 from ..commit_results.committing import OvertakenError, commit_if_unchanged, with_ledger
-from ..common.tasks import Ticket
 from .rebuilding import guess_manifest, guess_records
 
 NAMED_FRAMES = 5

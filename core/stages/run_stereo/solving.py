@@ -7,19 +7,19 @@ from functools import cache
 import numpy as np
 
 from ...arrays import LIT, Bytes, Floats, Integers
-from ...frames.pixels import shape_of
+from ...frames.resizing import shape_of
 from ...light.air import Rays
 from ...light.model import Light
+from ...light.pose.camera import places_of
 from ...light.samples import Samples
-from ...pose.camera import places_of
 from ...results.ledger import Record
 from ...shadows import hs
 from ...shadows.thresholds import grey_levels
 from ...shape.model import at_edges
 from ...shape.pixels import Observed
-from ...stereo.solver import EFFORT, Photometry, solve_lighting, solve_pixels
+from ...shape.stereo import EFFORT, Photometry, solve_lighting, solve_pixels
+from ...workers.tasks import IncompleteError, Task, Ticket
 from .. import cut_tiles
-from ..common.tasks import IncompleteError, Task, Ticket
 from ..cut_tiles import Cut, SolvedTile, Strip
 
 

@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from heliomask.core import storage
-from heliomask.core.archives.cameras import Camera, camera_of, find_cameras
-from heliomask.core.archives.ids import camera_id
+from heliomask.core.archives.cameras.finding import Camera, camera_of, find_cameras
+from heliomask.core.archives.cameras.ids import camera_id
 from heliomask.core.archives.listing import list_files
 from heliomask.core.errors import UsageError
 

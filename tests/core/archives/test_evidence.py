@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from heliomask.core.archives import exif, images
+from heliomask.core.archives.images import decoding
 from heliomask.core.archives.listing import stamp_of_path
-from heliomask.core.archives.stamps import resolve
+from heliomask.core.archives.times import exif
+from heliomask.core.archives.times.stamps import resolve
 from support.listing import PLAIN, START, Folder, moments, picture, problems, seconds, times, told, used
 
 TIMES = moments(16, days=16)
@@ -101,7 +102,7 @@ def test_a_picture_without_a_fix_is_corrected_like_the_others(tmp_path):
     ],
 )
 def test_an_offset_however_it_is_spelt(tags):
-    assert exif.clock_time(images.exif_block(picture(local(START), tags=tags))) == START
+    assert exif.clock_time(decoding.exif_block(picture(local(START), tags=tags))) == START
 
 
 @pytest.mark.parametrize(
@@ -116,12 +117,12 @@ def test_an_offset_however_it_is_spelt(tags):
     ],
 )
 def test_the_place_in_exif(tags, place):
-    assert exif.place(images.exif_block(picture(gps_tags=tags))) == pytest.approx(place)
+    assert exif.place(decoding.exif_block(picture(gps_tags=tags))) == pytest.approx(place)
 
 
 def test_damaged_exif_never_raises():
     rng = random.Random(0)
-    block = images.exif_block(
+    block = decoding.exif_block(
         picture(START, "+01:00", START, gps_tags={2: (1.0, 2.0, 3.0), 4: (1.0, 2.0, 3.0)})
     )
     found = set()

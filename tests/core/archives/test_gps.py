@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from heliomask.core import storage
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.errors import UsageError
 
 HOME, AWAY = (-33.857, 151.215), (47.365, -7.154)

@@ -10,7 +10,7 @@ import pillow_heif
 import pytest
 from PIL import Image, ImageOps
 
-from heliomask.core.archives.images import BadFrame, decode, picture_size
+from heliomask.core.archives.images.decoding import BadFrame, decode, picture_size
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from heliomask.core import storage
-from heliomask.core.archives.cameras import Camera, find_cameras
+from heliomask.core.archives.cameras.finding import Camera, find_cameras
 from heliomask.core.archives.faults import BadFrame
 from heliomask.core.archives.limits import MAX_FRAME_BYTES
 from heliomask.core.archives.listing import list_files, list_frames, read_frame

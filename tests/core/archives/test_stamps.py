@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from heliomask.core.archives.cameras.zones import parse_zone, zone_name
 from heliomask.core.archives.faults import BadFrame
-from heliomask.core.archives.stamps import check_pattern, resolve
-from heliomask.core.archives.zones import parse_zone, zone_name
+from heliomask.core.archives.times.stamps import check_pattern, resolve
 from heliomask.core.errors import UsageError
 from support.listing import PLAIN, Folder, picture
 

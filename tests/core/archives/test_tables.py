@@ -3,10 +3,16 @@ from collections import Counter
 
 import pytest
 
-from heliomask.core.archives.coordinates import parse_angle
-from heliomask.core.archives.rows import Row
-from heliomask.core.archives.tables import read_table
-from heliomask.core.archives.text import MAX_CELLS, MAX_COLUMNS, MAX_LINE_LENGTH, MAX_LINES, MAX_TABLE_BYTES
+from heliomask.core.archives.cameras.coordinates import parse_angle
+from heliomask.core.archives.cameras.rows import Row
+from heliomask.core.archives.cameras.tables import read_table
+from heliomask.core.archives.cameras.text import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_LINE_LENGTH,
+    MAX_LINES,
+    MAX_TABLE_BYTES,
+)
 from heliomask.core.errors import UsageError
 from support.shared import DATA, needs_shared_data
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from heliomask.core import UsageError, open_result, sun_directions, synthetic
+from heliomask.core import UsageError, demo, open_result, sun_directions
 from heliomask.core.exposure import sun_exposure
 from heliomask.core.exposure.estimate import clear_frames
 from heliomask.core.exposure.horizon import AZIMUTHS, Shading
@@ -32,11 +32,11 @@ def year(tmp_path_factory):
     """A scene, and the real pipeline's result for a year of it."""
     folder, scene, times = (
         tmp_path_factory.mktemp("year"),
-        synthetic.make_scene(192, 256, 0),
+        demo.make_scene(192, 256, 0),
         uneven_times(600),
     )
     sun = sun_directions(times, *PLACE)
-    lapse = Lapse(scene, times, sun, synthetic.render(scene, sun, synthetic.WEBCAM, 0, times=times))
+    lapse = Lapse(scene, times, sun, demo.render(scene, sun, demo.WEBCAM, 0, times=times))
     assert 0.15 < 1 - lapse.truth.sunny.mean() < 0.35
     update(lapse.write(folder / "archive"), folder / "out")
     return scene, open_result(folder / "out", 1)

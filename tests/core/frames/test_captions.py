@@ -4,11 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import synthetic
+from heliomask.core import demo
+from heliomask.core.demo.overlays import burn_in
+from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.frames.captions import find_captions, hidden_part, in_view
 from heliomask.core.frames.sky import find_sky
-from heliomask.core.frames.warp import Warp
-from heliomask.core.synthetic.overlays import burn_in
 from support.archives import STEADY, lapse
 
 
@@ -18,7 +18,7 @@ def assert_covers(found, overlay, share=0.99):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("kind", synthetic.OVERLAYS)
+@pytest.mark.parametrize("kind", demo.OVERLAYS)
 def test_finds_an_overlay_and_little_else(kind, seed):
     town = lapse(seed=seed)
     images = town.truth.images.copy()

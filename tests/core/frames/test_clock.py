@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from heliomask.core.frames.clock import check_clock
+from heliomask.core.frames.daylight.clock_check import check_clock
 from heliomask.core.frames.selection import path_breadth, spread, sun_cells
 from heliomask.core.sun import directions_at
 

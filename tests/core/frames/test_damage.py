@@ -5,11 +5,11 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import synthetic
-from heliomask.core.archives.images import decode
-from heliomask.core.frames.align import texture
-from heliomask.core.frames.pixels import to_grey
-from heliomask.core.frames.signs import Look
+from heliomask.core import demo
+from heliomask.core.archives.images.decoding import decode
+from heliomask.core.frames.aligning.align import texture
+from heliomask.core.frames.daylight.night_signs import Look
+from heliomask.core.frames.resizing import to_grey
 from heliomask.core.frames.views import Picture, find_views
 from support.archives import lapse
 from support.shared import DATA, needs_shared_data
@@ -122,7 +122,7 @@ def test_pictures_that_break_alike_are_in_no_view(kind, row):
 
 
 def test_snow_haze_and_overlays_are_no_damage():
-    town = lapse(20, optics=replace(synthetic.HARSH, broken=0.0, snow=0.3))
+    town = lapse(20, optics=replace(demo.HARSH, broken=0.0, snow=0.3))
     images = list(map(compressed, town.truth.images))
     view = groups(images)[0].view
     assert not list(filter(None, (damage(view, image) for image in images)))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from heliomask.core.frames.daylight import UNEXPLAINED, distance_km, fit_place
+from heliomask.core.frames.daylight.sun_fit import UNEXPLAINED, distance_km, fit_place
 from heliomask.core.sun import DAY, directions_at, elevation, elevations_at
 
 

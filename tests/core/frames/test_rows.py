@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from heliomask.core.frames import rows
-from heliomask.core.frames.align import texture
-from heliomask.core.frames.pixels import to_grey
+from heliomask.core.frames.aligning.align import texture
+from heliomask.core.frames.resizing import to_grey
+from heliomask.core.frames.unfit import rows
 from support.archives import lapse
 
 

@@ -4,8 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from heliomask.core.demo import make_landscape, render
 from heliomask.core.frames.sky import find_sky
-from heliomask.core.synthetic import make_landscape, render
 from support.archives import STEADY, lapse
 from support.sequences import sun_path
 

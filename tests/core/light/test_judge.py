@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core import synthetic
-from heliomask.core.light.calibrate import calibrate
-from heliomask.core.light.cues import Cues
-from heliomask.core.light.judge import SIGNS, Shading, discriminant
-from heliomask.core.light.meter import CONFIDENT_ODDS
+from heliomask.core import demo
+from heliomask.core.light.fit.calibrate import calibrate
+from heliomask.core.light.measure.meter import CONFIDENT_ODDS
+from heliomask.core.light.sunny.cues import Cues
+from heliomask.core.light.sunny.judge import SIGNS, Shading, discriminant
 from support.archives import STEADY, lapse
 
 # A veiled sun may cast no shadow that can be seen, so it has a test of its own.
-HARD = replace(synthetic.HARSH, jitter=0.0, overlays=(), veiled=0.0)
+HARD = replace(demo.HARSH, jitter=0.0, overlays=(), veiled=0.0)
 
 
 def calibrated(town, images=None):

@@ -10,11 +10,15 @@ import numpy as np
 import pytest
 
 from heliomask.core.frames.filters import doubled, halved, luma, sampled
-from heliomask.core.light import accounts, air, cues, meter, quick, regions, search, skyline, surfaces, votes
+from heliomask.core.light import air
+from heliomask.core.light.fit import normal_search, surfaces
 from heliomask.core.light.grid import Grid
-from heliomask.core.light.horizon import Horizon
+from heliomask.core.light.measure import airlight, frame_light, meter, regions, votes
+from heliomask.core.light.measure.nearby_shadows import Horizon
 from heliomask.core.light.model import Light, Noise, Sensor, Surface
 from heliomask.core.light.samples import Pixels
+from heliomask.core.light.sunny import cues
+from heliomask.core.numerics import fast_math
 from heliomask.core.shadows import refine
 from support import reference_helio as reference
 
@@ -59,10 +63,10 @@ def case(request):
 
 def test_stand_ins_for_numpy(case):
     values = case.rng.uniform(-3, 3, case.p).astype(f32)
-    assert [quick.exp(x) for x in values] == pytest.approx(np.exp(values), rel=1e-3)
-    assert [quick.tanh(x) for x in values * values**2] == pytest.approx(np.tanh(values**3), abs=2e-4)
+    assert [fast_math.exp(x) for x in values] == pytest.approx(np.exp(values), rel=1e-3)
+    assert [fast_math.tanh(x) for x in values * values**2] == pytest.approx(np.tanh(values**3), abs=2e-4)
     for share in 0, 0.5, 0.97:
-        assert quick.quantile(values, share) == pytest.approx(reference.quantile(values, share), abs=4e-5)
+        assert fast_math.quantile(values, share) == pytest.approx(reference.quantile(values, share), abs=4e-5)
 
 
 def test_colour_codes(case):
@@ -83,7 +87,7 @@ def test_the_veil(case):
 
 def test_the_skyline_gives_the_airlight_in_spite_of_clouds(case):
     clouds = np.where(case.rng.random(case.p) < 0.1, f32(2.5), f32(1))
-    found = skyline.read_air(case.veil.airlight * clouds, case.rays, case.sun[0], 0.0)
+    found = airlight.read_air(case.veil.airlight * clouds, case.rays, case.sun[0], 0.0)
     assert found[:4] == pytest.approx(case.light.frames[0].air[:4], abs=0.04)
 
 
@@ -129,8 +133,8 @@ def test_search_for_light(case):
         f32([0.01, 0, 0, 0.02]),
     )
     frame = case.brightness[0], case.sensor.floor, case.surface, case.veil, prior, case.sun[0]
-    ratio, ambient = search.best_light(*frame, ratios, prices)
-    levels = ambient * np.exp(search.AMBIENT_TRIALS - search.AMBIENT_TRIALS[16])
+    ratio, ambient = normal_search.best_light(*frame, ratios, prices)
+    levels = ambient * np.exp(normal_search.AMBIENT_TRIALS - normal_search.AMBIENT_TRIALS[16])
     costs = np.array([[reference.light_cost(*frame, r, level) for level in levels] for r in ratios])
     costs += prices[:, None]
     assert costs[ratios == ratio, 16] == pytest.approx(costs.min(), abs=1e-3)
@@ -138,10 +142,10 @@ def test_search_for_light(case):
 
 def test_search_for_surfaces(case):
     level = np.log(case.brightness[:, :40] / case.light.ambient[:, None])
-    lift = np.log1p(case.light.direct / case.light.ambient * (search.NORMALS @ case.sun.T).clip(0))
+    lift = np.log1p(case.light.direct / case.light.ambient * (normal_search.NORMALS @ case.sun.T).clip(0))
     trust, casts = case.rng.uniform([[[0.2]], [[-0.1]]], [[[1]], [[0.1]]], (2, *level.shape)).astype(f32)
     given = level, trust, casts, lift, level.max(0), case.rng.random((len(lift), 40), f32)
-    (choice, shade), (costs, shades) = search.best_surfaces(*given), reference.surface_costs(*given)
+    (choice, shade), (costs, shades) = normal_search.best_surfaces(*given), reference.surface_costs(*given)
     found = costs[choice, np.abs(shades - shade).argmin(0), np.arange(40)]
     assert found == pytest.approx(costs.min((0, 1)), abs=1e-3)
 
@@ -154,17 +158,17 @@ def test_fitting_a_frames_light(case):
         (start, case.light.frames[0].air, case.sensor.floor),
     )
     light, changed = reference.fit_light(*scene, case.modes, amounts, case.sun[0], *frame)
-    veil = air.veil_of(case.rays, accounts.gain_of(amounts, case.modes), case.sun[0], start)
-    found = accounts.fit_light(*scene, veil, case.modes, amounts, case.sun[0], *frame)
+    veil = air.veil_of(case.rays, frame_light.gain_of(amounts, case.modes), case.sun[0], start)
+    found = frame_light.fit_light(*scene, veil, case.modes, amounts, case.sun[0], *frame)
     assert found.row == pytest.approx(light.row, abs=3e-3)
     assert amounts == pytest.approx(changed, abs=1e-3)
 
 
 def test_the_account_without_sun(case):
     levels = np.log(case.brightness + f32(case.sensor.floor))
-    basis = accounts.sunless_basis(levels[-5:], case.surface, case.rays, case.modes)
+    basis = frame_light.sunless_basis(levels[-5:], case.surface, case.rays, case.modes)
     given = levels[0], case.codes[0], basis[0], basis[1:], 0.5
-    assert accounts.sunless_misfit(*given) == pytest.approx(reference.sunless_misfit(*given), rel=1e-3)
+    assert frame_light.sunless_misfit(*given) == pytest.approx(reference.sunless_misfit(*given), rel=1e-3)
 
 
 def test_votes(case):
@@ -208,7 +212,7 @@ def test_what_labels_leave_unexplained(case):
     seen, odds = votes.Evidence(*case.rng.normal(0, 0.3, (7, case.p)).astype(f32)), case.lit[0] - f32(0.5)
     assert meter.leftover(seen, odds, 2.0) == pytest.approx(reference.leftover(seen, odds, 2.0), abs=1e-4)
     given = case.brightness[0], odds, case.surface, case.veil, case.sun[0], case.light.frames[0], 1e-3, 0.5
-    assert accounts.sunny_misfit(*given) == pytest.approx(reference.sunny_misfit(*given), abs=1e-3)
+    assert frame_light.sunny_misfit(*given) == pytest.approx(reference.sunny_misfit(*given), abs=1e-3)
 
 
 def test_surroundings(case):

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core import UsageError, estimate_shadows, synthetic
+from heliomask.core import UsageError, demo, estimate_shadows
+from heliomask.core.demo.scoring import degrees_off
 from heliomask.core.settings import METHODS
-from heliomask.core.synthetic.scoring import degrees_off
 from support.archives import STEADY, lapse
 
 CLEAR = replace(STEADY, overcast=0.0)
@@ -37,7 +37,7 @@ def test_helio_makes_under_a_third_of_the_papers_errors_on_a_webcam():
 
 
 def test_helio_recovers_normals_albedo_and_skylight():
-    town = lapse(80, optics=synthetic.Optics(), sky=False)
+    town = lapse(80, optics=demo.Optics(), sky=False)
     found = estimate_shadows(town.truth.images, town.sun, "helio")
     paper = estimate_shadows(town.truth.images, town.sun, "em")
     assert np.median(degrees_off(found.normal, town.scene.normal)) < 1
@@ -49,8 +49,8 @@ def test_helio_recovers_normals_albedo_and_skylight():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_response_curve_costs_two_points(seed):
-    curve = synthetic.response_curves(4)[seed]
-    linear, curved = (lapse(60, optics=synthetic.Optics(response=r), sky=False) for r in (1.0, curve))
+    curve = demo.response_curves(4)[seed]
+    linear, curved = (lapse(60, optics=demo.Optics(response=r), sky=False) for r in (1.0, curve))
     assert accuracy(curved, "helio") > accuracy(linear, "helio") - 0.02
 
 

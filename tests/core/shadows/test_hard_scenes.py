@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core import open_result, synthetic
+from heliomask.core import demo, open_result
+from heliomask.core.demo.scoring import score
 from heliomask.core.results.stored import StoredView
-from heliomask.core.synthetic.scoring import score
 from support.archives import STEADY, lapse, update
 
 # Large enough for votes to be taken at half size and then refined.
@@ -23,7 +23,7 @@ def solved(town, folder):
 
 @pytest.fixture(scope="module")
 def harsh(tmp_path_factory):
-    town = lapse(40, seed=5, size=LARGE, optics=replace(synthetic.HARSH, veiled=0.0), thin=True)
+    town = lapse(40, seed=5, size=LARGE, optics=replace(demo.HARSH, veiled=0.0), thin=True)
     return town, *solved(town, tmp_path_factory.mktemp("harsh"))
 
 

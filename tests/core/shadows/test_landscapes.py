@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from heliomask.core import open_result, sun_directions, synthetic
+from heliomask.core import demo, open_result, sun_directions
 from support.archives import PLACE, STEADY, Lapse, update
 from support.sequences import degrees_between
 
@@ -16,10 +16,10 @@ FAR = 1500  # metres
 @pytest.fixture(scope="module", params=[(1, 20), (3, 175)], ids=["front-lit", "backlit"])
 def valley(request, tmp_path_factory):
     (seed, heading), folder = request.param, tmp_path_factory.mktemp("valley")
-    scene = synthetic.make_landscape(120, 160, seed, heading=heading, roll=2)
-    times = synthetic.daytime_times(60, *PLACE, "2013-01-01", 365, seed)
+    scene = demo.make_landscape(120, 160, seed, heading=heading, roll=2)
+    times = demo.daytime_times(60, *PLACE, "2013-01-01", 365, seed)
     sun = sun_directions(times, *PLACE)
-    truth = synthetic.render(scene, sun, replace(STEADY, passers_by=0.0), seed, times=times)
+    truth = demo.render(scene, sun, replace(STEADY, passers_by=0.0), seed, times=times)
     update(Lapse(scene, times, sun, truth).write(folder / "archive"), folder / "out")
     result = open_result(folder / "out", 1)
     far, sunny = (scene.depth > FAR) & ~scene.water & ~scene.sky, truth.sunny[:, None, None]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from heliomask.core.light.geometry import Geometry
-from heliomask.core.light.least_squares import solve
+from heliomask.core.light.pose.camera import Pose, places_of
 from heliomask.core.light.response import power_law, response_table
 from heliomask.core.light.samples import Samples
-from heliomask.core.pose.camera import Pose, places_of
+from heliomask.core.numerics.least_squares import solve
 from heliomask.core.shape import kernels
 from heliomask.core.shape.model import Lighting, Pixel, Scatter
 from heliomask.core.shape.pixels import Observed

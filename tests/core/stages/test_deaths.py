@@ -13,12 +13,12 @@ from unittest import mock
 import pytest
 
 from heliomask.core import storage
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.common import deaths
-from heliomask.core.stages.common.deaths import SetAsideError, guarded
 from heliomask.core.stages.in_sequence import update_camera
+from heliomask.core.workers import deaths
+from heliomask.core.workers.deaths import SetAsideError, guarded
 from support.archives import counting, lapse
 from support.flink import wait_for
 

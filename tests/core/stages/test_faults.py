@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from heliomask.core import storage
-from heliomask.core.stages.common import decoding
+from heliomask.core.stages import decoding
 from heliomask.core.storage import local
 from support.archives import lapse, leftovers, masks, update
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from heliomask.core import NoResultError, open_result
+from heliomask.core.demo.scoring import score
 from heliomask.core.results.stored import StoredView
-from heliomask.core.synthetic.scoring import score
 from support.archives import counting, lapse, leftovers, masks, snapshot, update
 
 pytestmark = pytest.mark.usefixtures("shared_fits")

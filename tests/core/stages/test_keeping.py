@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from heliomask.core import sun_directions
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.inspection.preview import forecast
 from heliomask.core.settings import Run, Settings
 from support.archives import PLACE, counting, lapse, snapshot, summary

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import synthetic
-from heliomask.core.frames.pixels import to_grey
-from heliomask.core.frames.repeats import Originals, fingerprint
-from heliomask.core.light.judge import SIGNS
+from heliomask.core import demo
+from heliomask.core.frames.resizing import to_grey
+from heliomask.core.frames.unfit.repeats import Originals, fingerprint
+from heliomask.core.light.sunny.judge import SIGNS
 from heliomask.core.results.ledger import Record
 from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.model import read_setting
@@ -89,7 +89,7 @@ CARDS = {
 def test_a_test_card_with_a_running_clock_does_not_become_the_scene(tmp_path, form):
     town, card = lapse(size=SIZE), cv2.resize(CARDS[form], SIZE[::-1], interpolation=cv2.INTER_NEAREST)
     archive = town.write(tmp_path / "archive", part=slice(16))
-    synthetic.write_camera(archive, "1", town.times[16:], [captioned(card, n, 75) for n in range(24)])
+    demo.write_camera(archive, "1", town.times[16:], [captioned(card, n, 75) for n in range(24)])
     outcome = update(archive, tmp_path / "out")["1"]
     assert reasons(tmp_path / "out") == [None] * 16 + ["placeholder"] * 24
     assert "24 as placeholder" in messages(outcome)["many_frames_skipped"]

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.ledger import encode_ledger
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages import in_sequence
 from heliomask.core.stages.commit_results import committing
-from heliomask.core.stages.run_stereo import ends
+from heliomask.core.stages.run_stereo import start_and_commit
 from support.archives import counting, lapse, leftovers
 from support.site import TOWN, moved_name
 
@@ -63,7 +63,7 @@ def test_a_refit_is_made_once_and_keeps_the_frames_that_came_meanwhile(site):
 def test_stereo_is_solved_once_although_the_masks_that_it_reads_are_merged(site):
     site.run(refit=True)
     with (
-        mock.patch.object(ends, "_plan_view", wraps=ends._plan_view) as planned,
+        mock.patch.object(start_and_commit, "_plan_view", wraps=start_and_commit._plan_view) as planned,
         before_first(in_sequence, "cut_batch", lambda: stream(site)),
     ):
         assert site.run(stereo=True).status == "done"

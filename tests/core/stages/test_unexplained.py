@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import open_result, synthetic
+from heliomask.core import demo, open_result
 from heliomask.core.results.ledger import Record
 from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.stored import StoredView
@@ -23,7 +23,7 @@ def town():
 
 def write(archive, times, images, part=slice(None)):
     town().write(archive, part=slice(0))
-    synthetic.write_camera(archive, "1", times[part], images[part], layout="flat")
+    demo.write_camera(archive, "1", times[part], images[part], layout="flat")
     return archive
 
 

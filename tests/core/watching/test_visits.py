@@ -5,13 +5,14 @@ from unittest import mock
 import pytest
 from PIL import Image
 
-from heliomask.core.archives.cameras import find_cameras
+from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.common import deaths, decoding
+from heliomask.core.stages import decoding
 from heliomask.core.watching.rounds import Call
 from heliomask.core.watching.visits import LONGEST_BACK_OFF, Memory, visit
 from heliomask.core.watching.watch import Watch
+from heliomask.core.workers import deaths
 from support.archives import lapse
 from support.watching import versions
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import open_result, sun_exposure, synthetic
-from heliomask.core.frames.warp import Warp
+from heliomask.core import demo, open_result, sun_exposure
+from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.results.manifest import FrameCounts, Notice
 from heliomask.core.results.pictures import OVERLAY_COLOURS
 from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored import StoredView
-from heliomask.core.stages.common.tasks import Outcome
+from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
 from support.archives import lapse, update
 from support.moving import filmed
@@ -106,9 +106,7 @@ def test_a_turned_frame_is_turned_back_under_its_mask(tmp_path, visit):
         for t in np.linspace(0, 1, 40)
     ]
     archive = town.write(tmp_path / "archive", part=slice(0))
-    synthetic.write_camera(
-        archive, "1", town.times, list(map(filmed, town.truth.images, warps)), layout="flat"
-    )
+    demo.write_camera(archive, "1", town.times, list(map(filmed, town.truth.images, warps)), layout="flat")
     update_camera_page(str(out), update(archive, out)["1"])
     page, result = visit(out, CAMERA), open_result(out, 1)
     page.get_by_label("Mask", exact=True).uncheck()

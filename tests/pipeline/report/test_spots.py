@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from heliomask.core import open_result, predict_mask
-from heliomask.core.stages.common.tasks import Outcome
+from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.cli import main
 from heliomask.pipeline.report import spots, update_camera_page
 from heliomask.pipeline.report.pages import embedded_data, url_content

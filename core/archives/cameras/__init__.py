@@ -1,0 +1,1 @@
+"""Each camera's id, place and time zone. Start at `finding`."""

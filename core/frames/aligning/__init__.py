@@ -1,0 +1,1 @@
+"""Where a frame shows each pixel of its view. Start at `align`."""

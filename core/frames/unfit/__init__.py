@@ -1,0 +1,1 @@
+"""Pictures that are unfit to label: repeated, broken, or not from the camera."""

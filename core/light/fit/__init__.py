@@ -1,0 +1,1 @@
+"""Learning a view from some of its frames. Start at `calibrate`."""

@@ -1,0 +1,1 @@
+"""Whether a frame has sun at all. Start at `judge`."""

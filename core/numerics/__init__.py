@@ -1,0 +1,1 @@
+"""Compiling kernels, and the small numerical tools that they share."""

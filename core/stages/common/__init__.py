@@ -1,1 +1,0 @@
-"""What every stage uses: tasks and outcomes, decoding, and guards for a cluster's workers."""

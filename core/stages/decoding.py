@@ -1,0 +1,64 @@
+"""Getting a frame's pixels, counted."""
+
+from collections.abc import Iterator, Sequence
+
+from .. import storage, tally
+from ..archives.faults import BadFrame
+from ..archives.images import decoding
+from ..archives.listing import Frame, read_frame
+from ..arrays import Bytes, Flags
+from ..errors import UsageError
+from ..frames.resizing import Shape, resized_mask, to_grey
+from ..results.ledger import READ_ERROR, Record, digest
+from ..workers.tasks import explain
+
+FRAME_FAULTS = (BadFrame, OSError)
+
+
+def read(frame: Frame) -> bytes:
+    data = read_frame(frame)
+    tally.add("bytes_read", len(data))
+    return data
+
+
+def read_all(frames: Sequence[Frame]) -> Iterator[bytes | BadFrame | OSError]:
+    """Each frame's bytes, or why they cannot be had. From a bucket, the next are already on their way."""
+    place = frames[0].path if frames else ""
+    for data in storage.ahead(place, _bytes_or_fault, frames, lambda frame: frame.size or 0):
+        tally.add("bytes_read", len(data) if isinstance(data, bytes) else 0)
+        yield data
+
+
+def _bytes_or_fault(frame: Frame) -> bytes | BadFrame | OSError:
+    try:
+        return read_frame(frame)
+    except FRAME_FAULTS as error:
+        return error
+
+
+def digests(frames: Sequence[Frame]) -> Iterator[str | None]:
+    """Each frame's digest, or None if it cannot be read."""
+    return (digest(data) if isinstance(data, bytes) else None for data in read_all(frames))
+
+
+def decode(data: bytes | BadFrame | OSError, at_least: Shape) -> Bytes:
+    """What `read_all` gave, decoded. Raises one of `FRAME_FAULTS`."""
+    if not isinstance(data, bytes):
+        raise data
+    with tally.timed("decode"):
+        image = decoding.decode(data, at_least)
+    tally.add("frames_decoded")
+    return image
+
+
+def faulted(record: Record, error: BadFrame | OSError) -> Record:
+    """The record of a frame that could not be read or decoded."""
+    return record.skipped(error.reason if isinstance(error, BadFrame) else READ_ERROR, explain(error))
+
+
+def load_mask(path: str, shape: Shape) -> Flags:
+    """A user's mask, true where it is white, at a given size."""
+    try:
+        return resized_mask(to_grey(decoding.decode(storage.read(path))) > 127, shape)
+    except BadFrame as error:
+        raise UsageError(f"the mask {path} is no usable picture: {error}") from None

@@ -1,1 +1,0 @@
-"""Heliometric stereo."""

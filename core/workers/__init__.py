@@ -1,0 +1,1 @@
+"""What workers need: tasks, scratch space, and the guard against deadly cameras."""
