@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from heliomask.core import open_result
+from heliomask.core import Settings, open_result
 from heliomask.pipeline.cli import main
 from support.archives import lapse, snapshot, summary, three_views
 from support.flink import python_path, wait_for
@@ -36,14 +36,17 @@ import os, sys, time
 
 def meddle(event, arguments):
     if event == "os.link" and "-tile-" in str(arguments[1]) and os.path.exists("{folder}/hold"):
-        with open(f"{folder}/held-{{os.getpid()}}", "w") as note:
-            note.write(str(arguments[1]))
+        view = os.path.basename(arguments[1]).partition("-tile-")[0]
+        try:
+            os.symlink(str(os.getpid()), f"{folder}/held-{{view}}")
+        except FileExistsError:
+            return
         while os.path.exists("{folder}/hold"):
             time.sleep(0.1)
 
 sys.addaudithook(meddle)
 """
-"""Runs in each worker, which cannot store a fitted tile while it is held."""
+"""Runs in each worker. The first to have fitted a tile of a view is held before it can store it."""
 
 
 def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_results(flink, tmp_path):
@@ -81,7 +84,12 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
     assert deaths.read_text() == "xx"
 
 
-def test_a_first_job_that_is_cancelled_while_fitting_leaves_no_mark_and_no_result(flink, tmp_path):
+def test_a_first_job_that_is_cancelled_while_fitting_leaves_no_mark_and_no_result(
+    flink, tmp_path, monkeypatch
+):
+    # Flink deals out tiles by a hash of their keys, which hold a random id. With one tile a view,
+    # every fourth job would give all three to one worker. Each has 16 here.
+    monkeypatch.setitem(Settings.__init__.__kwdefaults__, "tile_pixels", 6 * 128)
     archive, out = three_views(tmp_path / "archive"), tmp_path / "out"
     (tmp_path / "sitecustomize.py").write_text(HELD_TILES.format(folder=tmp_path))
     (tmp_path / "hold").touch()
@@ -90,14 +98,13 @@ def test_a_first_job_that_is_cancelled_while_fitting_leaves_no_mark_and_no_resul
     with ThreadPoolExecutor() as pool:
         status = pool.submit(main, command)
         try:
-            wait_for(lambda: status.done() or len(list(tmp_path.glob("held-*"))) > 1, "two workers", 400)
-            # Each view is one tile, so two workers are now fitting different views.
-            assert len({path.read_text() for path in tmp_path.glob("held-*")}) > 1
+            wait_for(lambda: status.done() or len(list(tmp_path.glob("held-*"))) > 1, "two views", 200)
+            workers = {int(str(path.readlink())) for path in tmp_path.glob("held-*")}
+            assert len(workers) > 1
             assert len(list(out.glob("cameras/1/marks/fitting-*"))) > 1
             [job] = flink.running_jobs()
             flink.cancel(job)
             assert status.result() == 1
-            workers = [int(path.name.removeprefix("held-")) for path in tmp_path.glob("held-*")]
             wait_for(lambda: not any(map(psutil.pid_exists, workers)), "the workers to be stopped")
         finally:
             (tmp_path / "hold").unlink()
