@@ -85,7 +85,7 @@ def test_sigterm_ends_a_worker_and_leaves_no_mark(store):
 import os, signal, sys, time
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.common import deaths, sigterm
+from heliomask.core.workers import deaths, sigterm
 with deaths.guarded(CameraStore.at(sys.argv[1], 1), Run("", "", Settings(), is_guarded=True), "fit", 0):
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # As if the main thread were busy in C.
     os.kill(os.getpid(), signal.SIGTERM)
