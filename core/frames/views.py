@@ -8,14 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
-from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, is_nearby, texture
+from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, texture
 from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
 from .daylight.night_signs import Look
 from .resizing import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
 from .selection import evenly
-from .unfit.damage import Inspector
-from .unfit.outliers import sound_mean, without_odd_seams
+from .unfit.seams import SeamFinder, lasting_texture
 
 FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""
@@ -57,8 +56,8 @@ class View:
         return Aligner(self.reference)
 
     @cached_property
-    def _inspector(self) -> Inspector:
-        return Inspector(self.reference)
+    def _seam_finder(self) -> SeamFinder:
+        return SeamFinder(self.reference)
 
     @property
     def thumbnail_shape(self) -> Shape:
@@ -92,16 +91,10 @@ class View:
         return self._aligner.search(detail, self.expected(time))
 
     def damage(self, thumbnail: Bytes, detail: Floats, match: Match | None, time: int) -> str | None:
-        """What is wrong with a thumbnail, in words, or None if nothing is seen."""
-        inspector, expected = self._inspector, self.expected(time)
-        if match:
-            found = inspector.damage(thumbnail, detail, match.warp)
-            if found or is_nearby(match.warp, expected, self.thumbnail_shape):
-                return found
-            # What has moved so suddenly may be only the larger part of a torn picture.
-            if inspector.wraps(detail, match.warp):
-                return "torn, and wrapped around"
-        return inspector.damage(thumbnail, detail, expected, is_placed=False)
+        """What is wrong with a thumbnail, in words, or None if it shows no seam of damage."""
+        warp = match.warp if match else self.expected(time)
+        row = self._seam_finder.broken_at(thumbnail, detail, warp, is_placed=match is not None)
+        return None if row is None else f"torn or cut off at {row / len(thumbnail):.0%} of its height"
 
     def shown(self, warp: Warp) -> Flags:
         """The part of its thumbnail that a picture has. The rim that mere shaking loses is let pass."""
@@ -157,37 +150,21 @@ class _Sorter:
             matches |= {i: view.search(details[i], pictures[i].time) for i in lost}
         return {i: match for i, match in matches.items() if match}
 
-    def broken(self, view: View, among: Sequence[int], matches: dict[int, Match]) -> set[int]:
-        """The damaged pictures of a view, whether or not they are among its members with `matches`."""
-        shape = view.thumbnail_shape
-        return {
-            i
-            for i in among
-            if view.damage(
-                self._thumbnail(i, shape), self.detail(i, shape), matches.get(i), self.pictures[i].time
-            )
-        }
-
-    def without_odd_seams(self, among: Sequence[int], shape: Shape) -> list[int]:
-        """The pictures that are not likely to be broken, or all of them if these are too few."""
-        plain = [among[i] for i in without_odd_seams([self._thumbnail(i, shape) for i in among])]
-        return plain if len(plain) >= FEWEST_FRAMES else list(among)
+    def is_broken(self, view: View, index: int, match: Match | None) -> bool:
+        shape, time = view.thumbnail_shape, self.pictures[index].time
+        return bool(view.damage(self._thumbnail(index, shape), self.detail(index, shape), match, time))
 
     def _thumbnail(self, index: int, shape: Shape) -> Bytes:
         return resized(self.pictures[index].thumbnail, shape)
 
     def averaged(self, size: Shape, shape: Shape, matches: dict[int, Match]) -> View:
         small = thumbnail_shape(shape)
-        plain = self.without_odd_seams(list(matches), small)
-        some = [plain[i] for i in evenly(len(plain), REFERENCE_FRAMES)]
-        reference = sound_mean(
-            [self._thumbnail(i, small) for i in some],
-            [self.detail(i, small) for i in some],
-            [matches[i].warp for i in some],
-        )
+        some = [list(matches)[i] for i in evenly(len(matches), REFERENCE_FRAMES)]
+        seen = np.array([matches[i].warp.seen(small) for i in some])
+        aligned = np.array([matches[i].warp.aligned(self.detail(i, small)) for i in some])
         layout = np.mean([self.pictures[i].look.layout for i in some], 0)
-        view = View(size, shape, reference, layout / (np.linalg.norm(layout) + 1e-6))
-        return self.tracked(view, {i: matches[i] for i in plain})
+        view = View(size, shape, lasting_texture(aligned, seen), layout / (np.linalg.norm(layout) + 1e-6))
+        return self.tracked(view, matches)
 
     def tracked(self, view: View, matches: dict[int, Match]) -> View:
         """The view, with the track of those pictures that matched all over, and not by one moving thing."""
@@ -222,7 +199,7 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
         matches = sorter.members(view, left)
         if len(matches) < FEWEST_FRAMES:
             return False
-        broken = sorter.broken(view, left, matches)
+        broken = {i for i in left if sorter.is_broken(view, i, matches.get(i))}
         sound = {i: match for i, match in matches.items() if i not in broken}
         if len(sound) < FEWEST_FRAMES:
             return False
@@ -240,8 +217,7 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
         candidates = [i for i in left if i not in failed]
         if len(candidates) < FEWEST_FRAMES or len(groups) >= MOST_VIEWS:
             break
-        shape = shape_of(pictures[candidates[0]].thumbnail)
-        seed = sorter.most_typical(sorter.without_odd_seams(candidates, shape))
+        seed = sorter.most_typical(candidates)
         view, matches = _grown(sorter, seed, left, longest)
         if not claim(view, None):
             failed.update(matches, [seed])

@@ -42,6 +42,11 @@ def texture(grey: Bytes) -> Floats:
     return fine_detail(as_buffer(grey), _LOGARITHM)
 
 
+def correlation(one: Floats, other: Floats) -> float:
+    """Of two textures; 0 if either is blank."""
+    return float(np.vdot(one, other) / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-6))
+
+
 def has_moved(warp: Warp, shape: Shape) -> bool:
     """Whether a thumbnail is further from its view than a camera shakes."""
     return warp.distance(STILL, shape) > REACH
@@ -85,8 +90,7 @@ class Aligner:
     def likeness(self, picture: Floats, warp: Warp) -> float:
         """The correlation of a picture's `texture` with the reference, where they overlap."""
         seen = warp.seen(self._shape)
-        own, usual = warp.aligned(picture) * seen, self._reference * seen
-        return float(np.vdot(own, usual) / (np.linalg.norm(own) * np.linalg.norm(usual) + 1e-6))
+        return correlation(warp.aligned(picture) * seen, self._reference * seen)
 
     def _is_proof(self, picture: Floats, match: Match, expected: Warp) -> bool:
         if match.agreement < ENOUGH_AGREEMENT / 2 or match.warp.overlap(self._shape) < LEAST_OVERLAP:

@@ -1,16 +1,19 @@
 """Finding the parts of a frame that lack its view's lasting detail.
 
 Light changes how bright a surface is, but not its pattern. So where the pattern is gone, something may stand
-between the scene and the camera. Whether the light can account for it after all is for `light.obstructions`.
+between the scene and the camera. Whether the light can account for it after all is for `obstructions`.
 """
 
 import math
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from ...arrays import Flags, Floats
+from .seams import MATCHING, across_rows
 
 CELLS, SMALLEST_CELL = 1200, 4  # In a picture, and in pixels. Detail is compared over three cells each way.
 USUAL = 75  # The percentile of the cells that stands for a picture's clear part.
@@ -24,6 +27,9 @@ STRONG, SHARP = 90, 0.6
 # A gap has edges of either kind if they are this dense in it, over their density elsewhere.
 SOME_STRONG, SOME_SHARP = 0.2, 0.04
 
+# The best of thousands of chance matches of n pixels of texture has a correlation of about this over √n.
+CHANCE = 9.5
+
 _AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -34,19 +40,21 @@ class Gap:
     Attributes:
         core, whole: (h, w) where that is sure, and all that may belong to it.
         hides_edges, is_blank: whether the view has strong edges there, and the frame no sharp ones.
+        is_displaced: whether the frame shows another part of the view there, as a torn picture does.
     """
 
     core: Flags
     whole: Flags
     hides_edges: bool
     is_blank: bool
+    is_displaced: bool = False
 
 
 class GapFinder:
     """For a view with the mean `texture` of `reference`, of which the (h, w) `ground` matters."""
 
     def __init__(self, reference: Floats, ground: Flags) -> None:
-        self._ground = ground
+        self._reference, self._ground = reference, ground
         self._cell = max(round(math.sqrt(ground.size / CELLS)), SMALLEST_CELL)
         self._weight = reference**3 * ground  # Faint detail is mostly what shadows left in the mean.
         self._usual = self._pooled(reference * self._weight)
@@ -56,17 +64,20 @@ class GapFinder:
 
     def gaps(self, detail: Floats, seen: Flags) -> list[Gap]:
         """Those of an aligned thumbnail's `texture`, within the part of the view that is `seen`."""
-        kept = self._pooled(detail * self._weight) / (self._usual + np.float32(1e-12))
+        pooled = self._pooled(detail * self._weight)
+        kept = pooled / (self._usual + np.float32(1e-12))
         rich = self._rich if seen.all() else self._rich & (self._pooled(seen.astype(np.float32)) > 0.9)
         if not rich.any():
             return []
         shares = np.sort(kept[rich])
-        lost = rich & (kept < LOST * shares[len(shares) * USUAL // 100])
-        lost = cv2.morphologyEx(lost.view(np.uint8), cv2.MORPH_OPEN, _AROUND)
+        least_kept = LOST * shares[len(shares) * USUAL // 100]
+        # A torn picture's band has a pattern of its own, which matches the view's here and there by chance.
+        bands = self._displaced(((pooled - least_kept * self._usual) * rich).sum(1) < 0, detail, seen)
+        lost = cv2.morphologyEx((rich & (kept < least_kept)).view(np.uint8), cv2.MORPH_OPEN, _AROUND)
         count, parts, boxes, _ = cv2.connectedComponentsWithStats(lost)
         least = SMALLEST * np.count_nonzero(self._ground) / self._cell**2
         large = (k for k in range(1, count) if boxes[k, cv2.CC_STAT_AREA] >= least)
-        return list(filter(None, (self._gap(parts == k, detail, seen) for k in large)))
+        return [*bands, *filter(None, (self._gap(parts == k, detail, seen) for k in large))]
 
     def _gap(self, cells: Flags, detail: Floats, seen: Flags) -> Gap | None:
         core, ground = self._pixels(cells), self._ground & seen
@@ -83,6 +94,25 @@ class GapFinder:
         cv2.fillConvexPoly(hull, cv2.convexHull(np.argwhere(cells)[:, ::-1].astype(np.int32)), (1,))
         whole = cv2.dilate(hull, np.ones((2 * MARGIN + 1,) * 2, np.uint8))
         return Gap(core, self._pixels(whole > 0), bool(hides_edges), bool(is_blank))
+
+    def _displaced(self, is_lost: Flags, detail: Floats, seen: Flags) -> Iterator[Gap]:
+        """The runs of lost rows of cells that show another part of the view."""
+        for run in re.finditer(b"\1{2,}", is_lost.tobytes()):
+            top, bottom, margin = run.start() * self._cell, run.end() * self._cell, MARGIN * self._cell
+            if self._lies_elsewhere(detail[top:bottom], top):
+                core, whole = np.zeros((2, *seen.shape), bool)
+                core[top:bottom] = whole[max(top - margin, 0) : bottom + margin] = True
+                yield Gap(core & seen, whole, hides_edges=True, is_blank=False, is_displaced=True)
+
+    def _lies_elsewhere(self, rows: Floats, top: int) -> bool:
+        """Whether rows of texture match the view far better elsewhere. They wrap around as a decoder slips."""
+        view, rows = across_rows(np.hstack([self._reference] * 2)), across_rows(rows)
+        fits = cv2.matchTemplate(view, rows, cv2.TM_CCORR_NORMED)
+        has_detail = np.abs(view[: len(fits)]).max(1) > 0  # Blank rows match anything.
+        energy = np.square(rows, dtype=float)
+        pixels = energy.sum() ** 2 / (np.vdot(energy, energy) + 1e-12)  # Only those with detail count.
+        least = max(MATCHING, 2 * abs(fits[top, 0]), CHANCE / math.sqrt(pixels + 1))
+        return bool(fits[has_detail].max(initial=0) > least)
 
     def _pooled(self, plane: Floats) -> Floats:
         """The mean around each cell."""

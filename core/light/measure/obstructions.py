@@ -34,7 +34,9 @@ def obstructed(
             continue
         error = np.median(errors[core])
         is_near = np.median(resized(meter.geometry.distance, shape_of(seen))[gap.core]) < FAR
-        if error > (UNEXPLAINED if gap.hides_edges or is_near else PLAINLY_UNEXPLAINED):
+        if gap.is_displaced:
+            hidden |= gap.whole
+        elif error > (UNEXPLAINED if gap.hides_edges or is_near else PLAINLY_UNEXPLAINED):
             # It may go on over plain ground, where no detail can be missed.
             wrong = (cv2.medianBlur(errors, 5) > max(error / 2, UNEXPLAINED)) | core
             _, parts = cv2.connectedComponents(wrong.view(np.uint8), connectivity=4)

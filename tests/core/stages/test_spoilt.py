@@ -1,8 +1,10 @@
 """Archives with broken frames and overlays, through all stages."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from heliomask.core import demo, open_result
@@ -15,13 +17,14 @@ def test_broken_frames_are_named_and_change_no_mask(tmp_path):
     update(town.write(tmp_path / "clean"), tmp_path / "expected")
     archive, images = town.write(tmp_path / "spoilt"), town.truth.images[2::4].copy()
     images[0::5, 43:], images[1::5, 43:], images[2::5, 30:] = (0, 135, 0), images[1::5, 42:43], 0
-    images[3::5, 20:], images[4::5, 48:72] = 128, images[4::5, 24:48]
+    images[3::5, 20:], images[4::5, 48:] = 128, (0, 0, 255)
     demo.write_camera(archive, "1", town.times[2::4] + np.timedelta64(1, "m"), images, layout="flat")
     outcome = update(archive, tmp_path / "out")["1"]
     assert (outcome.frames.skipped, outcome.unreadable) == ({"broken": 10}, [])
     assert [warning.code for warning in outcome.warnings] == ["many_frames_skipped"]
     details = [record.detail for record in StoredView.open(tmp_path / "out", 1).ledger if record.reason]
-    assert [text.split()[0] for text in details] == ["green", "smeared", "black", "grey", "torn,"] * 2
+    heights = [int(re.fullmatch(r"torn or cut off at (\d+)% of its height", text)[1]) for text in details]
+    assert heights == pytest.approx([100 * row / 96 for row in (43, 43, 30, 20, 48)] * 2, abs=9)
     fitted = [StoredView.open(tmp_path / out, 1).model["fit_time"].tolist() for out in ("out", "expected")]
     assert fitted[0] == fitted[1]
     assert np.mean(masks(tmp_path / "out") == masks(tmp_path / "expected")) > 0.99
