@@ -3,7 +3,6 @@
 import argparse
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +16,13 @@ PLACE = (47.37, 8.54)
 
 def run_every_method(folder: Path) -> int:
     times = demo.daytime_times(60, *PLACE, np.datetime64("2013-01-01"), 365)
-    optics = replace(demo.WEBCAM, broken=0.2)  # Some kernels run only on frames that look broken.
-    scene = demo.make_scene(330, 440)  # Others run only on pictures that are larger than a thumbnail.
-    truth = demo.render(scene, sun_directions(times, *PLACE), optics)
+    scene = demo.town_square(330, 440)  # Some kernels run only on pictures that are larger than a thumbnail.
+    images = demo.film(scene, sun_directions(times, *PLACE)).images
+    # Others run only on torn frames, whose lower part has slipped sideways or repeats one row.
+    images[::10, 160:] = np.roll(images[::10, 160:], 200, axis=2)
+    images[5::10, 160:] = images[5::10, 159:160]
     archive = folder / "archive"
-    demo.write_camera(archive, "1", times, truth.images)
-    demo.write_table(archive, {"1": PLACE})
+    demo.write_archive(archive, "1", PLACE, times, images)
     return max(
         cli.main(["run", str(archive), str(folder / method), "--method", method, "--stereo", "--quiet"])
         for method in METHODS

@@ -1,32 +1,11 @@
-"""A small, fast renderer of time-lapses with ground truth, for the demo, the tests and the benchmarks."""
+"""The renderer behind `heliomask demo`: a webcam's year over a town square, with the true shadows.
 
-from .archive import daytime_times, write_camera, write_table
-from .damage import DAMAGE
-from .landscape import Landscape, make_landscape
-from .nights import LIT_NIGHTS, LitNight
-from .optics import HARSH, WEBCAM, Optics, response_curves
-from .overlays import OVERLAYS
-from .rendering import RenderedFrame, Rendering, render, render_frames
-from .scene import Scene, make_scene
+`town` builds the place out of `solids`, and `scene` looks at it through a `pinhole`. For each frame, `webcam`
+draws the `weather`, the `cast_shadows` and the `passers_by`, and has the `imager` record them.
+"""
 
-__all__ = [
-    "DAMAGE",
-    "HARSH",
-    "LIT_NIGHTS",
-    "OVERLAYS",
-    "WEBCAM",
-    "Landscape",
-    "LitNight",
-    "Optics",
-    "RenderedFrame",
-    "Rendering",
-    "Scene",
-    "daytime_times",
-    "make_landscape",
-    "make_scene",
-    "render",
-    "render_frames",
-    "response_curves",
-    "write_camera",
-    "write_table",
-]
+from .archive import daytime_times, write_archive
+from .scene import town_square
+from .webcam import film
+
+__all__ = ["daytime_times", "film", "town_square", "write_archive"]

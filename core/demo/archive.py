@@ -4,10 +4,9 @@ import csv
 import io
 import zipfile
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
+from datetime import datetime
 from itertools import groupby
 from pathlib import Path
-from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,15 +16,17 @@ from ..arrays import Bytes
 from ..errors import UsageError
 from ..sun import DAY, directions_at, elevation
 
-Layout = Literal["zip", "months", "flat"]
-ROUNDS = 50
+ROUNDS = 50  # of drawing times, before a place and season count as too dark
+JPEG_QUALITY = 85  # as webcams commonly use
+FIRST_ZIP_DATE = (1980, 1, 1, 0, 0, 0)  # the format has none earlier
+MONTH, STAMP = "%Y.%m", "%Y%m%d_%H%M%S"  # how AMOS names its zips and its frames
 
 
 def daytime_times(
     n: int,
     latitude: float,
     longitude: float,
-    start: str | date | np.datetime64,
+    start: str | np.datetime64,
     days: float,
     seed: int = 0,
     min_elevation: float = 5,
@@ -34,8 +35,6 @@ def daytime_times(
 
     They are UTC, as is `start`, and lie within `days` of it.
     """
-    if isinstance(start, datetime) and start.utcoffset() is not None:
-        start = np.datetime64(int(start.timestamp()), "s")
     first = int(np.array(start, "datetime64[s]").astype(np.int64))
     rng = np.random.default_rng(seed)
     found = np.empty(0, np.int64)
@@ -52,43 +51,24 @@ def daytime_times(
     )
 
 
-def write_camera(
-    archive: str | Path,
-    camera_id: str | int,
-    times: ArrayLike,
-    images: Iterable[Bytes],
-    layout: Layout = "zip",
-    quality: int | None = 85,
-) -> Path:
-    """Add frames to a camera's folder, one at a time, and return that folder.
-
-    Args:
-        times: (n,) datetime64 in UTC, which name the files.
-        images: n pictures, (h, w, 3) RGB or (h, w) grey.
-        layout: "zip" for `00000042/2013.05.zip`, "months" for `00000042/2013.05/`, "flat" for `42/`.
-        quality: of the JPEGs; None writes lossless PNGs.
-    """
-    if layout not in get_args(Layout):
-        raise UsageError(f"layout {layout!r} is not one of {', '.join(get_args(Layout))}")
-    name = str(camera_id)
-    folder = Path(archive) / (name.zfill(8) if name.isdigit() and layout != "flat" else name)
-    folder.mkdir(parents=True, exist_ok=True)
-    suffix = "png" if quality is None else "jpg"
+def write_archive(
+    archive: Path, camera_id: str, place: tuple[float, float], times: ArrayLike, images: Iterable[Bytes]
+) -> None:
+    """An archive of one camera at (latitude, longitude), with n pictures taken at (n,) datetime64 in UTC."""
     frames = zip(np.asarray(times, "datetime64[s]").tolist(), images, strict=True)
-    for month, group in groupby(frames, lambda frame: f"{frame[0]:%Y.%m}"):
-        files = ((time, f"{time:%Y%m%d_%H%M%S}.{suffix}", _encode(image, quality)) for time, image in group)
-        if layout == "zip":
-            with zipfile.ZipFile(folder / f"{month}.zip", "a") as bundle:
-                for time, file, data in files:
-                    # Dated by the frame, so that the same frames make the same bytes. Zip starts in 1980.
-                    dated = max(time.timetuple()[:6], (1980, 1, 1, 0, 0, 0))
-                    bundle.writestr(zipfile.ZipInfo(file, dated), data)
-        else:
-            parent = folder / month if layout == "months" else folder
-            parent.mkdir(exist_ok=True)
-            for _, file, data in files:
-                (parent / file).write_bytes(data)
-    return folder
+    files = ((time, f"{time:{STAMP}}.jpg", as_jpeg(image, JPEG_QUALITY)) for time, image in frames)
+    add_to_zips(archive / camera_id.zfill(8), files)
+    write_table(archive, {camera_id: place})
+
+
+def add_to_zips(folder: Path, files: Iterable[tuple[datetime, str, bytes]]) -> None:
+    """Put each (time, name, contents) into the zip of its month."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for month, group in groupby(files, lambda file: f"{file[0]:{MONTH}}"):
+        with zipfile.ZipFile(folder / f"{month}.zip", "a") as bundle:
+            for time, name, contents in group:
+                # Dated by the frame, so that the same frames make the same bytes.
+                bundle.writestr(zipfile.ZipInfo(name, max(time.timetuple()[:6], FIRST_ZIP_DATE)), contents)
 
 
 def write_table(archive: str | Path, places: Mapping[str, tuple[float, float]]) -> Path:
@@ -101,10 +81,7 @@ def write_table(archive: str | Path, places: Mapping[str, tuple[float, float]]) 
     return path
 
 
-def _encode(image: Bytes, quality: int | None) -> bytes:
+def as_jpeg(image: Bytes, quality: int) -> bytes:
     buffer = io.BytesIO()
-    if quality is None:
-        Image.fromarray(image).save(buffer, "PNG", compress_level=1)
-    else:
-        Image.fromarray(image).save(buffer, "JPEG", quality=quality)
+    Image.fromarray(image).save(buffer, "JPEG", quality=quality)
     return buffer.getvalue()

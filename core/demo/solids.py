@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 
+GROUND = -1  # stands for the ground among the indices of solids
 FACES = 6
 WALLS = 4  # the first faces; the other two are the roof
 
@@ -82,13 +83,3 @@ def block(
     corners = np.array([point + side * along * length / 2 for point in gable for side in (1, -1)])
     planes = np.array([[*normal, normal @ point] for normal, point in faces])
     return Solid(planes, corners, 0.0, material, colours)
-
-
-def beam(centre: Floats, size: tuple[float, float, float], along: Floats, colour: Colour) -> Solid:
-    """A level box of (length, width, height) that may hang in the air. `along` is a level unit vector."""
-    up = np.array([0.0, 0, 1])
-    axes, halves = np.array([along, np.cross(up, along), up]), np.array(size) / 2
-    normals = np.array([side * axis for axis in axes for side in (1, -1)])
-    planes = np.column_stack([normals, normals @ centre + halves.repeat(2)])
-    corners = centre + (2 * np.array(list(np.ndindex(2, 2, 2))) - 1) * halves @ axes
-    return Solid(planes, np.vstack([corners, centre, centre]), 0.0, "plain", (colour, colour))

@@ -8,6 +8,15 @@ from ..arrays import Floats, Integers
 from .solids import WALLS, Colour, Solid, ball, block
 
 LOT = 21.0  # metres between streets
+HORIZON = 3000.0  # metres; the ground ends here
+SQUARE, LAST_HOUSES, LAST_STREETS = 1.05 * LOT, 6 * LOT, 7 * LOT  # how far each reaches from the middle
+ROADWAY, PAVEMENT = 2.2, 3.6  # metres from the middle of a street to the edge of each
+NEAREST_LOT = 30.0  # metres from the camera; a nearer house would hide the square
+IN_VIEW = 0.62  # the cosine of 52°; lots farther to the side are not built on, to save time
+HOUSES, PITCHED_ROOFS = 0.8, 0.75  # the share of lots with a house and not trees, and of roofs that slope
+STOREY, BAY = 3, 2.6  # metres from one window to the next, upwards and sideways
+WINDOW_MIDDLE = 1.7  # metres above the floor
+WINDOW_FRAME, WINDOW_PANE = (0.62, 0.85), (0.48, 0.7)  # half the width and height, in metres
 
 PLASTER = [(0.95, 0.88, 0.72), (0.9, 0.68, 0.45), (0.85, 0.55, 0.45), (0.9, 0.9, 0.88), (0.62, 0.74, 0.8)]
 TILES = [(0.72, 0.33, 0.22), (0.6, 0.3, 0.24), (0.36, 0.38, 0.44), (0.78, 0.45, 0.28)]
@@ -35,25 +44,32 @@ class Town:
     streets: Floats
     grain: Floats
 
-    def paint_ground(self, points: Floats) -> Floats:
-        """The (m, 3) reflectance at (m, 3) points."""
+    def hit_ground(self, eye: Floats, rays: Floats) -> tuple[Floats, Floats]:
+        """How far each of the (..., 3) unit rays goes (inf for the sky), and the (..., 3) point it meets."""
+        distance = eye[2] / np.maximum(-rays[..., 2], 1e-9)
+        points = eye + rays * np.minimum(distance, HORIZON)[..., None]
+        points[..., 2] = 0  # exactly, or rounding would speckle the textures
+        return np.where(distance < HORIZON, distance, np.inf), points
+
+    def paint_ground(self, points: Floats) -> tuple[Floats, Floats]:
+        """The ground's normal and its (m, 3) reflectance at (m, 3) points."""
         plan = (points - self.square) @ self.streets.T
         reach = np.hypot(plan[:, 0], plan[:, 1])
         off_street = np.abs((plan + LOT / 2) % LOT - LOT / 2)
         kerb = np.minimum(off_street[:, 0], off_street[:, 1])
-        in_town = reach < 7 * LOT
+        in_town = reach < LAST_STREETS
         colour = np.tile(GRASS, (len(points), 1))
-        colour[in_town & (kerb < 3.6)] = PAVING
-        colour[in_town & (kerb < 2.2)] = ASPHALT
-        paved = reach < 1.05 * LOT
+        colour[in_town & (kerb < PAVEMENT)] = PAVING
+        colour[in_town & (kerb < ROADWAY)] = ASPHALT
+        paved = reach < SQUARE
         colour[paved] = PAVING
-        colour[paved & (reach % 7 < 0.7)] = TILES[3]
+        colour[paved & (reach % 7 < 0.7)] = TILES[3]  # rings of brick
         slabs = self._cells(plan[:, 0] / 0.9, plan[:, 1] / 0.9, points[:, 2])
         # Fine detail fades with distance, where it would only alias.
         shade = 1 + 0.14 * slabs / (1 + (reach / 60) ** 2)
         for size, contrast in ((37.0, 0.08), (4.3, 0.05)):
             shade += contrast * self._cells(plan[:, 0] / size, plan[:, 1] / size, points[:, 2]) * ~paved
-        return np.asarray(colour * shade[:, None])
+        return np.array([0.0, 0, 1]), colour * shade[:, None]
 
     def paint(self, solid: Solid, points: Floats, face: Integers) -> Floats:
         """The (m, 3) reflectance at (m, 3) points on the given faces of a solid."""
@@ -66,10 +82,10 @@ class Town:
         along, across, z = offset @ solid.planes[0, :3], offset @ solid.planes[2, :3], points[:, 2]
         sideways = np.where(face < 2, across, along)
         if solid.material == "house":
-            storeys = solid.eaves // 3
-            column, row = np.abs(sideways % 2.6 - 1.3), np.abs(z % 3 - 1.7)
-            colour[wall & (z < 3 * storeys) & (column < 0.62) & (row < 0.85)] = PLASTER[3]
-            colour[wall & (z < 3 * storeys) & (column < 0.48) & (row < 0.7)] = GLASS
+            facade = wall & (z < STOREY * (solid.eaves // STOREY))
+            column, row = np.abs(sideways % BAY - BAY / 2), np.abs(z % STOREY - WINDOW_MIDDLE)
+            for (width, height), paint in (WINDOW_FRAME, PLASTER[3]), (WINDOW_PANE, GLASS):
+                colour[facade & (column < width) & (row < height)] = paint
         courses = self._cells(sideways / 0.7, np.where(wall, z, across) / 0.35, face)
         return np.asarray(colour * (1 + np.where(wall, 0.05, 0.15) * courses)[:, None])
 
@@ -93,13 +109,14 @@ def make_town(heading: float, rng: np.random.Generator) -> Town:
     for lot in np.ndindex(14, 14):
         foot = square + (np.array(lot) - 6.5) * LOT @ streets
         reach, distance = np.linalg.norm(foot - square), np.linalg.norm(foot)
-        if not LOT < reach < 6 * LOT or distance < 30 or foot @ ahead < 0.62 * distance:
+        if not LOT < reach < LAST_HOUSES or distance < NEAREST_LOT or foot @ ahead < IN_VIEW * distance:
             continue
-        if rng.random() < 0.8:
+        if rng.random() < HOUSES:
             solids.append(_house(foot, angle + rng.integers(2) * np.pi / 2 + rng.normal(0, 0.25), rng))
         else:
             for _ in range(3):
                 solids += make_tree(foot + rng.uniform(-5, 5, 2) @ streets, rng)
+    # Kiosks and trees stand around a monument, with a tower and hills behind.
     for index, turn in enumerate(rng.uniform(0, 7) + np.arange(6) * np.pi / 3):
         foot = square + _level(turn) * rng.uniform(8, 17)
         if index % 2:
@@ -119,8 +136,8 @@ def make_town(heading: float, rng: np.random.Generator) -> Town:
 
 
 def _house(foot: Floats, angle: float, rng: np.random.Generator) -> Solid:
-    size = (rng.uniform(10, 15), rng.uniform(7, 10), 3 * rng.integers(1, 5) + 0.5)
-    pitch = rng.uniform(0.4, 0.8) if rng.random() < 0.75 else 0.0
+    size = (rng.uniform(10, 15), rng.uniform(7, 10), STOREY * rng.integers(1, 5) + 0.5)
+    pitch = rng.uniform(0.4, 0.8) if rng.random() < PITCHED_ROOFS else 0.0
     roof = pick(TILES, rng) if pitch else GRAVEL
     return block(foot, (size[0], size[1], float(size[2])), angle, pitch, "house", (pick(PLASTER, rng), roof))
 

@@ -32,18 +32,17 @@ def execute(args: argparse.Namespace) -> int:
     print(
         f"Rendering {FRAMES} webcam frames of a year, with clouds, passers-by and auto-exposure", flush=True
     )
-    scene = demo.make_scene(*SIZE)
+    scene = demo.town_square(*SIZE)
     times = demo.daytime_times(FRAMES, *PLACE, np.datetime64("2013-01-01"), 365)
-    truth = demo.render(scene, sun_directions(times, *PLACE), demo.WEBCAM)
-    demo.write_camera(folder / "archive", CAMERA, times, truth.images)
-    demo.write_table(folder / "archive", {CAMERA: PLACE})
+    truth = demo.film(scene, sun_directions(times, *PLACE))
+    demo.write_archive(folder / "archive", CAMERA, PLACE, times, truth.images)
     if status := main(["run", str(folder / "archive"), str(folder / "out"), "--stereo"]):
         return status
 
     stored = StoredView.open(folder / "out", CAMERA)
-    score = scoring.score(stored, scene, truth, times)
+    accuracy, degrees = scoring.label_accuracy(stored, truth, times), scoring.normal_error(stored, scene)
     (folder / "overview.png").write_bytes(scoring.overview(stored, truth, times))
-    print(f"Shadow labels: {score.accuracy:.1%} right. Normals: median error {score.normal_degrees:.1f}°")
+    print(f"Shadow labels: {accuracy:.1%} right. Normals: median error {degrees:.1f}°")
     print(f"Frames, masks, normals and albedo side by side: {folder / 'overview.png'}")
     return 0
 

@@ -4,7 +4,7 @@ from typing import Final
 
 import numpy as np
 
-from ..arrays import Bytes, Flags
+from heliomask.core.arrays import Bytes, Flags
 
 DAMAGE: Final = ("displaced", "repeated", "green", "grey", "smeared")
 BLOCK = 8  # rows; JPEG is coded in blocks, so damage starts at the edge of one

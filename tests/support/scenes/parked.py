@@ -1,14 +1,18 @@
 """Vans and parasols that stand on the square for days, and cast shadows there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import UNKNOWN, Bytes, Flags, Floats, Integers
-from .scene import OPEN_SKYLIGHT, WHITE, Scene
-from .solids import Solid, beam
-from .town import LOT
-from .weather import Weather
+from heliomask.core.arrays import UNKNOWN, Bytes, Flags, Floats, Integers
+from heliomask.core.demo.cast_shadows import as_arrays
+from heliomask.core.demo.scene import OPEN_SKYLIGHT, WHITE
+from heliomask.core.demo.solids import GROUND, Solid
+from heliomask.core.demo.town import LOT
+
+from .beams import beam
+from .skies import Conditions
+from .spatial import SpatialScene
 
 VAN, PARASOL = (5.0, 2.0, 2.2), (3.2, 3.2, 0.15)  # metres
 PARASOL_HEIGHT = 2.4
@@ -32,7 +36,7 @@ class _Place:
 class Parking:
     """Places on the square, each of which is taken half the time."""
 
-    def __init__(self, scene: Scene, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, scene: SpatialScene, count: int, rng: np.random.Generator) -> None:
         self.scene, self.seed = scene, int(rng.integers(2**32))
         feet: list[tuple[int, int]] = []
         for row, column in scene.spots[:, :2].astype(int):
@@ -55,10 +59,12 @@ class Parking:
     def cast(self, lit: Flags, sun: Floats, day: float) -> None:
         """Clear the pixels of `lit` that lie in their shadows."""
         if solids := [place.solid for place, _ in self.taken(day)]:
-            self.scene.caster.of_others(solids).cast(lit, sun)
+            caster, (corners, shapes) = self.scene.caster, as_arrays(solids)
+            owners = np.full_like(caster.owners, GROUND)  # No point of the scene lies on one of these.
+            replace(caster, owners=owners, corners=corners, shapes=shapes).cast(lit, sun)
 
     def draw(
-        self, radiance: Floats, labels: Bytes, lit: Flags, sun: Floats, weather: Weather, day: float
+        self, radiance: Floats, labels: Bytes, lit: Flags, sun: Floats, weather: Conditions, day: float
     ) -> None:
         """Paint them, each in sun if `lit`, which is without their own shadows, is at its foot."""
         for place, albedo in self.taken(day):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from .scene import Scene
-from .weather import Weather
+from heliomask.core.arrays import Floats
+
+from .skies import Conditions
+from .spatial import SpatialScene
 
 HAZE_SPREAD = 0.9  # of the log of its density; visibility varies tenfold from day to day
 HAZE_TOP = 150.0  # metres; a ray to the sky leaves the haze there
@@ -13,13 +14,18 @@ AUREOLE = ((1500.0, 0.003), (260.0, 0.12))
 LENS_VEIL = ((120.0, 0.01), (30.0, 0.25))
 
 
-def brighten_sun_side(radiance: Floats, scene: Scene, sun: Floats, weather: Weather) -> None:
+def brighten_sun_side(radiance: Floats, scene: SpatialScene, sun: Floats, weather: Conditions) -> None:
     """Dust scatters mostly forwards, so the sky is white and bright near the sun."""
     radiance[scene.sky] += _lobes(scene.rays[scene.sky], sun, weather, AUREOLE)
 
 
 def add_haze(
-    radiance: Floats, scene: Scene, sun: Floats, weather: Weather, per_km: float, rng: np.random.Generator
+    radiance: Floats,
+    scene: SpatialScene,
+    sun: Floats,
+    weather: Conditions,
+    per_km: float,
+    rng: np.random.Generator,
 ) -> None:
     """Koschmieder's law: with distance, everything fades to the colour of the horizon."""
     density = per_km / 1000 * rng.lognormal(0, HAZE_SPREAD)
@@ -28,12 +34,14 @@ def add_haze(
     radiance += (1 - np.exp(-density * path))[..., None] * (airlight - radiance)
 
 
-def add_glare(radiance: Floats, scene: Scene, sun: Floats, weather: Weather, strength: float) -> None:
+def add_glare(
+    radiance: Floats, scene: SpatialScene, sun: Floats, weather: Conditions, strength: float
+) -> None:
     """Sun on the camera's window lays a veil over the picture, even from outside the view."""
     radiance += strength * _lobes(scene.rays, sun, weather, LENS_VEIL)
 
 
-def _lobes(rays: Floats, sun: Floats, weather: Weather, lobes: tuple[tuple[float, float], ...]) -> Floats:
+def _lobes(rays: Floats, sun: Floats, weather: Conditions, lobes: tuple[tuple[float, float], ...]) -> Floats:
     """(..., 3) sunlight scattered into (..., 3) unit rays."""
     away = 1 - np.einsum("...k,k", rays, sun.astype(np.float32))[..., None]
     return np.asarray(

@@ -5,7 +5,7 @@ from typing import Final
 import cv2
 import numpy as np
 
-from ..arrays import Bytes, Flags
+from heliomask.core.arrays import Bytes, Flags
 
 OVERLAYS: Final = ("bar", "text", "logo")
 FONT = cv2.FONT_HERSHEY_SIMPLEX

@@ -6,12 +6,13 @@ the skylight stands in for all further scattering. Radiances are linear grey lev
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from heliomask.core.arrays import Flags, Floats
+from heliomask.core.demo.scene import OPEN_SKYLIGHT, WHITE
+
 from .ground import WATER_REFLECTANCE
 from .landscape import Landscape
-from .scene import OPEN_SKYLIGHT, WHITE
+from .skies import Conditions
 from .terrain import look_up, mix
-from .weather import Weather
 
 CLOUD_BASE = 3200.0  # metres, above the highest peaks
 CLOUD_SIZE = 2600.0  # metres
@@ -29,7 +30,7 @@ class Atmosphere:
     """`haze` is this frame's optical depth of a kilometre."""
 
     def __init__(
-        self, scene: Landscape, sun: Floats, weather: Weather, haze: float, rng: np.random.Generator
+        self, scene: Landscape, sun: Floats, weather: Conditions, haze: float, rng: np.random.Generator
     ) -> None:
         self.scene, self.sun, self.weather = scene, sun.astype(np.float32), weather
         self.density = np.float32(haze / 1000) * HAZE_COLOUR

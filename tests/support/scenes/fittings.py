@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from .solids import Solid, beam
-from .town import LOT, PLASTER, Town
+from heliomask.core.arrays import Floats
+from heliomask.core.demo.solids import Solid
+from heliomask.core.demo.town import LOT, PLASTER, Town
+
+from .beams import beam
 
 IRON = (0.25, 0.27, 0.28)
 UP = np.array([0.0, 0, 1])

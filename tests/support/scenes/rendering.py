@@ -1,4 +1,4 @@
-"""Time-lapses of a scene, with the true label of every pixel."""
+"""Time-lapses of a scene under any `Optics`, with the true label of every pixel."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,27 +9,27 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
-from ..errors import UsageError
-from ..sun import DAY
+from heliomask.core.arrays import UNKNOWN, Bytes, Flags, Floats
+from heliomask.core.demo.imager import Chance, Imager, write_caption
+from heliomask.core.demo.passers_by import add_passers_by
+from heliomask.core.demo.webcam import TimeLapse
+from heliomask.core.errors import UsageError
+from heliomask.core.sun import DAY
+
 from . import air, processing
 from .atmosphere import Atmosphere
 from .damage import break_picture
 from .ground import WET_DARKENING, Ground
-from .kernels import develop, shade
 from .landscape import Landscape
 from .nights import TownLights
-from .optics import Optics, response_table
+from .optics import Optics
 from .overlays import burn_in
 from .parked import Parking
-from .scene import OPEN_SKYLIGHT, Scene
-from .weather import Weather, cloud_shade, draw_sky, make_uneven, make_weather, open_gaps, veil_sun
+from .skies import Conditions, cloud_shade, draw_sky, make_conditions, make_uneven, open_gaps, veil_sun
+from .spatial import SpatialScene
 
 PAPER = Optics()
-MIDDLE_GREY = 118
-MAX_GAIN = 5.0
 LAMPS = 7
-NOISE_OFFSETS = 1 << 20
 DAILY_HAZE = 0.6  # the spread of the log of a landscape's haze; visibility varies tenfold over a year
 
 
@@ -70,11 +70,9 @@ class RenderedFrame:
 
 
 @dataclass(frozen=True)
-class Rendering:
+class Rendering(TimeLapse):
     """The fields of n `RenderedFrame`s, stacked along a first axis."""
 
-    images: Bytes
-    lit: Bytes
     sunny: Flags
     shift: Floats
     damage: tuple[str, ...]
@@ -86,7 +84,12 @@ class Rendering:
 
 
 def render(
-    scene: Scene, sun: ArrayLike, optics: Optics = PAPER, seed: int = 0, *, times: ArrayLike | None = None
+    scene: SpatialScene,
+    sun: ArrayLike,
+    optics: Optics = PAPER,
+    seed: int = 0,
+    *,
+    times: ArrayLike | None = None,
 ) -> Rendering:
     """All of `render_frames` at once."""
     frames = render_frames(scene, sun, optics, seed, times=times)
@@ -100,7 +103,12 @@ def render(
 
 
 def render_frames(
-    scene: Scene, sun: ArrayLike, optics: Optics = PAPER, seed: int = 0, *, times: ArrayLike | None = None
+    scene: SpatialScene,
+    sun: ArrayLike,
+    optics: Optics = PAPER,
+    seed: int = 0,
+    *,
+    times: ArrayLike | None = None,
 ) -> Iterator[RenderedFrame]:
     """One frame at a time, for (n, 3) unit vectors to the sun.
 
@@ -121,17 +129,12 @@ def render_frames(
 class _Camera:
     """What all the frames of a time-lapse share."""
 
-    def __init__(self, scene: Scene, optics: Optics, seed: int) -> None:
+    def __init__(self, scene: SpatialScene, optics: Optics, seed: int) -> None:
         self.scene, self.optics, self.seed = scene, optics, seed
-        self.table = response_table(optics)
-        self.middle_grey = 255 * np.searchsorted(self.table, MIDDLE_GREY) / len(self.table)
+        self.imager = Imager(scene.albedo.size, optics.respond, optics.noise, seed)
         self.sky = scene.sky.astype(np.uint8) * np.uint8(UNKNOWN)
         self.sky_rows = int(np.flatnonzero(scene.sky.any(1)).max(initial=-1)) + 1
         self.radiance = np.empty_like(scene.albedo)
-        # Drawing noise afresh would cost more than the rest of a frame, so each takes a random stretch.
-        count = scene.albedo.size + NOISE_OFFSETS if optics.noise else 0
-        noise = optics.noise * np.random.default_rng(seed).standard_normal(count, np.float32)
-        self.noise = np.rint(noise).clip(-127, 127).astype(np.int8)
         has_ground = optics.seasons or optics.snow or optics.wet
         self.ground = Ground(scene, self._random(0, _Stream.GROUND)) if has_ground else None
         self.parking = (
@@ -143,10 +146,12 @@ class _Camera:
         optics, key = self.optics, int(stamp.astype(np.int64)) % 2**64
         rng = np.random.default_rng([self.seed, key])
         # These come first, so that turning one option on leaves the others' draws as they were.
-        overcast, shift = rng.random() < optics.overcast, optics.jitter * rng.standard_normal(2)
-        gain = np.exp(optics.white_balance * rng.standard_normal(3) * [1, 0, 1])
-        metering, offset = np.exp(rng.normal(0, 0.08)), rng.integers(NOISE_OFFSETS)
-        weather = make_weather(sun, overcast, optics.natural_light, rng)
+        overcast, chance = (
+            rng.random() < optics.overcast,
+            Chance.draw(optics.jitter, optics.white_balance, rng),
+        )
+        gain, shift = chance.balance.copy(), chance.shift
+        weather = make_conditions(sun, overcast, optics.natural_light, rng)
         weather = self._vary_clouds(weather, sun, key)
         night = optics.night if sun[2] <= 0 else None
         if night:
@@ -163,18 +168,10 @@ class _Camera:
         if optics.tone_mapping:
             processing.map_tones(self.radiance, optics.tone_mapping)
         if optics.auto_exposure:
-            stride = max(1, min(lit.shape) // 32)
-            gain *= min(metering * self.middle_grey / self.radiance[::stride, ::stride].mean(), MAX_GAIN)
+            gain *= self.imager.auto_exposure(self.radiance, chance)
         if night:
             gain *= night.brightness ** night.share(sun)
-        image = np.empty(self.radiance.shape, np.uint8)
-        develop(image.reshape(-1), self.radiance.reshape(-1), gain.astype(np.float32), self.table)
-        if optics.jitter:
-            move = np.array([[1, 0, shift[1]], [0, 1, shift[0]]])
-            image = np.asarray(cv2.warpAffine(image, move, lit.shape[::-1], borderMode=cv2.BORDER_REPLICATE))
-        if optics.noise:
-            noise = self.noise[offset : offset + image.size].reshape(image.shape)
-            cv2.add(image, noise, image, dtype=cv2.CV_8U)
+        image = self.imager.record(self.radiance, gain, chance)
         if night:
             grain = self._random(key, _Stream.GAIN).standard_normal(image.shape, np.float32)
             cv2.add(image, night.noise * night.share(sun) * grain, image, dtype=cv2.CV_8U)
@@ -182,7 +179,7 @@ class _Camera:
             processing.sharpen(image, optics.sharpening)
         clock = f"{str(stamp).replace('T', ' '):0>6}"
         if optics.caption:
-            _write_caption(image, lit, shift, f"Town square  {clock}")
+            write_caption(image, lit, shift, clock)
         if optics.overlays:
             _hide(lit, burn_in(image, optics.overlays, clock), shift)
         damage = self._break(image, lit, shift, key) if optics.broken else ""
@@ -191,7 +188,7 @@ class _Camera:
     def _random(self, key: int, stream: _Stream) -> np.random.Generator:
         return np.random.default_rng([self.seed, key, stream])
 
-    def _vary_clouds(self, weather: Weather, sun: Floats, key: int) -> Weather:
+    def _vary_clouds(self, weather: Conditions, sun: Floats, key: int) -> Conditions:
         optics = self.optics
         if sun[2] <= 0 or not (optics.veiled or optics.blue_gaps or optics.uneven):
             return weather
@@ -202,7 +199,7 @@ class _Camera:
             return open_gaps(weather, sun, rng)
         return make_uneven(weather, sun, optics.uneven, rng) if optics.uneven else weather
 
-    def _pass_air(self, sun: Floats, weather: Weather, key: int) -> None:
+    def _pass_air(self, sun: Floats, weather: Conditions, key: int) -> None:
         optics, view = self.optics, (self.radiance, self.scene, sun, weather)
         if optics.glare:
             air.brighten_sun_side(*view)
@@ -218,7 +215,9 @@ class _Camera:
         _hide(lit, np.broadcast_to(break_picture(image, kind, rng)[:, None], lit.shape), shift)
         return kind
 
-    def _light(self, sun: Floats, weather: Weather, rng: np.random.Generator, key: int, day: float) -> Bytes:
+    def _light(
+        self, sun: Floats, weather: Conditions, rng: np.random.Generator, key: int, day: float
+    ) -> Bytes:
         """Fill `radiance`, and return the labels. `day` counts from 1 January 1970."""
         scene = self.scene
         if weather.direct.any():
@@ -240,12 +239,8 @@ class _Camera:
         elif sun[2] <= 0:
             self._light_lamps()
         elif len(scene.spots):
-            for spot in rng.choice(scene.spots, rng.poisson(self.optics.passers_by)):
-                light = (
-                    OPEN_SKYLIGHT * weather.ambient + 0.6 * weather.direct * lit[int(spot[0]), int(spot[1])]
-                )
-                _draw_person(self.radiance, spot, (rng.uniform(10, 130, 3) * light).tolist())
-                _draw_person(labels, spot, [UNKNOWN])
+            spots = rng.choice(scene.spots, rng.poisson(self.optics.passers_by))
+            add_passers_by(self.radiance, labels, lit, spots, weather, rng)
         return labels
 
     def _draw_view(
@@ -253,7 +248,7 @@ class _Camera:
         lit: Flags,
         cosine: Floats,
         sun: Floats,
-        weather: Weather,
+        weather: Conditions,
         rng: np.random.Generator,
         key: int,
         day: float,
@@ -266,28 +261,18 @@ class _Camera:
             cv2.copyTo(sky, self.sky[: self.sky_rows], self.radiance[: self.sky_rows])
 
     def _shade_land(
-        self, lit: Flags, cosine: Floats, sun: Floats, weather: Weather, key: int, day: float
+        self, lit: Flags, cosine: Floats, sun: Floats, weather: Conditions, key: int, day: float
     ) -> None:
         scene, ground = self.scene, self.ground
-        skylight = scene.skylight * (1 + weather.glow * cosine) if weather.glow else scene.skylight
+        skylight = weather.with_glow(scene.skylight, cosine)
         if weather.bright_side is not None and self.optics.uneven:
             skylight = skylight * cloud_shade(
                 lit.shape, self.optics.uneven, self._random(key, _Stream.MOTTLING)
             )
         albedo, wetness = self._surfaces(ground, key, day) if ground else (scene.albedo, None)
-        direct, ambient = weather.direct.astype(np.float32), weather.ambient.astype(np.float32)
-        skylight = skylight.astype(np.float32, copy=False)
-        shade(
-            self.radiance.ravel(),
-            albedo.ravel(),
-            skylight.ravel(),
-            cosine.ravel(),
-            lit.ravel(),
-            direct,
-            ambient,
-        )
+        weather.shine(self.radiance, albedo, skylight, cosine, lit)
         if ground and wetness is not None:
-            sheen = ground.sheen(weather.horizon, sun, lit[..., None] * direct)
+            sheen = ground.sheen(weather.horizon, sun, weather.direct.astype(np.float32) * lit[..., None])
             self.radiance += wetness[..., None] * (sheen - WET_DARKENING * self.radiance)
 
     def _surfaces(self, ground: Ground, key: int, day: float) -> tuple[Floats, Floats | None]:
@@ -319,7 +304,7 @@ class _LandscapeCamera(_Camera):
         lit: Flags,
         cosine: Floats,
         sun: Floats,
-        weather: Weather,
+        weather: Conditions,
         rng: np.random.Generator,
         key: int,
         day: float,
@@ -332,7 +317,7 @@ class _LandscapeCamera(_Camera):
         self._shade_land(lit, cosine, sun, weather, key, day)
         atmosphere.draw(self.radiance, lit)
 
-    def _pass_air(self, sun: Floats, weather: Weather, key: int) -> None:
+    def _pass_air(self, sun: Floats, weather: Conditions, key: int) -> None:
         """The air is already drawn, since the lake mirrors it."""
 
 
@@ -343,21 +328,3 @@ def _hide(lit: Bytes, covered: Flags, shift: Floats) -> None:
         covered.astype(np.float32), back, lit.shape[::-1], borderMode=cv2.BORDER_REPLICATE
     )
     lit[hidden > 0] = UNKNOWN
-
-
-def _draw_person(canvas: Array, spot: Floats, colour: list[float]) -> None:
-    row, column, metre = spot
-    for height, half_width, half_height in ((0.75, 0.28, 0.75), (1.62, 0.14, 0.16)):
-        centre = int(column), int(row - height * metre)
-        axes = round(half_width * metre), round(half_height * metre)
-        cv2.ellipse(canvas, centre, axes, 0, 0, 360, colour, -1)
-
-
-def _write_caption(image: Bytes, lit: Bytes, shift: Floats, text: str) -> None:
-    height, width = max(7, image.shape[0] // 24), image.shape[1] // 2
-    strip = np.zeros((24, 320, 3), np.uint8)
-    cv2.putText(strip, text, (4, 17), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (255, 255, 255), 1, cv2.LINE_AA)
-    corner = image[:height, : max(width, 1)]
-    corner[:] = cv2.resize(strip, corner.shape[1::-1], interpolation=cv2.INTER_AREA)
-    rows, columns = np.ceil(np.array(corner.shape[:2]) - shift).clip(0).astype(int)
-    lit[:rows, :columns] = UNKNOWN

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bytes, Floats
-from ..errors import UsageError
+from heliomask.core.arrays import Floats
+from heliomask.core.demo import webcam
+from heliomask.core.errors import UsageError
+
 from .damage import DAMAGE
-from .kernels import STEPS
 from .nights import LitNight
 from .overlays import OVERLAYS
 
@@ -105,16 +106,24 @@ class Optics:
             if not getattr(self, name) >= 0:
                 raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")
 
+    def respond(self, linear: Floats) -> Floats:
+        """The `response` to light from 0 to 1."""
+        curve = np.asarray(self.response, float)
+        if curve.ndim:
+            return np.asarray(np.interp(linear, np.linspace(0, 1, len(curve)), curve))
+        return np.asarray(linear ** (1 / curve))
 
+
+# The demo's camera.
 WEBCAM = Optics(
-    response=2.2,
+    response=webcam.GAMMA,
     natural_light=True,
     auto_exposure=True,
-    white_balance=0.03,
-    noise=1.5,
-    overcast=0.25,
-    passers_by=8,
-    jitter=0.6,
+    white_balance=webcam.WHITE_BALANCE,
+    noise=webcam.NOISE,
+    overcast=webcam.OVERCAST,
+    passers_by=webcam.PASSERS_BY,
+    jitter=webcam.JITTER,
     caption=True,
 )
 
@@ -139,14 +148,6 @@ HARSH = replace(
     sharpening=0.8,
     blur=0.7,
 )
-
-
-def response_table(optics: Optics) -> Bytes:
-    """The grey level recorded for each 1/STEPS of a linear level."""
-    linear = np.minimum((np.arange(255 * STEPS + 1) + 0.5) / (255 * STEPS), 1)
-    curve = np.asarray(optics.response, float)
-    levels = np.interp(linear, np.linspace(0, 1, len(curve)), curve) if curve.ndim else linear ** (1 / curve)
-    return np.asarray(np.rint(255 * levels), np.uint8)
 
 
 def response_curves(n: int, seed: int = 0) -> Floats:

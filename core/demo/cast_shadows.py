@@ -1,6 +1,6 @@
 """Exact cast shadows: a ray from each pixel to the sun, against the few solids that can be in its way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,10 @@ from ..arrays import Flags, Floats, Integers
 from .kernels import cast_shadows
 from .solids import Solid
 
+# Smaller patches rule out more solids, but each must first be compared with every solid.
 PATCHES_ACROSS = 40
+SMALLEST_PATCH = 8  # pixels across
+MARGIN = 0.01  # metres around a patch's bounding box, which outweighs rounding
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Caster:
         pixels: (m,) flat indices into the picture.
         points: (m, 3) where they are.
         starts: (patches + 1,) the first entry of each patch.
-        owners: (patches,) the solid that each lies on, -1 for the ground.
+        owners: (patches,) the solid that each lies on, or `GROUND`.
         centres, halves: (patches, 3) their bounding boxes.
         corners: (solids, 10, 3), and shapes: (solids, 7, 4), as the kernel takes them.
     """
@@ -38,7 +41,7 @@ class Caster:
     def build(cls, solids: list[Solid], points: Floats, owner: Integers, sky: Flags) -> Self:
         """From each pixel's (h, w, 3) position and (h, w) solid."""
         height, width = sky.shape
-        side = max(8, -(-max(height, width) // PATCHES_ACROSS))
+        side = max(SMALLEST_PATCH, -(-max(height, width) // PATCHES_ACROSS))
         square = (np.arange(height) // side * PATCHES_ACROSS)[:, None] + np.arange(width) // side
         pixels = np.flatnonzero(~sky).astype(np.uint32)
         keys = (square * (len(solids) + 1) + owner + 1).astype(np.int32).ravel()[pixels]
@@ -52,14 +55,9 @@ class Caster:
             np.append(first, len(pixels)),
             owner.ravel()[pixels[first]],
             (high + low) / 2,
-            (high - low) / 2 + 0.01,  # the margin outweighs rounding
-            *_as_arrays(solids),
+            (high - low) / 2 + MARGIN,
+            *as_arrays(solids),
         )
-
-    def of_others(self, solids: list[Solid]) -> Self:
-        """For the shadows that further solids cast on the same points."""
-        corners, shapes = _as_arrays(solids)
-        return replace(self, owners=np.full_like(self.owners, -1), corners=corners, shapes=shapes)
 
     def cast(self, lit: Flags, sun: Floats) -> None:
         """Clear the pixels of `lit` (h, w) from which a solid hides the sun."""
@@ -82,6 +80,7 @@ class Caster:
         cast_shadows(lit.reshape(-1), self.pixels, self.points, self.starts, pairs, self.shapes, sun)
 
 
-def _as_arrays(solids: list[Solid]) -> tuple[Floats, Floats]:
+def as_arrays(solids: list[Solid]) -> tuple[Floats, Floats]:
+    """The `corners` and `shapes` of a `Caster`."""
     shapes = np.array([[*solid.planes, [*solid.corners[0], solid.radius]] for solid in solids])
     return np.array([solid.corners for solid in solids]), shapes

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from .scene import WHITE, Scene
+from heliomask.core.arrays import Floats
+from heliomask.core.demo.scene import WHITE
+
+from .spatial import SpatialScene
 
 YEAR = 365.25
 # The days of the year, in the northern hemisphere, on which each look is at its height.
@@ -23,7 +25,7 @@ WAVES = 16
 class Ground:
     """Where the plants, hollows and drifts of a scene are. Albedos are (h, w, 3)."""
 
-    def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+    def __init__(self, scene: SpatialScene, rng: np.random.Generator) -> None:
         self.scene = scene
         self.up = np.nan_to_num(scene.normal[..., 2])
         self.level = self.up > 0.99

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..arrays import Bytes, Floats
+from heliomask.core.arrays import Bytes, Floats
 
 TONE_CELLS = 16  # local brightness is judged over about this part of the picture's height
 BLACK = 0.5  # linear grey levels; keeps the logarithm of a black pixel finite

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
-from ..errors import UsageError
-from ..frames.resizing import shape_of
-from .scene import Scene
-from .weather import DUSK_TINT, Weather, draw_sky
+from heliomask.core.arrays import Flags, Floats, Integers
+from heliomask.core.errors import UsageError
+from heliomask.core.frames.resizing import shape_of
+
+from .skies import DUSK_TINT, Conditions, draw_sky
+from .spatial import SpatialScene
 
 Tint = tuple[float, float, float]
 
@@ -52,7 +53,7 @@ class LitNight:
         """How much of the light is the town's, for a (3,) sun below the horizon."""
         return float(1 / (1 + 10 ** ((np.degrees(np.arcsin(sun[2])) - self.dusk) / TENFOLD_DEGREES)))
 
-    def twilight(self, weather: Weather, sun: Floats) -> Weather:
+    def twilight(self, weather: Conditions, sun: Floats) -> Conditions:
         """The rest of the light."""
         level = EXPOSED * (1 - self.share(sun))
         return replace(weather, ambient=level * DUSK_TINT, daylight=level)
@@ -69,13 +70,13 @@ LIT_NIGHTS = {
 class TownLights:
     """The lamps and windows of one scene."""
 
-    def __init__(self, scene: Scene, night: LitNight, rng: np.random.Generator) -> None:
+    def __init__(self, scene: SpatialScene, night: LitNight, rng: np.random.Generator) -> None:
         self.scene, self.night = scene, night
         self.steady = scene.albedo * (scene.skylight + _lamplight(scene, night.lamps, rng))[..., None]
         self.steady += _bulbs(scene, night.lamps, rng)[..., None]
         self.panes, self.rooms = _windows(scene)
 
-    def add(self, radiance: Floats, sun: Floats, weather: Weather, rng: np.random.Generator) -> None:
+    def add(self, radiance: Floats, sun: Floats, weather: Conditions, rng: np.random.Generator) -> None:
         """Add the town's light to a frame's (h, w, 3) twilight."""
         night, sky = self.night, self.scene.sky
         glow = night.sky * rng.lognormal(0, 0.2) * (CLEAR_GLOW + (1 - CLEAR_GLOW) * weather.cloud)
@@ -88,7 +89,7 @@ class TownLights:
         radiance += EXPOSED * night.share(sun) * light
 
 
-def _lamplight(scene: Scene, lamps: int, rng: np.random.Generator) -> Floats:
+def _lamplight(scene: SpatialScene, lamps: int, rng: np.random.Generator) -> Floats:
     """(h, w) the pools of light under lamps, by the inverse square law."""
     near = scene.points[~scene.sky & (scene.depth < np.median(scene.depth[~scene.sky]) + LAMP_REACH)]
     light = np.zeros_like(scene.skylight)
@@ -98,7 +99,7 @@ def _lamplight(scene: Scene, lamps: int, rng: np.random.Generator) -> Floats:
     return light
 
 
-def _bulbs(scene: Scene, lamps: int, rng: np.random.Generator) -> Floats:
+def _bulbs(scene: SpatialScene, lamps: int, rng: np.random.Generator) -> Floats:
     """(h, w) lamps that shine into the lens, each a point with a halo."""
     points = np.zeros_like(scene.skylight)
     points.flat[rng.choice(np.flatnonzero(~scene.sky), lamps)] = BULB * rng.uniform(0.3, 1.5, lamps)
@@ -107,7 +108,7 @@ def _bulbs(scene: Scene, lamps: int, rng: np.random.Generator) -> Floats:
     return np.asarray(2 * np.pi * radius**2 * (core + halo), np.float32)
 
 
-def _windows(scene: Scene) -> tuple[Flags, Integers]:
+def _windows(scene: SpatialScene) -> tuple[Flags, Integers]:
     """(h, w) where the walls have panes, and the number of the room behind each of those pixels."""
     normal, (east, north, up) = np.nan_to_num(scene.normal, nan=1), np.moveaxis(scene.points, -1, 0)
     bay, across = np.divmod((east * normal[..., 1] - north * normal[..., 0]) / BAY, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..arrays import Array, Flags, Floats
+from heliomask.core.arrays import Array, Flags, Floats
 
 # Heights are kept on rings around the camera, so that a cell is about as wide as a pixel at any distance.
 SPOKES = 2048
@@ -40,7 +40,7 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """The `Land` of a landscape. Rays start above the origin.
+    """The ground of a landscape. Points and unit rays are (..., 3), and rays start above the origin.
 
     Attributes:
         heights: (rings, SPOKES + 1) from south round to south; negative under the lake.
@@ -56,7 +56,7 @@ class Terrain:
         return np.maximum(self._height(points[..., 0], points[..., 1]), 0)
 
     def hit(self, eye: Floats, rays: Floats) -> Floats:
-        """From an eye below the lake, this finds what the lake mirrors."""
+        """How far each ray goes; inf for the sky. An eye below the lake sees what the lake mirrors."""
         rise = (np.maximum(self.heights, 0) - np.float32(eye[2])) / RADII[:, None]
         if eye[2] < 0:
             rise[(self.heights <= 0) | (RADII[:, None] < self.shore)] = -1
@@ -70,6 +70,7 @@ class Terrain:
         return np.where(ring < len(RADII) - 1, RADII[0] * np.exp(RING_STEP * ring) / level, np.inf)
 
     def surface(self, points: Floats) -> tuple[Floats, Floats]:
+        """The normal and the reflectance at (m, 3) points on the ground."""
         x, y, z = points.T
         distance = np.hypot(x, y)
         step = RING_STEP * np.maximum(distance, self.shore / 2)

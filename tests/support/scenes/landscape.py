@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Flags, Floats
-from ..errors import UsageError
-from .scene import Pinhole, Scene, survey
-from .solids import Solid, block
+from heliomask.core.arrays import Flags, Floats
+from heliomask.core.demo.pinhole import Pinhole
+from heliomask.core.demo.scene import trace_scene
+from heliomask.core.demo.solids import Solid, block
+from heliomask.core.demo.town import BARK, HORIZON, PLASTER, TILES, Town, make_tree, pick
+from heliomask.core.errors import UsageError
+
+from .spatial import SpatialScene
 from .terrain import Terrain, make_terrain
-from .town import BARK, PLASTER, TILES, Town, make_tree, pick
 
 PLOTS = 110  # places that are tried for a house, a tree or a pole
 PLOT = 13.0  # metres between them, at least
@@ -19,8 +22,8 @@ STOREY = 3.0  # metres; windows are painted at multiples of this above the lake
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape(Scene):
-    """A `Scene` that reaches to the mountains. `lit` is for a cloudless sky; a rendering adds the clouds.
+class Landscape(SpatialScene):
+    """A scene that reaches to the mountains. `lit` is for a cloudless sky; a rendering adds the clouds.
 
     Attributes:
         pose: heading, pitch, roll and horizontal field of view, in degrees.
@@ -56,6 +59,22 @@ class Landscape(Scene):
         lit, cosine = super().sunlight(sun)
         lit[lit] = ~self.terrain.hides(self.points[lit], np.asarray(sun))
         return lit, cosine
+
+
+@dataclass(frozen=True)
+class _Village(Town):
+    """A town whose ground is not flat."""
+
+    terrain: Terrain
+
+    def hit_ground(self, eye: Floats, rays: Floats) -> tuple[Floats, Floats]:
+        distance = self.terrain.hit(eye, rays)
+        points = eye + rays * np.where(np.isinf(distance), HORIZON, distance)[..., None]
+        points[..., 2] = self.terrain.height(points)
+        return distance, points
+
+    def paint_ground(self, points: Floats) -> tuple[Floats, Floats]:
+        return self.terrain.surface(points)
 
 
 def make_landscape(
@@ -94,11 +113,12 @@ def make_landscape(
     right = level * np.cos(lean) + np.cross(ahead, level) * np.sin(lean)
     axes = np.array([right, np.cross(ahead, right), ahead])
     camera = Pinhole(eye, axes, width / 2 / np.tan(angle / 2), height, width)
-    scene = survey(_make_village(terrain, bearing, rng), camera, terrain, rng)
-    return Landscape(**vars(scene), pose=pose, haze=haze, terrain=terrain)
+    village = _make_village(terrain, bearing, rng)
+    scene = trace_scene(village, camera, rng)
+    return Landscape(**vars(scene), town=village, camera=camera, pose=pose, haze=haze, terrain=terrain)
 
 
-def _make_village(terrain: Terrain, heading: float, rng: np.random.Generator) -> Town:
+def _make_village(terrain: Terrain, heading: float, rng: np.random.Generator) -> _Village:
     bearing, distance = heading + rng.uniform(-0.8, 0.8, PLOTS), 70 * 5 ** rng.random(PLOTS)
     feet = np.column_stack([distance * np.sin(bearing), distance * np.cos(bearing), np.zeros(PLOTS)])
     feet[:, 2] = terrain.height(feet)
@@ -117,4 +137,4 @@ def _make_village(terrain: Terrain, heading: float, rng: np.random.Generator) ->
             solids.append(block(foot, (0.5, 0.5, rng.uniform(8, 12)), angle, 0, "plain", (BARK, BARK)))
         else:
             solids += make_tree(foot, rng)
-    return Town(solids, feet[distance.argmin()], np.eye(2, 3), rng.uniform(-1, 1, (32, 32, 32)))
+    return _Village(solids, feet[distance.argmin()], np.eye(2, 3), rng.uniform(-1, 1, (32, 32, 32)), terrain)
