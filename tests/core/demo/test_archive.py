@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core.demo import daytime_times, write_camera, write_table
+from heliomask.core.demo.archive import daytime_times, write_archive, write_table
 from heliomask.core.errors import UsageError
 from heliomask.core.sun import elevation, sun_directions
+from support.scenes import write_camera
 
 TIMES = np.array(["2013-05-30T09:00:01", "2013-05-31T10:00:00", "2013-06-01T11:30:00"], "datetime64[s]")
 IMAGES = np.random.default_rng(0).integers(0, 256, (3, 8, 9, 3), np.uint8)
@@ -55,3 +56,11 @@ def test_an_unknown_layout_is_refused(tmp_path):
 def test_table(tmp_path):
     lines = write_table(tmp_path / "new", {"42": (47.5, -7.25), "a,b": (1, 2)}).read_text().splitlines()
     assert lines == ["camera_id,latitude,longitude", "42,47.5,-7.25", '"a,b",1,2']
+
+
+def test_the_demos_archive_is_zips_and_a_table(tmp_path):
+    write_archive(tmp_path, "42", (47.5, 8.5), TIMES, IMAGES)
+    expected = write_camera(tmp_path / "expected", "42", TIMES, IMAGES)
+    for name in ("2013.05.zip", "2013.06.zip"):
+        assert (tmp_path / "00000042" / name).read_bytes() == (expected / name).read_bytes()
+    assert (tmp_path / "cameras.csv").read_text().splitlines()[1:] == ["42,47.5,8.5"]

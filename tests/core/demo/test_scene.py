@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from heliomask.core.demo import make_scene
 from heliomask.core.demo import scene as scene_module
 from heliomask.core.demo.solids import Solid
 from heliomask.core.errors import UsageError
+from support.scenes import make_scene
 from support.sequences import sun_path
 
 

@@ -4,8 +4,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from heliomask.core.demo import Rendering
-from heliomask.core.demo.scoring import score, thin_shadow
+from heliomask.core.demo.scoring import label_accuracy
+from support.scenes import Rendering
+from support.scenes.scoring import score, thin_shadow
 
 TIMES = np.arange(3).astype("datetime64[s]")
 SCENE = SimpleNamespace(normal=np.tile([0.0, 0, 1], (10, 20, 1)), sky=np.zeros((10, 20), bool))
@@ -44,3 +45,7 @@ def test_a_frame_called_sunless_finds_no_thin_shadow():
 def test_a_missing_frame_is_wrong_unless_it_is_broken(damage, expected):
     found = score(Stored({0: STRIPES, 2: DARK}), SCENE, replace(TRUTH, damage=("", damage, "")), TIMES)
     assert (found.thin_shadows, found.sunny_calls, found.accuracy) == pytest.approx(expected)
+
+
+def test_the_demo_counts_a_missing_frame_as_wrong():
+    assert label_accuracy(Stored({0: STRIPES, 2: DARK}), TRUTH, TIMES) == pytest.approx(2 / 3)

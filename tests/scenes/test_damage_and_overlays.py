@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core.demo import DAMAGE, OVERLAYS, WEBCAM, Optics, make_scene, render
+from support.scenes import DAMAGE, OVERLAYS, WEBCAM, Optics, make_scene, render
 from support.sequences import sun_path
 
 SUN = sun_path(6)

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core.demo import HARSH, Optics, make_scene, render
-from heliomask.core.demo.scoring import thin_shadow
+from support.scenes import HARSH, Optics, make_scene, render
+from support.scenes.scoring import thin_shadow
 from support.sequences import sun_path
 
 SUN = sun_path(12)

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core.demo import WEBCAM, Optics, make_scene, render, render_frames, response_curves
 from heliomask.core.errors import UsageError
+from support.scenes import WEBCAM, Optics, make_scene, render, render_frames, response_curves
 from support.sequences import sun_path
 
 SUN = sun_path(12)

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core.demo import HARSH, Optics, make_landscape, render
 from heliomask.core.errors import UsageError
+from support.scenes import HARSH, Optics, make_landscape, render
 from support.sequences import sun_path
 
 POSE = {"heading": 120.0, "pitch": -5.0, "roll": 3.0, "fov": 55.0}
