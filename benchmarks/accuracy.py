@@ -15,11 +15,12 @@ from measure import HELIOMASK, measure, print_table
 from scenes import CLEAR, CLOUDY, PLACE, Case, rendered, town, year
 from scipy.io import loadmat
 
-from heliomask.core import demo, estimate_shadows, open_result, sun_directions
-from heliomask.core.demo.scoring import degrees_off, score
+from heliomask.core import estimate_shadows, open_result, sun_directions
 from heliomask.core.results.stored import StoredView
 from heliomask.core.shadows import em, ftlv, hs
 from heliomask.core.shadows.thresholds import grey_levels
+from support import scenes as demo
+from support.scenes.scoring import degrees_off, score
 
 SIZE, SMALL = (240, 320), (120, 160)
 SWEEPS = {

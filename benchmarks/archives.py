@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from heliomask.core import demo, sun_directions
+from heliomask.core import sun_directions
+from support import scenes as demo
 
 CACHE = Path(__file__).resolve().parents[1] / ".cache" / "bench"
 PLACE = (47.37, 8.54)

@@ -16,14 +16,13 @@ import numpy as np
 from archives import CACHE, PLACE, rendered
 from measure import HELIOMASK, measure, print_table
 
-from heliomask.core import demo, open_result, storage, sun_directions
+from heliomask.core import open_result, storage, sun_directions
 from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run
 from heliomask.core.stages.in_sequence import update_camera
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support import gcs
+from support import scenes as demo
 
 DELAY = 0.03
 TURNS = 3

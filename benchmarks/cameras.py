@@ -22,15 +22,16 @@ import xarray as xr
 from measure import HELIOMASK, measure, print_table
 from scenes import PLACE, year
 
-from heliomask.core import demo, open_result, sun_directions
+from heliomask.core import open_result, sun_directions
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
 from heliomask.core.archives.listing import list_files, list_frames, read_frame
 from heliomask.core.arrays import UNKNOWN
-from heliomask.core.demo.scoring import degrees_off, score
 from heliomask.core.errors import NoResultError
 from heliomask.core.light.model import Sensor
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import directions_at
+from support import scenes as demo
+from support.scenes.scoring import degrees_off, score
 
 REAL, RENDERED = "webcams", ("street", "town", "valley")
 FEW = 40  # daytime frames: a small archive, which the method must still serve

@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from heliomask.core import demo, open_result, sun_directions
+from heliomask.core import open_result, sun_directions
 from heliomask.core.results.store import CameraStore
 from heliomask.pipeline import cli
+from support import scenes as demo
 
 PLACE = (47.37, 8.54)
 SIZE = (480, 640)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heliomask.core import Settings, demo, sun_directions
+from heliomask.core import Settings, sun_directions
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
 from heliomask.core.archives.listing import list_files, list_frames
 from heliomask.core.frames.daylight.sun_fit import distance_km
@@ -23,6 +23,7 @@ from heliomask.core.settings import Run
 from heliomask.core.stages.list_frames.backlog import add_sun, fresh_job, with_all_frames
 from heliomask.core.stages.plan_views.survey import survey
 from heliomask.core.sun import DAY
+from support import scenes as demo
 
 NIGHTS = {"dark": None, **demo.LIT_NIGHTS}
 SPANS = (365, 120, 21)  # days

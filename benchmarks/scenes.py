@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from heliomask.core import demo, sun_directions
+from heliomask.core import sun_directions
 from heliomask.core.shadows.estimate import fit_stack
 from heliomask.core.shadows.method import Stack
 from heliomask.core.shadows.registry import get_method
+from support import scenes as demo
 
 PLACE = (47.37, 8.54)
 CLOUDY = replace(demo.WEBCAM, jitter=0.0, caption=False)

@@ -15,7 +15,8 @@ import numpy as np
 from archives import CACHE, CLEAR, PLACE, copies, decoding_seconds, rendered
 from measure import HELIOMASK, Cost, folder_bytes, measure, print_table
 
-from heliomask.core import demo, estimate_shadows, sun_directions
+from heliomask.core import estimate_shadows, sun_directions
+from support import scenes as demo
 
 EMPTY_PIPELINE = """
 import apache_beam as beam
@@ -95,7 +96,6 @@ def throughput(folder: Path) -> None:
 
 
 def kernel(_: Path) -> None:
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
     from support.reference_em import reference_em
 
     sun = sun_directions(demo.daytime_times(100, *PLACE, np.datetime64("2013-01-01"), 365), *PLACE)

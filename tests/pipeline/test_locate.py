@@ -3,11 +3,11 @@ import csv
 import numpy as np
 import pytest
 
-from heliomask.core import demo
 from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.frames.daylight.sun_fit import distance_km
 from heliomask.core.inspection import locating
 from heliomask.pipeline.cli import main
+from support import scenes as demo
 from support.archives import PLACE, counting, lapse
 from support.nights import round_the_clock
 from support.shared import DATA, needs_shared_data

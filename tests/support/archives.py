@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from heliomask.core import demo, open_result, sun_directions, tally
+from heliomask.core import open_result, sun_directions, tally
 from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.in_sequence import update_camera
+from support import scenes as demo
 
 PLACE = (47.37, 8.54)
 STEADY = replace(demo.WEBCAM, jitter=0.0, caption=False)

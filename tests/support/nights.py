@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from heliomask.core import demo, sun_directions
+from heliomask.core import sun_directions
+from support import scenes as demo
 
 from .archives import PLACE, STEADY, Lapse
 

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from heliomask.core import demo, sun_directions
+from heliomask.core import sun_directions
+from support import scenes as demo
 
 from .archives import PLACE
 

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from heliomask.core import UsageError, demo, open_result, sun_directions
+from heliomask.core import UsageError, open_result, sun_directions
 from heliomask.core.exposure import sun_exposure
 from heliomask.core.exposure.estimate import clear_frames
 from heliomask.core.exposure.horizon import AZIMUTHS, Shading
 from heliomask.core.exposure.sampling import directions
 from heliomask.core.sun import elevation
+from support import scenes as demo
 from support.archives import PLACE, Lapse, update
 from support.spots import result_of, uneven_times, walls
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from heliomask.core import demo
 from heliomask.core.frames.aligning.align import Aligner, texture
 from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.frames.resizing import resized, to_grey
+from support import scenes as demo
 from support.archives import lapse
 from support.moving import filmed, swung
 

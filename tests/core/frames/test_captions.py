@@ -4,12 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import demo
-from heliomask.core.demo.overlays import burn_in
 from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.frames.captions import find_captions, hidden_part, in_view
 from heliomask.core.frames.sky import find_sky
+from support import scenes as demo
 from support.archives import STEADY, lapse
+from support.scenes.overlays import burn_in
 
 
 def assert_covers(found, overlay, share=0.99):

@@ -5,12 +5,12 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import demo
 from heliomask.core.archives.images.decoding import decode
 from heliomask.core.frames.aligning.align import texture
 from heliomask.core.frames.daylight.night_signs import Look
 from heliomask.core.frames.resizing import to_grey
 from heliomask.core.frames.views import Picture, find_views
+from support import scenes as demo
 from support.archives import lapse
 from support.shared import DATA, needs_shared_data
 

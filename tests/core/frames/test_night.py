@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from heliomask.core import demo
 from heliomask.core.frames.daylight.clock_check import check_clock
 from heliomask.core.frames.daylight.day_or_night import NightCheck
 from heliomask.core.frames.daylight.night_signs import Look, Signs
 from heliomask.core.sun import directions_at, elevation
+from support import scenes as demo
 from support.archives import PLACE, STEADY, lapse
 from support.nights import round_the_clock
 

@@ -4,9 +4,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from heliomask.core.demo import make_landscape, render
 from heliomask.core.frames.sky import find_sky
 from support.archives import STEADY, lapse
+from support.scenes import make_landscape, render
 from support.sequences import sun_path
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core import demo
 from heliomask.core.light.fit.calibrate import calibrate
 from heliomask.core.light.measure.meter import CONFIDENT_ODDS
 from heliomask.core.light.sunny.cues import Cues
 from heliomask.core.light.sunny.judge import SIGNS, Shading, discriminant
+from support import scenes as demo
 from support.archives import STEADY, lapse
 
 # A veiled sun may cast no shadow that can be seen, so it has a test of its own.

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from heliomask.core import open_result
-from heliomask.core.demo import make_landscape
 from heliomask.core.light.pose.camera import UNKNOWN, Pose, places_of
 from heliomask.core.light.pose.estimate import find_pose
 from heliomask.core.light.pose.facing import Facing
 from heliomask.pipeline.cli import main
 from support.archives import STEADY, lapse, summary
+from support.scenes import make_landscape
 
 SIZE = 150, 200
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from heliomask.core import demo
 from heliomask.core.light.fit.calibrate import calibrate
 from heliomask.core.light.response import KNOTS, log_response, response_parameters, response_table
+from support import scenes as demo
 from support.archives import STEADY, lapse
 
 

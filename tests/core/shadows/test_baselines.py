@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from heliomask.core.demo import make_scene, render
 from heliomask.core.errors import UsageError
 from heliomask.core.shadows import ftlv, hs
 from heliomask.core.shadows.method import Stack
 from heliomask.core.shadows.thresholds import grey_levels, quantiles
+from support.scenes import make_scene, render
 from support.sequences import relabel, stack_of, sun_path
 
 SUN = sun_path(50)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core.demo import Optics, make_scene, render
 from heliomask.core.errors import UsageError
 from heliomask.core.shadows import em
 from heliomask.core.shadows.method import Shot, Stack
 from support.reference_em import reference_em
+from support.scenes import Optics, make_scene, render
 from support.sequences import degrees_between, relabel, stack_of, sun_path
 from support.shared import DATA, needs_shared_data
 

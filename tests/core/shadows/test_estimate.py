@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core import UsageError, demo, estimate_shadows
+from heliomask.core import UsageError, estimate_shadows
 from heliomask.core.demo.scoring import degrees_off
 from heliomask.core.settings import METHODS
+from support import scenes as demo
 from support.archives import STEADY, lapse
 
 CLEAR = replace(STEADY, overcast=0.0)

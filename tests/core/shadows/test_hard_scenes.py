@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heliomask.core import demo, open_result
-from heliomask.core.demo.scoring import score
+from heliomask.core import open_result
 from heliomask.core.results.stored import StoredView
+from support import scenes as demo
 from support.archives import STEADY, lapse, update
+from support.scenes.scoring import score
 
 # Large enough for votes to be taken at half size and then refined.
 LARGE = (330, 440)

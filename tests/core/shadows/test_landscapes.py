@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from heliomask.core import demo, open_result, sun_directions
+from heliomask.core import open_result, sun_directions
+from support import scenes as demo
 from support.archives import PLACE, STEADY, Lapse, update
 from support.sequences import degrees_between
 

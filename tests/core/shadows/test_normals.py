@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from heliomask.core.demo import Optics, make_scene, render
 from heliomask.core.shadows import em
 from heliomask.core.shadows.normals import normal_confidence
+from support.scenes import Optics, make_scene, render
 from support.sequences import degrees_between, stack_of, sun_path
 
 SCALED = np.array([0.0, 60, 80])

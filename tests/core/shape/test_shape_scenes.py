@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from heliomask.core import estimate_shadows, open_result
-from heliomask.core.demo import Optics, make_scene, render
 from heliomask.core.shadows import helio
 from heliomask.core.shadows.estimate import fit_stack
 from support.archives import STEADY, lapse, update
+from support.scenes import Optics, make_scene, render
 from support.sequences import degrees_between, stack_of, sun_path
 
 CLEAR = replace(STEADY, overcast=0.0)

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from heliomask.core import NoResultError, open_result
-from heliomask.core.demo.scoring import score
 from heliomask.core.results.stored import StoredView
 from support.archives import counting, lapse, leftovers, masks, snapshot, update
+from support.scenes.scoring import score
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 

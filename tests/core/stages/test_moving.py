@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import demo, open_result
+from heliomask.core import open_result
 from heliomask.core.exposure.spots import History, point_spot
 from heliomask.core.frames.aligning.warp import STILL, Warp
 from heliomask.core.results.placing import frame_mask
 from heliomask.core.results.stored import StoredView
+from support import scenes as demo
 from support.archives import lapse, update
 from support.moving import filmed, swung
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import demo
 from heliomask.core.frames.resizing import to_grey
 from heliomask.core.frames.unfit.repeats import Originals, fingerprint
 from heliomask.core.light.sunny.judge import SIGNS
@@ -16,6 +15,7 @@ from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.model import read_setting
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import DAY
+from support import scenes as demo
 from support.archives import lapse, update
 
 pytestmark = pytest.mark.usefixtures("shared_fits")

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from heliomask.core import demo, open_result
+from heliomask.core import open_result
 from heliomask.core.results.stored import StoredView
+from support import scenes as demo
 from support.archives import PLACE, lapse, masks, update
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import demo, open_result, sun_directions
-from heliomask.core.demo.scoring import score
+from heliomask.core import open_result, sun_directions
 from heliomask.core.results.stored import StoredView
+from support import scenes as demo
 from support.archives import PLACE, STEADY, lapse, masks, update
 from support.nights import round_the_clock
+from support.scenes.scoring import score
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 

@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import demo, open_result
+from heliomask.core import open_result
 from heliomask.core.results.ledger import Record
 from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import DAY
+from support import scenes as demo
 from support.archives import lapse, masks, update
 
 pytestmark = pytest.mark.usefixtures("shared_fits")

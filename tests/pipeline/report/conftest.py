@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from heliomask.core import demo
 from heliomask.pipeline.cli import main
+from support import scenes as demo
 from support.archives import lapse
 from support.gcs import bucket  # noqa: F401
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import demo, open_result, sun_exposure
+from heliomask.core import open_result, sun_exposure
 from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.results.manifest import FrameCounts, Notice
 from heliomask.core.results.pictures import OVERLAY_COLOURS
@@ -14,6 +14,7 @@ from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored import StoredView
 from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
+from support import scenes as demo
 from support.archives import lapse, update
 from support.moving import filmed
 
