@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
-from heliomask.core import demo, open_result
+from heliomask.core import open_result
+from support import scenes as demo
 from heliomask.core.results.stored import StoredView
 from support.archives import lapse, update
 

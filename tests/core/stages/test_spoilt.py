@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import demo, open_result
+from heliomask.core import open_result
 from heliomask.core.results.stored import StoredView
+from support import scenes as demo
 from support.archives import PLACE, lapse, masks, update
 
 
