@@ -10,16 +10,16 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from lapses import CLEAR, CLOUDY, PLACE, Case, rendered, town, year
 from matplotlib.figure import Figure
 from measure import HELIOMASK, measure, print_table
-from scenes import CLEAR, CLOUDY, PLACE, Case, rendered, town, year
 from scipy.io import loadmat
 
 from heliomask.core import estimate_shadows, open_result, sun_directions
 from heliomask.core.results.stored import StoredView
 from heliomask.core.shadows import em, ftlv, hs
 from heliomask.core.shadows.thresholds import grey_levels
-from support import scenes as demo
+from support import scenes
 from support.scenes.scoring import degrees_off, score
 
 SIZE, SMALL = (240, 320), (120, 160)
@@ -39,8 +39,8 @@ TRIALS = 4
 def papers_model() -> None:
     rows = []
     for seed in range(3):
-        scene, sun = demo.make_scene(*SMALL, seed, sky=False), sun_directions(year(300, seed), *PLACE)
-        truth = demo.render(scene, sun)
+        scene, sun = scenes.make_scene(*SMALL, seed, sky=False), sun_directions(year(300, seed), *PLACE)
+        truth = scenes.render(scene, sun)
         found = estimate_shadows(truth.images, sun, "em")
         albedo = np.nan_to_num(np.abs(found.albedo - scene.albedo), nan=255)
         normal = np.median(degrees_off(found.normal, scene.normal))
@@ -86,7 +86,7 @@ def side_by_side(cases: list[Case], plots: Path) -> None:
 
 def responses(curves: np.ndarray, title: str, plot: Path) -> None:
     def accuracies(response: object, exposure: bool) -> list[float]:
-        case = rendered("", demo.Optics(response, auto_exposure=exposure), year(100, 0), 0, SMALL)
+        case = rendered("", scenes.Optics(response, auto_exposure=exposure), year(100, 0), 0, SMALL)
         return [case.solve("em"), case.solve("helio")]
 
     rows = []
@@ -115,7 +115,7 @@ def frames_and_span(plots: Path) -> None:
     def trial(frames: int, hours: int, seed: int) -> Case:
         start = np.datetime64(f"2013-{3 + 2 * seed:02d}-10T08:00", "s")
         if hours > 24:
-            times = demo.daytime_times(frames, *PLACE, start, hours // 24, seed)
+            times = scenes.daytime_times(frames, *PLACE, start, hours // 24, seed)
         else:
             times = start + np.linspace(0, 3600 * hours, frames).astype(int)
         return rendered("", CLEAR, times, seed, SMALL)
@@ -167,16 +167,17 @@ def run_with_both_starts(archive: Path, folder: Path) -> tuple[Path, Path]:
 
 
 def stereo(folder: Path, plots: Path) -> None:
-    scenes, times = {str(seed): demo.make_scene(*SIZE, seed) for seed in (1, 2, 3)}, year(120, 0)
+    towns, times = {str(seed): scenes.make_scene(*SIZE, seed) for seed in (1, 2, 3)}, year(120, 0)
     truths = {
-        name: demo.render(scene, sun_directions(times, *PLACE), demo.WEBCAM) for name, scene in scenes.items()
+        name: scenes.render(scene, sun_directions(times, *PLACE), scenes.WEBCAM)
+        for name, scene in towns.items()
     }
     for name, truth in truths.items():
-        demo.write_camera(folder / "archive", name, times, truth.images)
-    demo.write_table(folder / "archive", dict.fromkeys(scenes, PLACE))
+        scenes.write_camera(folder / "archive", name, times, truth.images)
+    scenes.write_table(folder / "archive", dict.fromkeys(towns, PLACE))
     ours, theirs = run_with_both_starts(folder / "archive", folder)
     figure, rows = Figure((9, 3), layout="constrained"), []
-    for axes, (name, scene) in zip(figure.subplots(1, 3, sharey=True), scenes.items(), strict=True):
+    for axes, (name, scene) in zip(figure.subplots(1, 3, sharey=True), towns.items(), strict=True):
         normals = {"before stereo": open_result(ours, name)["normal"]}
         normals |= {f"from {out.name}": open_result(out, name)["stereo_normal"] for out in (ours, theirs)}
         errors = [degrees_off(normal.values, scene.normal)[~scene.sky] for normal in normals.values()]
@@ -199,7 +200,7 @@ def main() -> None:
     parser.add_argument("--plots", type=Path, default=Path("build/accuracy"))
     args = parser.parse_args()
     args.plots.mkdir(parents=True, exist_ok=True)
-    kinds = {"paper's model": demo.Optics(), "clear webcam": CLEAR, "cloudy webcam": CLOUDY}
+    kinds = {"paper's model": scenes.Optics(), "clear webcam": CLEAR, "cloudy webcam": CLOUDY}
     cases = [
         rendered(name, optics, year(100, seed), seed, SIZE)
         for seed, (name, optics) in enumerate(kinds.items())
@@ -209,7 +210,7 @@ def main() -> None:
         stereo(Path(folder), args.plots)
     papers_model()
     side_by_side(cases, args.plots)
-    responses(demo.response_curves(30), "30 generated response curves", args.plots / "responses.png")
+    responses(scenes.response_curves(30), "30 generated response curves", args.plots / "responses.png")
     if args.data:
         table = loadmat(args.data / "response" / "201_CRF_data.mat")
         curves = np.array(

@@ -12,24 +12,26 @@ import numpy as np
 from PIL import Image
 
 from heliomask.core import sun_directions
-from support import scenes as demo
+from support import scenes
 
 CACHE = Path(__file__).resolve().parents[1] / ".cache" / "bench"
 PLACE = (47.37, 8.54)
-CLEAR = replace(demo.WEBCAM, overcast=0.0)
+CLEAR = replace(scenes.WEBCAM, overcast=0.0)
 
 
-def rendered(frames: int, height: int, width: int, optics: demo.Optics = demo.WEBCAM, seed: int = 0) -> Path:
+def rendered(
+    frames: int, height: int, width: int, optics: scenes.Optics = scenes.WEBCAM, seed: int = 0
+) -> Path:
     """An archive of one camera with daytime frames from a year, in monthly zips of quality 85 JPEGs."""
     archive = CACHE / f"{frames}-{width}x{height}-{optics.overcast}-{seed}"
     if not (archive / "cameras.csv").exists():
         shutil.rmtree(archive, ignore_errors=True)
-        times = demo.daytime_times(frames, *PLACE, np.datetime64("2013-01-01"), 365, seed)
-        pictures = demo.render_frames(
-            demo.make_scene(height, width, seed), sun_directions(times, *PLACE), optics, seed
+        times = scenes.daytime_times(frames, *PLACE, np.datetime64("2013-01-01"), 365, seed)
+        pictures = scenes.render_frames(
+            scenes.make_scene(height, width, seed), sun_directions(times, *PLACE), optics, seed
         )
-        demo.write_camera(archive, "1", times, (picture.image for picture in pictures))
-        demo.write_table(archive, {"1": PLACE})
+        scenes.write_camera(archive, "1", times, (picture.image for picture in pictures))
+        scenes.write_table(archive, {"1": PLACE})
     return archive
 
 
@@ -38,7 +40,7 @@ def copies(originals: list[Path], cameras: int, archive: Path) -> Path:
     for number in range(1, cameras + 1):
         source = originals[number % len(originals)] / "00000001"
         shutil.copytree(source, archive / f"{number:08d}", copy_function=os.link)
-    demo.write_table(archive, {str(number): PLACE for number in range(1, cameras + 1)})
+    scenes.write_table(archive, {str(number): PLACE for number in range(1, cameras + 1)})
     return archive
 
 

@@ -21,8 +21,7 @@ from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run
 from heliomask.core.stages.in_sequence import update_camera
-from support import gcs
-from support import scenes as demo
+from support import gcs, scenes
 
 DELAY = 0.03
 TURNS = 3
@@ -84,12 +83,14 @@ def waiting(folder: Path) -> None:
             seconds[delay].append(measure([*HELIOMASK, "run", archive, out, "--quiet"]).wall)
         counts = {"First run of 300 frames": relay.requests.copy()}
         relay.delay, camera = 0, find_cameras(archive)[0]
-        times = demo.daytime_times(44, *PLACE, np.datetime64("2014-06-01"), 5, 0)
-        frames = demo.render(demo.make_scene(480, 640, 0), sun_directions(times, *PLACE), demo.WEBCAM, 0)
+        times = scenes.daytime_times(44, *PLACE, np.datetime64("2014-06-01"), 5, 0)
+        frames = scenes.render(
+            scenes.make_scene(480, 640, 0), sun_directions(times, *PLACE), scenes.WEBCAM, 0
+        )
         each = []
         for part in [*(slice(index, index + 1) for index in range(20)), slice(20, 44), slice(0), slice(0)]:
             shutil.rmtree(folder, ignore_errors=True)
-            demo.write_camera(folder, "1", times[part], frames.images[part], layout="months")
+            scenes.write_camera(folder, "1", times[part], frames.images[part], layout="months")
             gcs.upload(folder, archive)
             relay.requests = Counter()
             update_camera(camera, Run.start(archive, out, None))
@@ -112,12 +113,12 @@ def waiting(folder: Path) -> None:
 
 def year(folder: Path) -> None:
     """Two frames a night. Masks are compared from one night to the next, unless a refit came between."""
-    times = demo.daytime_times(740, *PLACE, np.datetime64("2013-01-01"), 370, 0)
-    frames = demo.render(demo.make_scene(120, 160, 0), sun_directions(times, *PLACE), demo.WEBCAM, 0)
+    times = scenes.daytime_times(740, *PLACE, np.datetime64("2013-01-01"), 370, 0)
+    frames = scenes.render(scenes.make_scene(120, 160, 0), sun_directions(times, *PLACE), scenes.WEBCAM, 0)
     archive, out, model, masks, changed, most = folder / "archive", folder / "nightly", None, None, 0, 0
     for night, part in enumerate([slice(10), *(slice(index, index + 2) for index in range(10, 740, 2))]):
-        demo.write_camera(archive, "1", times[part], frames.images[part])
-        demo.write_table(archive, {"1": PLACE})
+        scenes.write_camera(archive, "1", times[part], frames.images[part])
+        scenes.write_table(archive, {"1": PLACE})
         update(archive, out)
         models = [view.model for view in CameraStore.at(out, 1).head()[0].views]
         if models and night % 5 == 0:

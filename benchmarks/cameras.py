@@ -19,8 +19,8 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from lapses import PLACE, year
 from measure import HELIOMASK, measure, print_table
-from scenes import PLACE, year
 
 from heliomask.core import open_result, sun_directions
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
@@ -30,7 +30,7 @@ from heliomask.core.errors import NoResultError
 from heliomask.core.light.model import Sensor
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import directions_at
-from support import scenes as demo
+from support import scenes
 from support.scenes.scoring import degrees_off, score
 
 REAL, RENDERED = "webcams", ("street", "town", "valley")
@@ -46,9 +46,9 @@ SUNLESS_SHARES = (0.05, 0.4, 0.95)  # a desert, a temperate town, and a northern
 HARSH_SIZE, HARSH_FRAMES = (360, 480), 120  # about as the street cameras
 # For each kind of scene: what makes it, its first seed, and the haze that is added to its own.
 UNTOUCHED = {
-    "town": (partial(demo.make_scene, thin=True), 0, demo.HARSH.haze),
-    "landscape": (demo.make_landscape, 200, 0.0),
-    "murk": (demo.make_landscape, 100, demo.HARSH.haze),
+    "town": (partial(scenes.make_scene, thin=True), 0, scenes.HARSH.haze),
+    "landscape": (scenes.make_landscape, 200, 0.0),
+    "murk": (scenes.make_landscape, 100, scenes.HARSH.haze),
 }
 
 Label = dict[str, str]
@@ -410,11 +410,11 @@ def untouched(bench: Bench) -> None:
         if bench.only and name not in bench.only:
             continue
         scene, times = make(*HARSH_SIZE, seed), year(HARSH_FRAMES, seed)
-        optics = replace(demo.HARSH, overcast=sunless, haze=haze)
-        truth = demo.render(scene, sun_directions(times, *PLACE), optics, seed, times=times)
+        optics = replace(scenes.HARSH, overcast=sunless, haze=haze)
+        truth = scenes.render(scene, sun_directions(times, *PLACE), optics, seed, times=times)
         with tempfile.TemporaryDirectory() as archive:
-            demo.write_camera(archive, name, times, truth.images)
-            demo.write_table(archive, {name: PLACE})
+            scenes.write_camera(archive, name, times, truth.images)
+            scenes.write_table(archive, {name: PLACE})
             found = score(StoredView.open(bench.run(name, Path(archive)), name), scene, truth, times)
         shares = 1 - truth.sunny.mean(), found.accuracy, found.sunny_calls, found.thin_shadows
         rows.append([name, *(percent(share, 1) for share in shares), f"{found.normal_degrees:.1f}"])

@@ -18,7 +18,7 @@ import psutil
 from heliomask.core import open_result, sun_directions
 from heliomask.core.results.store import CameraStore
 from heliomask.pipeline import cli
-from support import scenes as demo
+from support import scenes
 
 PLACE = (47.37, 8.54)
 SIZE = (480, 640)
@@ -44,11 +44,11 @@ def idle_cost(process: psutil.Process) -> str:
 
 def measure(folder: Path, interval: float) -> bool:
     archive, out, nightly = folder / "archive", folder / "out", folder / "nightly"
-    times = demo.daytime_times(STORED + DROPPED, *PLACE, np.datetime64("2013-01-01"), 365)
-    truth = demo.render(demo.make_scene(*SIZE), sun_directions(times, *PLACE), demo.WEBCAM)
-    camera = demo.write_camera(archive, "1", times[:STORED], truth.images[:STORED], "flat")
-    waiting = demo.write_camera(folder / "waiting", "1", times[STORED:], truth.images[STORED:], "flat")
-    demo.write_table(archive, {"1": PLACE})
+    times = scenes.daytime_times(STORED + DROPPED, *PLACE, np.datetime64("2013-01-01"), 365)
+    truth = scenes.render(scenes.make_scene(*SIZE), sun_directions(times, *PLACE), scenes.WEBCAM)
+    camera = scenes.write_camera(archive, "1", times[:STORED], truth.images[:STORED], "flat")
+    waiting = scenes.write_camera(folder / "waiting", "1", times[STORED:], truth.images[STORED:], "flat")
+    scenes.write_table(archive, {"1": PLACE})
     incremental_run = ["run", str(archive), str(nightly), "--quiet"]
     cli.main(incremental_run)
 

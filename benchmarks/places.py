@@ -23,9 +23,9 @@ from heliomask.core.settings import Run
 from heliomask.core.stages.list_frames.backlog import add_sun, fresh_job, with_all_frames
 from heliomask.core.stages.plan_views.survey import survey
 from heliomask.core.sun import DAY
-from support import scenes as demo
+from support import scenes
 
-NIGHTS = {"dark": None, **demo.LIT_NIGHTS}
+NIGHTS = {"dark": None, **scenes.LIT_NIGHTS}
 SPANS = (365, 120, 21)  # days
 FRAMES = 300
 FIRST_SEED = 100  # the cameras on which the constants were chosen have lower ones
@@ -39,10 +39,10 @@ def rendered(folder: Path, seed: int, days: int, every: int | None = None) -> Ca
     seconds = np.arange(0, days * DAY, every) if every else np.unique(rng.integers(days * DAY, size=FRAMES))
     times = np.datetime64("2013-01-01", "s") + rng.integers(365 * DAY) + seconds
     harsh = seed % 2 == 1
-    optics = replace(demo.HARSH if harsh else demo.WEBCAM, night=[*NIGHTS.values()][seed % len(NIGHTS)])
-    scene = demo.make_scene(96, 128, seed, sky=seed % 4 > 0, thin=harsh)
-    frames = demo.render_frames(scene, sun_directions(times, *place), optics, seed, times=times)
-    root = demo.write_camera(folder, seed, times, (frame.image for frame in frames))
+    optics = replace(scenes.HARSH if harsh else scenes.WEBCAM, night=[*NIGHTS.values()][seed % len(NIGHTS)])
+    scene = scenes.make_scene(96, 128, seed, sky=seed % 4 > 0, thin=harsh)
+    frames = scenes.render_frames(scene, sun_directions(times, *place), optics, seed, times=times)
+    root = scenes.write_camera(folder, seed, times, (frame.image for frame in frames))
     return Camera(f"{seed}, {days} days, {[*NIGHTS][seed % len(NIGHTS)]}", *place, roots=(str(root),))
 
 

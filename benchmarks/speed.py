@@ -16,7 +16,7 @@ from archives import CACHE, CLEAR, PLACE, copies, decoding_seconds, rendered
 from measure import HELIOMASK, Cost, folder_bytes, measure, print_table
 
 from heliomask.core import estimate_shadows, sun_directions
-from support import scenes as demo
+from support import scenes
 
 EMPTY_PIPELINE = """
 import apache_beam as beam
@@ -98,8 +98,8 @@ def throughput(folder: Path) -> None:
 def kernel(_: Path) -> None:
     from support.reference_em import reference_em
 
-    sun = sun_directions(demo.daytime_times(100, *PLACE, np.datetime64("2013-01-01"), 365), *PLACE)
-    images = demo.render(demo.make_scene(330, 400, sky=False), sun, CLEAR).images
+    sun = sun_directions(scenes.daytime_times(100, *PLACE, np.datetime64("2013-01-01"), 365), *PLACE)
+    images = scenes.render(scenes.make_scene(330, 400, sky=False), sun, CLEAR).images
 
     def cpu(function) -> float:
         start = time.process_time()
@@ -166,8 +166,8 @@ def night(folder: Path) -> None:
     archive, out = shutil.copytree(rendered(5000, 120, 160), folder / "archive"), folder / "out"
     first = run(archive, out)
     times = np.datetime64("2014-01-01T00:10", "s") + np.arange(48) * 1800
-    frames = demo.render(demo.make_scene(120, 160), sun_directions(times, *PLACE), demo.WEBCAM)
-    demo.write_camera(archive, "1", times, frames.images)
+    frames = scenes.render(scenes.make_scene(120, 160), sun_directions(times, *PLACE), scenes.WEBCAM)
+    scenes.write_camera(archive, "1", times, frames.images)
     rows = []
     for name in "First run", "48 more frames", "Nothing new":
         cost = first if name == "First run" else run(archive, out, again=True)

@@ -7,7 +7,7 @@ from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.frames.daylight.sun_fit import distance_km
 from heliomask.core.inspection import locating
 from heliomask.pipeline.cli import main
-from support import scenes as demo
+from support import scenes
 from support.archives import PLACE, counting, lapse
 from support.nights import round_the_clock
 from support.shared import DATA, needs_shared_data
@@ -19,8 +19,8 @@ FORMULA = "=1+1;-2"
 def archive(tmp_path_factory):
     """With no table: a camera with lit nights and a formula for a name, one of days only, and one of junk."""
     folder, town = tmp_path_factory.mktemp("archive"), round_the_clock("sodium", 240)
-    demo.write_camera(folder, FORMULA, town.times, town.truth.images)
-    demo.write_camera(folder, "days", lapse().times, lapse().truth.images)
+    scenes.write_camera(folder, FORMULA, town.times, town.truth.images)
+    scenes.write_camera(folder, "days", lapse().times, lapse().truth.images)
     (folder / "junk").mkdir()
     (folder / "junk" / "20130101_120000.jpg").write_text("<html>404</html>")
     return folder

@@ -14,24 +14,24 @@ from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.in_sequence import update_camera
-from support import scenes as demo
+from support import scenes
 
 PLACE = (47.37, 8.54)
-STEADY = replace(demo.WEBCAM, jitter=0.0, caption=False)
+STEADY = replace(scenes.WEBCAM, jitter=0.0, caption=False)
 
 
 @dataclass(frozen=True)
 class Lapse:
     """A rendered time-lapse with its truth."""
 
-    scene: demo.Scene
+    scene: scenes.Scene
     times: np.ndarray
     sun: np.ndarray
-    truth: demo.Rendering
+    truth: scenes.Rendering
 
     def write(self, archive, camera="1", part=slice(None), **options):
         """Add some of the frames to an archive, and the camera to its table. Returns the archive."""
-        demo.write_camera(archive, camera, self.times[part], self.truth.images[part], **options)
+        scenes.write_camera(archive, camera, self.times[part], self.truth.images[part], **options)
         table = Path(archive, "cameras.csv")
         rows = table.read_text().splitlines() if table.exists() else ["camera_id,latitude,longitude"]
         table.write_text("\n".join(dict.fromkeys([*rows, f"{camera},{PLACE[0]},{PLACE[1]}"])) + "\n")
@@ -42,10 +42,10 @@ class Lapse:
 def lapse(
     frames=40, seed=0, size=(96, 128), optics=STEADY, days=365, start="2013-01-01", sky=True, thin=False
 ):
-    scene = demo.make_scene(*size, seed, sky=sky, thin=thin)
-    times = demo.daytime_times(frames, *PLACE, np.datetime64(start), days, seed)
+    scene = scenes.make_scene(*size, seed, sky=sky, thin=thin)
+    times = scenes.daytime_times(frames, *PLACE, np.datetime64(start), days, seed)
     sun = sun_directions(times, *PLACE)
-    return Lapse(scene, times, sun, demo.render(scene, sun, optics, seed, times=times))
+    return Lapse(scene, times, sun, scenes.render(scene, sun, optics, seed, times=times))
 
 
 def three_views(archive, camera="1", size=(96, 128)):

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from heliomask.core import sun_directions
-from support import scenes as demo
+from support import scenes
 
 from .archives import PLACE, STEADY, Lapse
 
@@ -14,8 +14,8 @@ from .archives import PLACE, STEADY, Lapse
 @cache
 def round_the_clock(night, frames=100):
     """A year of frames at random times. `night` names one of the lit nights, or is "dark"."""
-    scene = demo.make_scene(48, 64, 0)
+    scene = scenes.make_scene(48, 64, 0)
     seconds = np.sort(np.random.default_rng(0).integers(365 * 86_400, size=frames))
     times = np.datetime64("2013-01-01", "s") + seconds
-    sun, optics = sun_directions(times, *PLACE), replace(STEADY, night=demo.LIT_NIGHTS.get(night))
-    return Lapse(scene, times, sun, demo.render(scene, sun, optics, times=times))
+    sun, optics = sun_directions(times, *PLACE), replace(STEADY, night=scenes.LIT_NIGHTS.get(night))
+    return Lapse(scene, times, sun, scenes.render(scene, sun, optics, times=times))

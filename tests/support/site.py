@@ -14,7 +14,7 @@ from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.in_sequence import update_camera, update_stereo
 from heliomask.pipeline.cli import main
-from support import scenes as demo
+from support import scenes
 
 from .archives import PLACE, lapse
 
@@ -41,7 +41,7 @@ class Site:
             town.times[:: len(town.times) // NIGHTS][:NIGHTS].astype("datetime64[D]").astype("datetime64[s]")
         )
         dark = np.random.default_rng(0).integers(0, 6, (NIGHTS, *town.truth.images.shape[1:]), np.uint8)
-        demo.write_camera(self.archive, "1", nights, dark, layout="flat")
+        scenes.write_camera(self.archive, "1", nights, dark, layout="flat")
         return self
 
     @property

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from heliomask.core import sun_directions
-from support import scenes as demo
+from support import scenes
 
 from .archives import PLACE
 
 
 def uneven_times(count, seed=0, place=PLACE, days=365, start="2013-01-01", lowest=3):
     """Times of which mornings are three times as likely as afternoons."""
-    times = demo.daytime_times(2 * count, *place, start, days, seed, lowest)
+    times = scenes.daytime_times(2 * count, *place, start, days, seed, lowest)
     chance = np.where(sun_directions(times, *place)[:, 0] > 0, 0.75, 0.25)
     return times[np.random.default_rng(seed).random(len(times)) < chance]
 

@@ -8,7 +8,7 @@ from heliomask.core.exposure.estimate import clear_frames
 from heliomask.core.exposure.horizon import AZIMUTHS, Shading
 from heliomask.core.exposure.sampling import directions
 from heliomask.core.sun import elevation
-from support import scenes as demo
+from support import scenes
 from support.archives import PLACE, Lapse, update
 from support.spots import result_of, uneven_times, walls
 
@@ -33,11 +33,11 @@ def year(tmp_path_factory):
     """A scene, and the real pipeline's result for a year of it."""
     folder, scene, times = (
         tmp_path_factory.mktemp("year"),
-        demo.make_scene(192, 256, 0),
+        scenes.make_scene(192, 256, 0),
         uneven_times(600),
     )
     sun = sun_directions(times, *PLACE)
-    lapse = Lapse(scene, times, sun, demo.render(scene, sun, demo.WEBCAM, 0, times=times))
+    lapse = Lapse(scene, times, sun, scenes.render(scene, sun, scenes.WEBCAM, 0, times=times))
     assert 0.15 < 1 - lapse.truth.sunny.mean() < 0.35
     update(lapse.write(folder / "archive"), folder / "out")
     return scene, open_result(folder / "out", 1)

@@ -8,7 +8,7 @@ from scipy import ndimage
 from heliomask.core.frames.aligning.align import Aligner, texture
 from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.frames.resizing import resized, to_grey
-from support import scenes as demo
+from support import scenes
 from support.archives import lapse
 from support.moving import filmed, swung
 
@@ -96,7 +96,7 @@ def test_a_warp_is_the_same_at_any_size():
 
 
 def test_shifts_follow_the_contracts_sign():
-    shaky = lapse(12, size=SIZE, optics=replace(demo.WEBCAM, jitter=2.0))
+    shaky = lapse(12, size=SIZE, optics=replace(scenes.WEBCAM, jitter=2.0))
     aligner = Aligner(np.mean([texture(to_grey(image)) for image in lapse(24, size=SIZE).truth.images], 0))
     found = [aligner.match(texture(to_grey(image))).warp.shift(SIZE) for image in shaky.truth.images]
     assert np.abs(found - shaky.truth.shift).max() < 0.25

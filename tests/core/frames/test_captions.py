@@ -7,7 +7,7 @@ import pytest
 from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.frames.captions import find_captions, hidden_part, in_view
 from heliomask.core.frames.sky import find_sky
-from support import scenes as demo
+from support import scenes
 from support.archives import STEADY, lapse
 from support.scenes.overlays import burn_in
 
@@ -18,7 +18,7 @@ def assert_covers(found, overlay, share=0.99):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("kind", demo.OVERLAYS)
+@pytest.mark.parametrize("kind", scenes.OVERLAYS)
 def test_finds_an_overlay_and_little_else(kind, seed):
     town = lapse(seed=seed)
     images = town.truth.images.copy()

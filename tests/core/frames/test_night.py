@@ -10,11 +10,11 @@ from heliomask.core.frames.daylight.clock_check import check_clock
 from heliomask.core.frames.daylight.day_or_night import NightCheck
 from heliomask.core.frames.daylight.night_signs import Look, Signs
 from heliomask.core.sun import directions_at, elevation
-from support import scenes as demo
+from support import scenes
 from support.archives import PLACE, STEADY, lapse
 from support.nights import round_the_clock
 
-NIGHTS = ["dark", *demo.LIT_NIGHTS]
+NIGHTS = ["dark", *scenes.LIT_NIGHTS]
 
 
 def signs_of(images):
@@ -39,7 +39,7 @@ def stated(times):
     return elevation(directions_at(times, *PLACE))
 
 
-@pytest.mark.parametrize("night", demo.LIT_NIGHTS)
+@pytest.mark.parametrize("night", scenes.LIT_NIGHTS)
 def test_lit_nights_are_in_colour_and_as_bright_as_day(night):
     _, signs, height = camera(night)
     middle, colour = np.array([(sign.look.middle, np.ptp(sign.small, axis=2).mean()) for sign in signs]).T

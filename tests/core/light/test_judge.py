@@ -9,11 +9,11 @@ from heliomask.core.light.fit.calibrate import calibrate
 from heliomask.core.light.measure.meter import CONFIDENT_ODDS
 from heliomask.core.light.sunny.cues import Cues
 from heliomask.core.light.sunny.judge import SIGNS, Shading, discriminant
-from support import scenes as demo
+from support import scenes
 from support.archives import STEADY, lapse
 
 # A veiled sun may cast no shadow that can be seen, so it has a test of its own.
-HARD = replace(demo.HARSH, jitter=0.0, overlays=(), veiled=0.0)
+HARD = replace(scenes.HARSH, jitter=0.0, overlays=(), veiled=0.0)
 
 
 def calibrated(town, images=None):

@@ -4,7 +4,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from heliomask.core.light.fit.calibrate import calibrate
 from heliomask.core.light.response import KNOTS, log_response, response_parameters, response_table
-from support import scenes as demo
+from support import scenes
 from support.archives import STEADY, lapse
 
 
@@ -23,14 +23,14 @@ def test_any_parameters_give_a_monotonic_curve_with_right_derivatives(seed):
 
 @pytest.mark.parametrize("gamma", [1.0, 1.6, 2.4])
 def test_calibration_recovers_the_gamma(gamma):
-    town = lapse(60, optics=demo.Optics(**vars(STEADY) | {"response": gamma, "overcast": 0.0}))
+    town = lapse(60, optics=scenes.Optics(**vars(STEADY) | {"response": gamma, "overcast": 0.0}))
     response = calibrate(town.truth.images, town.sun, ~town.scene.sky).light.response
     assert np.log(response[160] / response[50]) / np.log(160 / 50) == pytest.approx(gamma, rel=0.12)
 
 
 @pytest.mark.parametrize(("overcast", "sky"), [(0.0, True), (0.3, False), (0.75, True), (1.0, True)])
 def test_tells_sunny_from_sunless_under_auto_exposure(overcast, sky):
-    town = lapse(60, seed=1, optics=demo.Optics(**vars(STEADY) | {"overcast": overcast}), sky=sky)
+    town = lapse(60, seed=1, optics=scenes.Optics(**vars(STEADY) | {"overcast": overcast}), sky=sky)
     light = calibrate(town.truth.images, town.sun, ~town.scene.sky).light
     assert np.mean((light.direct > 0) == town.truth.sunny) >= 0.97
 

@@ -6,7 +6,7 @@ import pytest
 from heliomask.core import UsageError, estimate_shadows
 from heliomask.core.demo.scoring import degrees_off
 from heliomask.core.settings import METHODS
-from support import scenes as demo
+from support import scenes
 from support.archives import STEADY, lapse
 
 CLEAR = replace(STEADY, overcast=0.0)
@@ -38,7 +38,7 @@ def test_helio_makes_under_a_third_of_the_papers_errors_on_a_webcam():
 
 
 def test_helio_recovers_normals_albedo_and_skylight():
-    town = lapse(80, optics=demo.Optics(), sky=False)
+    town = lapse(80, optics=scenes.Optics(), sky=False)
     found = estimate_shadows(town.truth.images, town.sun, "helio")
     paper = estimate_shadows(town.truth.images, town.sun, "em")
     assert np.median(degrees_off(found.normal, town.scene.normal)) < 1
@@ -50,8 +50,8 @@ def test_helio_recovers_normals_albedo_and_skylight():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_response_curve_costs_two_points(seed):
-    curve = demo.response_curves(4)[seed]
-    linear, curved = (lapse(60, optics=demo.Optics(response=r), sky=False) for r in (1.0, curve))
+    curve = scenes.response_curves(4)[seed]
+    linear, curved = (lapse(60, optics=scenes.Optics(response=r), sky=False) for r in (1.0, curve))
     assert accuracy(curved, "helio") > accuracy(linear, "helio") - 0.02
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from heliomask.core import open_result
 from heliomask.core.results.stored import StoredView
-from support import scenes as demo
+from support import scenes
 from support.archives import STEADY, lapse, update
 from support.scenes.scoring import score
 
@@ -24,7 +24,7 @@ def solved(town, folder):
 
 @pytest.fixture(scope="module")
 def harsh(tmp_path_factory):
-    town = lapse(40, seed=5, size=LARGE, optics=replace(demo.HARSH, veiled=0.0), thin=True)
+    town = lapse(40, seed=5, size=LARGE, optics=replace(scenes.HARSH, veiled=0.0), thin=True)
     return town, *solved(town, tmp_path_factory.mktemp("harsh"))
 
 

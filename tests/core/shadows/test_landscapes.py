@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from heliomask.core import open_result, sun_directions
-from support import scenes as demo
+from support import scenes
 from support.archives import PLACE, STEADY, Lapse, update
 from support.sequences import degrees_between
 
@@ -17,10 +17,10 @@ FAR = 1500  # metres
 @pytest.fixture(scope="module", params=[(1, 20), (3, 175)], ids=["front-lit", "backlit"])
 def valley(request, tmp_path_factory):
     (seed, heading), folder = request.param, tmp_path_factory.mktemp("valley")
-    scene = demo.make_landscape(120, 160, seed, heading=heading, roll=2)
-    times = demo.daytime_times(60, *PLACE, "2013-01-01", 365, seed)
+    scene = scenes.make_landscape(120, 160, seed, heading=heading, roll=2)
+    times = scenes.daytime_times(60, *PLACE, "2013-01-01", 365, seed)
     sun = sun_directions(times, *PLACE)
-    truth = demo.render(scene, sun, replace(STEADY, passers_by=0.0), seed, times=times)
+    truth = scenes.render(scene, sun, replace(STEADY, passers_by=0.0), seed, times=times)
     update(Lapse(scene, times, sun, truth).write(folder / "archive"), folder / "out")
     result = open_result(folder / "out", 1)
     far, sunny = (scene.depth > FAR) & ~scene.water & ~scene.sky, truth.sunny[:, None, None]

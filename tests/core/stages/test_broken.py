@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from heliomask.core import open_result
-from support import scenes as demo
 from heliomask.core.results.stored import StoredView
+from support import scenes
 from support.archives import lapse, update
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -46,7 +46,7 @@ def added(folder, town, images):
     """The records of pictures that are taken a minute after every fourth frame of a fitted camera."""
     update(archive := town.write(folder / "archive"), folder / "out")
     times = town.times[::4] + MINUTE
-    demo.write_camera(archive, "1", times, images, layout="flat")
+    scenes.write_camera(archive, "1", times, images, layout="flat")
     update(archive, folder / "out")
     records = {record.time: record for record in StoredView.open(folder / "out", 1).ledger}
     return [records[time] for time in times.astype("datetime64[s]").astype(int).tolist()]
@@ -81,12 +81,12 @@ def test_a_level_horizon_and_bars_are_no_damage_when_the_camera_shakes(tmp_path)
         image[:30] = 255 if index % 3 else (90, 140, 230)
         image[:] = np.roll(image, rng.integers(-2, 3), 0)
         image[:10], image[-12:] = 0, (0, 135, 0)
-    demo.write_camera(archive := town.write(tmp_path / "archive", part=slice(0)), "1", town.times, images)
+    scenes.write_camera(archive := town.write(tmp_path / "archive", part=slice(0)), "1", town.times, images)
     assert update(archive, tmp_path / "out")["1"].frames.labelled == len(images)
 
 
 def test_snow_haze_and_overlays_are_no_damage(tmp_path):
-    town = lapse(20, optics=replace(demo.HARSH, broken=0.0, snow=0.3))
+    town = lapse(20, optics=replace(scenes.HARSH, broken=0.0, snow=0.3))
     assert "broken" not in update(town.write(tmp_path / "archive"), tmp_path / "out")["1"].frames.skipped
 
 
@@ -95,7 +95,7 @@ def test_pictures_that_break_alike_make_no_view_and_are_not_fitted(tmp_path, kin
     town = lapse()
     archive, times = town.write(tmp_path / "archive"), town.times[::4] + MINUTE
     images = [spoilt(image, kind, row) for image in town.truth.images[::4]]
-    demo.write_camera(archive, "1", times, images, layout="flat")
+    scenes.write_camera(archive, "1", times, images, layout="flat")
     assert update(archive, tmp_path / "out")["1"].frames.skipped == {"broken": len(times)}
     assert open_result(tmp_path / "out", 1).attrs["views"] == 1
     fitted = StoredView.open(tmp_path / "out", 1).model["fit_time"]

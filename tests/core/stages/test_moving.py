@@ -9,7 +9,7 @@ from heliomask.core.exposure.spots import History, point_spot
 from heliomask.core.frames.aligning.warp import STILL, Warp
 from heliomask.core.results.placing import frame_mask
 from heliomask.core.results.stored import StoredView
-from support import scenes as demo
+from support import scenes
 from support.archives import lapse, update
 from support.moving import filmed, swung
 
@@ -31,7 +31,9 @@ MOUNTS = {
 def film(archive, mount, part=slice(None), finish=lambda image: image):
     town, warps = lapse(size=SIZE), [mount(t) for t in np.linspace(0, 1, FRAMES)]
     images = [finish(filmed(image, warp)) for image, warp in zip(town.truth.images, warps, strict=True)]
-    demo.write_camera(town.write(archive, part=slice(0)), "1", town.times[part], images[part], layout="flat")
+    scenes.write_camera(
+        town.write(archive, part=slice(0)), "1", town.times[part], images[part], layout="flat"
+    )
     return archive, warps
 
 
@@ -107,6 +109,6 @@ def test_short_aims_with_little_in_common_are_refused_and_not_blurred_into_one(t
     town = lapse(size=(288, 384))
     images = [image[120:216, 64 * (n // 8) :][:, :110] for n, image in enumerate(town.truth.images)]
     archive = town.write(tmp_path / "archive", part=slice(0))
-    demo.write_camera(archive, "1", town.times, images)
+    scenes.write_camera(archive, "1", town.times, images)
     outcome = update(archive, tmp_path / "out")["1"]
     assert outcome.status == "skipped" and "the same outdoor scene" in outcome.reason

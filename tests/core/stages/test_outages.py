@@ -15,7 +15,7 @@ from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.model import read_setting
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import DAY
-from support import scenes as demo
+from support import scenes
 from support.archives import lapse, update
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -89,7 +89,7 @@ CARDS = {
 def test_a_test_card_with_a_running_clock_does_not_become_the_scene(tmp_path, form):
     town, card = lapse(size=SIZE), cv2.resize(CARDS[form], SIZE[::-1], interpolation=cv2.INTER_NEAREST)
     archive = town.write(tmp_path / "archive", part=slice(16))
-    demo.write_camera(archive, "1", town.times[16:], [captioned(card, n, 75) for n in range(24)])
+    scenes.write_camera(archive, "1", town.times[16:], [captioned(card, n, 75) for n in range(24)])
     outcome = update(archive, tmp_path / "out")["1"]
     assert reasons(tmp_path / "out") == [None] * 16 + ["placeholder"] * 24
     assert "24 as placeholder" in messages(outcome)["many_frames_skipped"]

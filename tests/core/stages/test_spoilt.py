@@ -9,7 +9,7 @@ from PIL import Image
 
 from heliomask.core import open_result
 from heliomask.core.results.stored import StoredView
-from support import scenes as demo
+from support import scenes
 from support.archives import PLACE, lapse, masks, update
 
 
@@ -19,7 +19,7 @@ def test_broken_frames_are_named_and_change_no_mask(tmp_path):
     archive, images = town.write(tmp_path / "spoilt"), town.truth.images[2::4].copy()
     images[0::5, 43:], images[1::5, 43:], images[2::5, 30:] = (0, 135, 0), images[1::5, 42:43], 0
     images[3::5, 20:], images[4::5, 48:] = 128, (0, 0, 255)
-    demo.write_camera(archive, "1", town.times[2::4] + np.timedelta64(1, "m"), images, layout="flat")
+    scenes.write_camera(archive, "1", town.times[2::4] + np.timedelta64(1, "m"), images, layout="flat")
     outcome = update(archive, tmp_path / "out")["1"]
     assert (outcome.frames.skipped, outcome.unreadable) == ({"broken": 10}, [])
     assert [warning.code for warning in outcome.warnings] == ["many_frames_skipped"]
@@ -32,10 +32,10 @@ def test_broken_frames_are_named_and_change_no_mask(tmp_path):
 
 
 def test_overlays_are_excluded_along_with_the_users_mask(tmp_path):
-    town = lapse(20, seed=1, optics=replace(demo.WEBCAM, caption=False, overlays=("bar", "text")))
+    town = lapse(20, seed=1, optics=replace(scenes.WEBCAM, caption=False, overlays=("bar", "text")))
     archive, own = tmp_path / "archive", np.zeros((96, 128), np.uint8)
-    demo.write_camera(archive, "1", town.times, town.truth.images)
-    demo.write_table(archive, {"1": PLACE})
+    scenes.write_camera(archive, "1", town.times, town.truth.images)
+    scenes.write_table(archive, {"1": PLACE})
     own[50:60, 60:70] = 255
     Image.fromarray(own).save(archive / "00000001" / "exclude_mask.png")
     update(archive, tmp_path / "out")

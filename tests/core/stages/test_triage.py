@@ -10,7 +10,7 @@ from PIL import Image
 
 from heliomask.core import open_result, sun_directions
 from heliomask.core.results.stored import StoredView
-from support import scenes as demo
+from support import scenes
 from support.archives import PLACE, STEADY, lapse, masks, update
 from support.nights import round_the_clock
 from support.scenes.scoring import score
@@ -25,7 +25,7 @@ def jpeg(image):
 
 
 def night_picture(town):
-    return demo.render(town.scene, np.array([[0, 0.8, -0.6]]), STEADY).images[0]
+    return scenes.render(town.scene, np.array([[0, 0.8, -0.6]]), STEADY).images[0]
 
 
 def card(text):
@@ -77,8 +77,8 @@ def test_junk_is_named_and_changes_no_mask(tmp_path):
 
 def test_a_placeholder_with_a_running_clock_is_no_view(tmp_path):
     archive = lapse().write(tmp_path / "archive")
-    later = demo.daytime_times(15, *PLACE, np.datetime64("2014-02-01"), 30)
-    demo.write_camera(archive, "1", later, (card(f"offline {i}") for i in range(15)))
+    later = scenes.daytime_times(15, *PLACE, np.datetime64("2014-02-01"), 30)
+    scenes.write_camera(archive, "1", later, (card(f"offline {i}") for i in range(15)))
     assert update(archive, tmp_path / "out")["1"].frames.skipped == {"placeholder": 15}
     assert open_result(tmp_path / "out", 1).attrs["views"] == 1
 
@@ -87,7 +87,7 @@ def test_frames_at_other_resolutions_are_resized(tmp_path):
     town = lapse(size=(144, 192))
     sizes = [(384, 288), (96, 72), (256, 144), *[(192, 144)] * 7] * 4
     archive = town.write(tmp_path / "archive", part=slice(0))
-    demo.write_camera(archive, "1", town.times, map(cv2.resize, town.truth.images, sizes))
+    scenes.write_camera(archive, "1", town.times, map(cv2.resize, town.truth.images, sizes))
     assert update(archive, tmp_path / "out")["1"].frames.labelled == 40
     assert score(StoredView.open(tmp_path / "out", 1), town.scene, town.truth, town.times).accuracy > 0.96
 
@@ -96,7 +96,7 @@ def test_fog_is_a_sunless_frame_of_the_same_view(tmp_path):
     town = lapse()
     archive = town.write(tmp_path / "archive")
     fog = (cv2.GaussianBlur(town.truth.images[~town.truth.sunny][0], (0, 0), 5) * 0.3 + 120).astype(np.uint8)
-    demo.write_camera(archive, "1", np.array(["2014-01-10T11:00"], "datetime64[s]"), [fog])
+    scenes.write_camera(archive, "1", np.array(["2014-01-10T11:00"], "datetime64[s]"), [fog])
     assert update(archive, tmp_path / "out")["1"].frames.labelled == 41
     assert set(np.unique(masks(tmp_path / "out")[-1])) == {0, 255}
 
@@ -115,7 +115,7 @@ def test_each_lasting_view_gets_its_own_model(tmp_path, multiplexed):
 
 
 def test_a_shaking_camera_is_aligned_and_what_it_did_not_show_is_unknown(tmp_path):
-    town = lapse(size=(144, 192), optics=replace(demo.WEBCAM, jitter=1.5))
+    town = lapse(size=(144, 192), optics=replace(scenes.WEBCAM, jitter=1.5))
     update(town.write(tmp_path / "archive"), tmp_path / "out")
     result = open_result(tmp_path / "out", 1)
     error = result["shift"].values - town.truth.shift
@@ -145,9 +145,9 @@ def test_moved_time_stamps_are_noticed(tmp_path, with_nights, hours):
     times, images = town.times, town.truth.images
     if with_nights:
         times = np.datetime64("2013-01-01", "s") + np.arange(80) * np.timedelta64(6537, "m")
-        images = demo.render(town.scene, sun_directions(times, *PLACE), STEADY).images
+        images = scenes.render(town.scene, sun_directions(times, *PLACE), STEADY).images
     archive = town.write(tmp_path / "archive", part=slice(0))
-    demo.write_camera(archive, "1", times + np.timedelta64(hours, "h"), images)
+    scenes.write_camera(archive, "1", times + np.timedelta64(hours, "h"), images)
     assert ("clock_or_place" in warnings(update(archive, tmp_path / "out")["1"])) == (hours != 0)
 
 
@@ -155,7 +155,7 @@ def test_lit_nights_under_a_wrong_clock_are_stale(tmp_path):
     town = round_the_clock("floodlit")
     archive = town.write(tmp_path / "archive", part=slice(0))
     times = town.times + np.timedelta64(4, "h")
-    demo.write_camera(archive, "1", times, town.truth.images)
+    scenes.write_camera(archive, "1", times, town.truth.images)
     assert "clock_or_place" in warnings(update(archive, tmp_path / "out")["1"])
     reasons = np.array([record.reason or "" for record in StoredView.open(tmp_path / "out", 1).ledger])
     named_day = sun_directions(times, *PLACE)[:, 2] > 0
@@ -211,6 +211,6 @@ def test_a_scene_with_no_detail_but_its_shadows_is_still_labelled(tmp_path):
     lit = np.hypot(x - 64 + east, y - 70 - north) > 14
     images = ((0.6 + x / 320) * (40 + 200 * lit * town.sun[:, 2:, None])).astype(np.uint8)
     archive = town.write(tmp_path / "archive", part=slice(0))
-    demo.write_camera(archive, "1", town.times, images)
+    scenes.write_camera(archive, "1", town.times, images)
     assert update(archive, tmp_path / "out")["1"].frames.labelled == 40
     assert np.mean(masks(tmp_path / "out") == lit) > 0.97

@@ -9,7 +9,7 @@ from heliomask.core.results.ledger import Record
 from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import DAY
-from support import scenes as demo
+from support import scenes
 from support.archives import lapse, masks, update
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -24,7 +24,7 @@ def town():
 
 def write(archive, times, images, part=slice(None)):
     town().write(archive, part=slice(0))
-    demo.write_camera(archive, "1", times[part], images[part], layout="flat")
+    scenes.write_camera(archive, "1", times[part], images[part], layout="flat")
     return archive
 
 

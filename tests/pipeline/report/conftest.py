@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from heliomask.pipeline.cli import main
-from support import scenes as demo
+from support import scenes
 from support.archives import lapse
 from support.gcs import bucket  # noqa: F401
 
@@ -24,13 +24,13 @@ CHROMIUM_FLAGS = [
 def site(tmp_path_factory):
     """The output of a run with stereo. Camera 1 shakes, 2 has too few frames, and 3 has no coordinates."""
     folder = tmp_path_factory.mktemp("site")
-    shaky = lapse(optics=replace(demo.WEBCAM, jitter=2.0, caption=False))
+    shaky = lapse(optics=replace(scenes.WEBCAM, jitter=2.0, caption=False))
     archive = shaky.write(folder / "archive")
     for day in range(1, 21):
         (archive / "00000001" / f"201301{day:02d}_000000.jpg").touch()
     (archive / "00000001" / "20130601_120000.jpg").write_text("<html>404</html>")
     shaky.write(archive, "2", slice(3))
-    demo.write_camera(archive, "3", shaky.times[:3], shaky.truth.images[:3])
+    scenes.write_camera(archive, "3", shaky.times[:3], shaky.truth.images[:3])
     assert main(["run", str(archive), str(folder / "out"), "--stereo", "--quiet"]) == 0
     return folder / "out"
 

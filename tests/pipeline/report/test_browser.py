@@ -14,7 +14,7 @@ from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored import StoredView
 from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
-from support import scenes as demo
+from support import scenes
 from support.archives import lapse, update
 from support.moving import filmed
 
@@ -107,7 +107,7 @@ def test_a_turned_frame_is_turned_back_under_its_mask(tmp_path, visit):
         for t in np.linspace(0, 1, 40)
     ]
     archive = town.write(tmp_path / "archive", part=slice(0))
-    demo.write_camera(archive, "1", town.times, list(map(filmed, town.truth.images, warps)), layout="flat")
+    scenes.write_camera(archive, "1", town.times, list(map(filmed, town.truth.images, warps)), layout="flat")
     update_camera_page(str(out), update(archive, out)["1"])
     page, result = visit(out, CAMERA), open_result(out, 1)
     page.get_by_label("Mask", exact=True).uncheck()

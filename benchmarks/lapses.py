@@ -13,10 +13,10 @@ from heliomask.core import sun_directions
 from heliomask.core.shadows.estimate import fit_stack
 from heliomask.core.shadows.method import Stack
 from heliomask.core.shadows.registry import get_method
-from support import scenes as demo
+from support import scenes
 
 PLACE = (47.37, 8.54)
-CLOUDY = replace(demo.WEBCAM, jitter=0.0, caption=False)
+CLOUDY = replace(scenes.WEBCAM, jitter=0.0, caption=False)
 CLEAR = replace(CLOUDY, overcast=0.0)
 
 
@@ -41,12 +41,12 @@ def case(name: str, images: np.ndarray, sun: np.ndarray, ground: np.ndarray, lit
 
 
 def year(frames: int, seed: int) -> np.ndarray:
-    return demo.daytime_times(frames, *PLACE, np.datetime64("2013-01-01"), 365, seed)
+    return scenes.daytime_times(frames, *PLACE, np.datetime64("2013-01-01"), 365, seed)
 
 
-def rendered(name: str, optics: demo.Optics, times: np.ndarray, seed: int, size: tuple[int, int]) -> Case:
-    scene, sun = demo.make_scene(*size, seed), sun_directions(times, *PLACE)
-    truth = demo.render(scene, sun, optics, seed)
+def rendered(name: str, optics: scenes.Optics, times: np.ndarray, seed: int, size: tuple[int, int]) -> Case:
+    scene, sun = scenes.make_scene(*size, seed), sun_directions(times, *PLACE)
+    truth = scenes.render(scene, sun, optics, seed)
     return case(name, truth.images, sun, ~scene.sky, truth.lit)
 
 
