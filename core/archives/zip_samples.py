@@ -1,4 +1,7 @@
-"""A few members of a zip, at a small part of the cost of listing them all."""
+"""A few members of a zip, in one request.
+
+`zipfile` takes five, and parses every member: too much for thousands of cameras that have no GPS to find.
+"""
 
 import re
 import struct

@@ -3,8 +3,12 @@
 import re
 import unicodedata
 
+AXES = ("latitude", "longitude")
+
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _LIMITS = {"latitude": 90, "longitude": 180}
+# No angle or hemisphere is longer, and a cell may be a megabyte.
+_LONGEST = 64
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 _ANGLE = re.compile(
     rf"""(?P<before>[NSEW])? \ ? (?P<sign>[+-])? \ ?
@@ -31,9 +35,9 @@ def parse_angle(text: str, axis: str, hemisphere: str = "") -> float:
     serves a number that has neither a minus sign nor a letter of its own.
     """
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).upper()
-    found = _ANGLE.fullmatch(" ".join(plain.split())) if len(text) < 64 else None
+    found = _ANGLE.fullmatch(" ".join(plain.split())) if len(text) < _LONGEST else None
     if found is None:
-        raise ValueError(f"the {axis} {text[:64]!r} is not a number of degrees")
+        raise ValueError(f"the {axis} {text[:_LONGEST]!r} is not a number of degrees")
     letter = (found["before"] or "") + (found["after"] or "")
     if len(letter) > 1 or letter not in _HEMISPHERES[axis]:
         raise ValueError(f"the {axis} {text!r} can only be {' or '.join(_HEMISPHERES[axis])}")
@@ -49,7 +53,7 @@ def parse_angle(text: str, axis: str, hemisphere: str = "") -> float:
 def hemisphere_in(text: str, axis: str) -> str | None:
     """The axis's letter in a cell such as ``S``, ``west`` or ``N/W``, or None if it has none."""
     text = text.lower()
-    words = list(text) if re.fullmatch("[ns][ew]", text) else re.findall(r"\w+", text[:64])
+    words = list(text) if re.fullmatch("[ns][ew]", text) else re.findall(r"\w+", text[:_LONGEST])
     letters = [side.lastgroup if (side := _SIDE.fullmatch(word)) else None for word in words]
     own = [letter for letter in letters if letter and letter in _HEMISPHERES[axis]]
     return own[0] if len(own) == 1 and all(letters) else None

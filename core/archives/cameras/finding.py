@@ -11,8 +11,8 @@ from .. import layouts, names
 from ..layouts import Root
 from .coordinates import check_place
 from .ids import camera_id
-from .places import find_place, with_zone
-from .rows import Row
+from .metadata import Metadata
+from .place_sources import find_place, with_zone
 from .tables import Table, read_table
 from .zones import zone_name
 
@@ -109,7 +109,7 @@ def camera_of(archive: str, path: str, *, one_camera: bool = False) -> str | Non
     return layouts.own_id(archive) if one_camera else layouts.camera_below(archive, relative)
 
 
-def _given_place(latitude: float | None, longitude: float | None, table: object) -> Row | None:
+def _given_place(latitude: float | None, longitude: float | None, table: object) -> Metadata | None:
     if latitude is None and longitude is None:
         return None
     if latitude is None or longitude is None:
@@ -120,7 +120,7 @@ def _given_place(latitude: float | None, longitude: float | None, table: object)
         check_place(latitude, longitude)
     except ValueError as error:
         raise UsageError(f"--lat and --lon: {error}") from None
-    return Row(float(latitude), float(longitude), origin="--lat and --lon")
+    return Metadata(float(latitude), float(longitude), origin="--lat and --lon")
 
 
 def _top_level(archive: str) -> list[Child]:
@@ -157,24 +157,24 @@ def _roots(
     return [layouts.own_root(archive, top)]
 
 
-def _camera(roots: list[Root], row: Row) -> Camera:
-    for mask in filter(None, (row.sky_mask, row.exclude_mask)):
+def _camera(roots: list[Root], found: Metadata) -> Camera:
+    for mask in filter(None, (found.sky_mask, found.exclude_mask)):
         try:
             if storage.stat(mask) is None:
-                row = replace(row, problem=f"the mask {mask} does not exist")
+                found = replace(found, problem=f"the mask {mask} does not exist")
         except OSError as error:
-            row = replace(row, problem=f"the mask {mask} cannot be read ({error.strerror})")
+            found = replace(found, problem=f"the mask {mask} cannot be read ({error.strerror})")
     return Camera(
         id=roots[0].camera,
-        latitude=row.latitude,
-        longitude=row.longitude,
-        timezone=row.timezone,
+        latitude=found.latitude,
+        longitude=found.longitude,
+        timezone=found.timezone,
         roots=tuple(root.path for root in roots),
-        problem=f"{row.source}: {row.problem}" if row.problem and row.source else row.problem,
-        sky_mask=row.sky_mask or next((root.sky_mask for root in roots if root.sky_mask), None),
-        exclude_mask=row.exclude_mask
+        problem=f"{found.source}: {found.problem}" if found.problem and found.source else found.problem,
+        sky_mask=found.sky_mask or next((root.sky_mask for root in roots if root.sky_mask), None),
+        exclude_mask=found.exclude_mask
         or next((root.exclude_mask for root in roots if root.exclude_mask), None),
-        place_source=None if row.latitude is None else row.origin,
-        zone_source=row.zone_origin or None,
-        notices=row.notices,
+        place_source=None if found.latitude is None else found.origin,
+        zone_source=found.zone_origin or None,
+        notices=found.notices,
     )

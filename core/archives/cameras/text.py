@@ -19,8 +19,6 @@ MAX_CELLS = 3_000_000
 
 SPACES = " "
 """The delimiter that stands for any run of white space."""
-WORDS = "  "
-"""Like SPACES, but a hemisphere's letter is a cell of its own and not part of the number before it."""
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -30,22 +28,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = (b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")
-_CODE_PAGES = (
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "cp936",
-    "cp949",
-    "cp850",
-    "mac_roman",
-)
-_WORD = {
-    SPACES: re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s+[NSEW](?!\S))?)'),
-    WORDS: re.compile(r'"([^"]*)"(?!\S)|(\S+)'),
-}
+_CODE_PAGES = (*(f"cp{page}" for page in (1250, 1251, 1253, 1254, 1257, 932, 936, 949, 850)), "mac_roman")
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+# Each quote that is never closed may be followed to the end of the file, so such passes are rationed.
+_SPARE_PASSES = 10
 
 
 def check_limit(path: str, amount: float, limit: int, unit: str) -> None:
@@ -74,7 +60,7 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
-    # With no mark, UTF-16 shows as a NUL beside every ASCII character.
+    # With no mark, UTF-16 shows as a NUL beside every ASCII character, and at least half of a table is ASCII.
     head = data[:4096].rstrip(b"\0")
     if head.count(0) > len(head) / 4:
         return data.decode(
@@ -126,11 +112,10 @@ def split_lines(text: str, path: str) -> list[str]:
 
 def split_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The line number and trimmed cells of each row that is not empty."""
-    # Each quote that is never closed may be followed to the end of the file, so that search is rationed.
-    start, spare = 0, 10 * len(lines)
+    start, spare = 0, _SPARE_PASSES * len(lines)
     while start < len(lines):
         line, used = lines[start], 1
-        if delimiter in _WORD or '"' not in line:
+        if delimiter == SPACES or '"' not in line:
             cells = _plain_cells(line, delimiter)
         else:
             following = (lines[index] + "\n" for index in range(start, len(lines) if spare > 0 else 0))
@@ -146,11 +131,11 @@ def split_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str
 
 
 def _plain_cells(line: str, delimiter: str) -> list[str]:
-    if delimiter not in _WORD:
+    if delimiter != SPACES:
         return line.split(delimiter)
     # AMOS lists its cameras as "65: (32.98, -111.53)".
     line = re.sub(r"\(([^\s(]+), (\S+)\)", r"\1 \2", line)
-    return [quoted or word.rstrip(",:") for quoted, word in _WORD[delimiter].findall(line)]
+    return [quoted or word.rstrip(",:") for quoted, word in _WORD.findall(line)]
 
 
 def _cells_of_one_line(line: str, delimiter: str) -> list[str]:

@@ -7,6 +7,8 @@ from datetime import UTC, timedelta, timezone, tzinfo
 
 from ...errors import UsageError
 
+# That of the Line Islands.
+_LARGEST_OFFSET = timedelta(hours=14)
 _OFFSET = re.compile(
     r"(?:utc|gmt)?\s*(?P<sign>[+-]?)\s*(?P<hours>\d\d?)"
     r"(?::?(?P<minutes>[0-5]\d)(?::00)?|[.,](?P<fraction>0|25|5|75)0*)?",
@@ -32,7 +34,7 @@ def parse_zone(text: str | None) -> tzinfo:
     if found := _OFFSET.fullmatch(key):
         hours = float(f"{found['hours']}.{found['fraction'] or 0}")
         offset = timedelta(hours=hours, minutes=int(found["minutes"] or 0))
-        if offset <= timedelta(hours=14):
+        if offset <= _LARGEST_OFFSET:
             return timezone(-offset if found["sign"] == "-" else offset) if offset else UTC
     elif name := _iana_names().get(key.replace(" ", "_")):
         return zoneinfo.ZoneInfo(name)

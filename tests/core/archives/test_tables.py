@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from heliomask.core.archives.cameras.coordinates import parse_angle
-from heliomask.core.archives.cameras.rows import Row
+from heliomask.core.archives.cameras.metadata import Metadata
 from heliomask.core.archives.cameras.tables import read_table
 from heliomask.core.archives.cameras.text import (
     MAX_CELLS,
@@ -44,6 +44,7 @@ FORMS = {
     "padded ids": HEADER + " 00010917\xa0,47.5,7.25\nzu\u0308rich ,−33.5,-70.75",
     "spreadsheet ids": CLEAN.replace("10917", "10917.0"),
     "hemispheres": HEADER + "10917,47.5N,7.25° E\nzürich,33°30'S,W 70°45'00\"",
+    "a number as a heading": "id,lon,lat,2.5\n10917,7.25,47.5,1\nzürich,-70.75,-33.5,1",
     "repeated": CLEAN + "\ufeff" + CLEAN,
     "notes over lines": 'id,note,lat,lon\n10917,"a\n10917,b,1,2",47.5,7.25\nzürich,,-33.5,-70.75',
     "lines": "10917 47.5 7.25\nzürich\t-33,5   -70,75\n",
@@ -74,12 +75,12 @@ FORMS = {
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
 def test_every_form_gives_the_same_places(table, content):
     rows = table(content)
-    assert (rows.find("10917"), rows.find("zürich")) == (Row(47.5, 7.25), Row(-33.5, -70.75))
+    assert (rows.find("10917"), rows.find("zürich")) == (Metadata(47.5, 7.25), Metadata(-33.5, -70.75))
 
 
 @pytest.mark.parametrize(("name", "page"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("東京", "cp932")])
 def test_a_folder_name_reveals_the_code_page(table, name, page):
-    assert table(f"{HEADER}{name},1,2\n".encode(page)).find(name) == Row(1, 2)
+    assert table(f"{HEADER}{name},1,2\n".encode(page)).find(name) == Metadata(1, 2)
 
 
 @pytest.mark.parametrize(
@@ -105,11 +106,11 @@ def test_a_bad_row_affects_only_its_camera(table, row, cause):
     rows = table(f'id,lat,lon,timezone\n\n{row}\n8,1,2\n9,"3",4,-5\n')
     assert cause in rows.find("7").problem
     assert rows.find("7").source.endswith("t.csv, line 3")
-    assert (rows.find("8"), rows.find("9")) == (Row(1, 2), Row(3, 4, "UTC-05:00"))
+    assert (rows.find("8"), rows.find("9")) == (Metadata(1, 2), Metadata(3, 4, "UTC-05:00"))
 
 
 def test_a_folder_name_from_an_ascii_locale(table):
-    assert table(CLEAN).find("z\udcc3\udcbcrich") == Row(-33.5, -70.75)
+    assert table(CLEAN).find("z\udcc3\udcbcrich") == Metadata(-33.5, -70.75)
 
 
 def test_conflicting_rows_are_named(table):
@@ -129,40 +130,49 @@ def test_brackets_are_not_dropped_from_a_number(table):
 @pytest.mark.parametrize(
     ("header", "row", "cause"),
     [
-        ("id title lat lon note", "7 Pier 39 47.5 7.25 west side", "39, 47.5 or 47.5, 7.25"),
-        ("id title lat lon note", "7 Pier 39 47.5 7.25", "39, 47.5 or 47.5, 7.25"),
-        ("id elev lat lon height", "7 47.5 7.25 12", "7.25, 12 or 47.5, 7.25"),
-        ("id elev lat lon note", "7 47.5 7.25 12 Main", "7.25, 12 or 47.5, 7.25"),
-        ("id lat lon elev", "7 7.25 12\n8 1.5 2.5 400", "'12' could belong in column elev"),
+        ("id title lat lon note", "7 Pier 39 47.5 7.25 west side", "7 cells under 5 headings"),
+        ("id title lat lon note", '7 "Pier 39" 47.5 7.25 west side', "6 cells under 5 headings"),
+        ("id title lat lon note", "7 Pier 39 47.5 7.25", "39, 47.5, but 7.25 could be a coordinate"),
+        ("id elev lat lon height", "7 47.5 7.25 12", "4 cells under 5 headings"),
+        ("id elev lat lon note", "7 47.5 7.25 12 Main", "7.25, 12, but 47.5 could be a coordinate"),
+        ("id elev lat lon note", "7 40 47.5 7.25 12 Main St", "7 cells under 5 headings"),
+        ("id lat lon elev", "7 7.25 12\n8 1.5 2.5 400", "3 cells under 4 headings"),
+        ("id lat lon elev", "7 7.25 12.5\n8 1.5 2.5 400.5", "3 cells under 4 headings"),
+        ("id lat lon elev zone", "7 7.25 12 Asia/Tokyo", "4 cells under 5 headings"),
         ("id lat lon facing", "7 47.5 7.25 W", "the letter of '7.25 W'"),
-        ("id lat lon elev lon_dir", "7 47.5 7.25 W\n8 1.5 2.5 400 W", "'W' could belong in column lon_dir"),
-        ("id lat lon elev tz", "7 47.5 7.25 -5", "'-5' could belong in column tz"),
-        ("lat lon note id elev", "47.5 7.25 Pier 7 8 400", "'8' could belong in column id"),
+        ("id lat lon elev lon_dir", "7 47.5 7.25 W\n8 1.5 2.5 400 W", "4 cells under 5 headings"),
+        ("id lat lon elev tz", "7 47.5 7.25 -5", "4 cells under 5 headings"),
+        ("lat lon note id elev", "47.5 7.25 Pier 7 8 400", "6 cells under 5 headings"),
         ("tag lat lon facing note", "7 47.5 7.25 W lake", "the letter of '7.25 W'"),
-        ("id lat facing lon", "7 47.5 S 7.25", "line 1 may be a title or a header"),
-        ("id lon floor lat", "7 7.25 47.5", "line 1 may be a title or a header"),
-        ("id name lat lon facing", "7 Pier 39 N 47.5 7.25 E\n8 Bay 1.5 2.5 NE", "if '39 N' is two cells"),
-        ("id floor lat name lon", "7 11 47.5 Old Town 7.25", "line 1 may be a title or a header"),
-        ("tag lon lat title elev", "7 7.25 47.5 Bay 400", "line 1 may be a title or a header"),
+        ("id lat facing lon", "7 47.5 S 7.25", "3 cells under 4 headings"),
+        ("id lon floor lat", "7 7.25 47.5", "3 cells under 4 headings"),
+        ("id name lat lon facing", "7 Pier 39 N 47.5 7.25 E\n8 Bay 1.5 2.5 NE", "7.25 E could be a"),
+        ("id floor lat name lon", "7 11 47.5 Old Town 7.25", "6 cells under 5 headings"),
     ],
 )
-def test_a_spaced_row_that_can_be_read_in_two_ways_gives_no_place(table, header, row, cause):
+def test_a_spaced_row_that_does_not_fit_its_header_is_refused(table, header, row, cause):
     found = table(f"{header}\n{row}", ["7"]).find("7")
-    assert found.latitude is None and cause in found.problem
+    assert found.latitude is None and cause in found.problem and "quote cells" in found.problem
+    assert found.source.endswith("t.csv, line 2")
 
 
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("id title lat lon note", '7 "Pier 39" 47.5 7.25 west side'),
+        ("id title lat lon note", '7 "Pier 39" 47.5 7.25 "west side"'),
         ("id elev lat lon height", "7 - 47.5 7.25 12"),
-        ("id elev lat lon note", "7 40 47.5 7.25 12 Main St"),
+        ("tag lon lat title elev", "7 7.25 47.5 Bay 400"),
+        ("lat lon tag", "47.5 7.25 7"),
+        ("id lat lon facing", "7 47.5 N 7.25 E S"),
+        ("# lat lon of all webcams", "7 47.5 7.25"),
+        ("Cameras on Long Island", "7 47.5 7.25"),
+        ("Camera lat lon list\nid lon lat", "7 7.25 47.5"),
         ("id lat lon elev", "7 47.5 7.25\n8 1.5 2.5 400"),
         ("id lat lon note", "7 47.5 N 7.25 E 12 Main St"),
     ],
 )
 def test_a_spaced_row_with_one_reading_gives_its_place(table, header, row):
-    assert table(f"{header}\n{row}").find("7") == Row(47.5, 7.25)
+    assert table(f"{header}\n{row}", ["7"]).find("7") == Metadata(47.5, 7.25)
 
 
 def test_a_word_that_is_shifted_into_another_column_is_no_id(table):
@@ -181,15 +191,16 @@ def test_no_gap_or_space_in_another_cell_gives_a_wrong_place(table):
         lines = [order, map(cells.get, order), map(sound.get, order)]
         row = table("\n".join(" ".join(map(str, line)) for line in lines)).find("700")
         if row and not row.problem:
-            assert row == Row(*place), (order, cells)
+            assert row == Metadata(*place), (order, cells)
             placed += 1
     assert placed > 50
 
 
 def test_a_fourth_value_with_no_header(table):
     rows = table("7 1 2 Europe/Zurich\n8 1 2 -5\n")
-    assert rows.find("7") == Row(1, 2, "Europe/Zurich")
+    assert rows.find("7") == Metadata(1, 2, "Europe/Zurich")
     assert "add a header" in rows.find("8").problem
+    assert "add a header" in table("8,1,N,2,W,-5").find("8").problem
 
 
 @pytest.mark.parametrize(
@@ -197,7 +208,9 @@ def test_a_fourth_value_with_no_header(table):
     [
         ("\n\n", "empty"),
         ("id,x,y\n7,1,2", "found 'id, x, y'"),
+        ("id,x,y,2011\n7,1,2,a", "found 'id, x, y, 2011'"),
         ("id x y\n7 1 2", "found 'id, x, y'"),
+        ("id x y title note\n7 1 2 bay lake", "found 'id, x, y, title, note'"),
         ("key,lon,lat\n7,1,2", "found 'key, lon, lat'"),
         ("lat,lon\n1,2", "expected the headings"),
         (b"PK\3\4....", "save the table as CSV"),
@@ -234,9 +247,10 @@ def test_a_small_file_with_too_much_in_it_is_refused(table, start, piece, count,
 
 def test_a_hemisphere_that_is_wrong_or_contradicts_a_sign(table):
     rows = table("id,lat,NS,lon,EW\n7,1,N,-2,E\n8,1,X,2,E\n9,1,S,2,E")
-    assert rows.find("7") == Row(1, -2)
+    assert rows.find("7") == Metadata(1, -2)
     assert "longitude as -2 but its hemisphere as E" in dict(rows.find("7").notices)["place_in_doubt"]
     assert "'X' is not a hemisphere" in rows.find("8").problem
+    assert "'N/S' is not a hemisphere" in table("id,lat,NS,lat_dir,lon\n7,1,N,S,2").find("7").problem
 
 
 @pytest.mark.parametrize(
@@ -252,6 +266,7 @@ def test_a_hemisphere_that_is_wrong_or_contradicts_a_sign(table):
         ("name,unit,lat,lon\nOld town,0042,1,2", ["42"], "unit"),
         (",unit,lat,lon\n0,1,1,2\n1,5,3,4", ["1"], "unit"),
         (",lon,lat\n7,2,1", ["7"], "1"),
+        ("#,lon,lat\n7,2,1", ["7"], "#"),
         ("id,unit,lat,lon\n1,70,1,2\n2,80,3,4\n3,90,5,6", ["70", "80", "90"], "unit"),
         ("tag lon lat\nbay 2 1", ["bay"], "tag"),
         ('[{"slug": "bay", "lat": 1, "lon": 2}]', ["bay"], "slug"),
@@ -260,7 +275,7 @@ def test_a_hemisphere_that_is_wrong_or_contradicts_a_sign(table):
 )
 def test_ids_are_found_by_the_folders_names(table, content, cameras, column):
     row = table(content, cameras).find(cameras[0])
-    assert row == Row(1, 2) and row.origin.endswith(f" {column}")
+    assert row == Metadata(1, 2) and row.origin.endswith(f" {column}")
 
 
 def test_a_number_that_matches_by_chance_gives_no_place(table):
@@ -273,7 +288,7 @@ def test_id_columns_that_disagree_warn_unless_one_is_plainly_right(table):
     content = ",cameraid,old_cameraid,lat,lon\n0,1,000019,1,2\n1,19,000250,3,4\n2,5,5,5,6"
     row = table(content, ["19"]).find("19")
     ((code, message),) = row.notices
-    assert (row, code) == (Row(3, 4), "place_in_doubt")
+    assert (row, code) == (Metadata(3, 4), "place_in_doubt")
     assert "t.csv line 3, column cameraid, but column old_cameraid has 19 too, at line 2" in message
     assert not table(content, ["1", "19"]).find("19").notices
     assert not table(content, ["5"]).find("5").notices
@@ -298,7 +313,7 @@ def test_other_columns_and_their_order_do_not_change_a_place(table):
         order = rng.sample(list(columns), len(columns))
         lines = [order, *zip(*map(columns.get, order), strict=True)]
         rows = table("\n".join(";".join(map(str, line)) for line in lines), ids[: rng.randint(1, 8)])
-        assert rows.find(ids[0]) == Row(*places[0]) and not rows.find(ids[0]).notices
+        assert rows.find(ids[0]) == Metadata(*places[0]) and not rows.find(ids[0]).notices
 
 
 def test_damage_to_one_row_never_reaches_the_next(table):
@@ -307,7 +322,7 @@ def test_damage_to_one_row_never_reaches_the_next(table):
         row = bytearray(b"7,47.5,7.25,UTC")
         for _ in range(3):
             row.insert(rng.randrange(len(row)), rng.choice(b'",;\t\0\r\xff\xc3 -.'))
-        assert table(b"id,lat,lon,tz\n" + row + b'\n8,"1",2,\n').find("8") == Row(1, 2)
+        assert table(b"id,lat,lon,tz\n" + row + b'\n8,"1",2,\n').find("8") == Metadata(1, 2)
 
 
 def test_degrees_minutes_and_seconds():
@@ -318,8 +333,12 @@ def test_degrees_minutes_and_seconds():
 
 @needs_shared_data
 def test_real_tables_load():
-    rows = read_table(str(DATA / "tables" / "all_cams.csv")).rows.values()
+    def every_row(name):
+        table = read_table(str(DATA / "tables" / name))
+        return map(table.find, table.ids.rows)
+
+    rows = every_row("all_cams.csv")
     kinds = Counter(row.problem and ("unknown" if "0,0" in row.problem else "range") for row in rows)
     assert kinds == {None: 6250, "unknown": 1609, "range": 3}
-    rows = read_table(str(DATA / "tables" / "camera_profiles_with_split.csv")).rows.values()
+    rows = every_row("camera_profiles_with_split.csv")
     assert [row.problem for row in rows] == [None] * 53

@@ -52,14 +52,14 @@ _HINTS = {
 }
 
 
-def plain(heading: str) -> str:
+def _plain(heading: str) -> str:
     """The heading's letters and digits, in lower case."""
     return re.sub(r"[\W_]+", "", heading[:_LONGEST].lower())
 
 
-def suggests(heading: str, hint: str) -> bool:
-    """Whether the heading is one that a column of the kind `hint` might have."""
-    return re.fullmatch(_HINTS[hint], plain(heading)) is not None
+def suggests(heading: str, *hints: str) -> bool:
+    """Whether the heading is one that a column of any of these kinds might have."""
+    return any(re.fullmatch(_HINTS[hint], _plain(heading)) for hint in hints)
 
 
 def find_columns(headings: Sequence[str]) -> Columns:
@@ -72,13 +72,15 @@ def find_columns(headings: Sequence[str]) -> Columns:
                 best[column] = rank, []
             if rank == best[column][0]:
                 best[column][1].append(index)
-    return {column: positions for column, (_, positions) in best.items()}
+    # Beside lat_max, lat_min is the edge of a box.
+    is_box = any(re.fullmatch("(lat|lon).*max", _plain(heading)) for heading in headings)
+    return {column: at for column, (_, at) in best.items() if not (is_box and column.endswith("_minutes"))}
 
 
 @functools.lru_cache(maxsize=4096)
 def _named(heading: str) -> tuple[str, int] | None:
     """The column that a heading names, and the rank of that spelling."""
-    text = plain(heading)
+    text = _plain(heading)
     for column, forms in _COMPILED.items():
         for rank, form in enumerate(forms):
             if form.fullmatch(text):

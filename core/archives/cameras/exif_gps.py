@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -13,7 +14,7 @@ from ..faults import BadFrame
 from ..items import Item
 from ..times import exif
 from ..zip_samples import sample_members
-from .rows import Row
+from .metadata import Metadata
 
 # Most cameras have no GPS, so the first look is at a few pictures among the first files only.
 _FIRST_FILES, _FIRST_LOOKS = 256, 6
@@ -43,11 +44,9 @@ class _Picture(NamedTuple):
     place: zips.Member | None = None
 
 
-def place_from_pictures(roots: Sequence[str]) -> Row | None:
+def place_from_pictures(roots: Sequence[str]) -> Metadata | None:
     """The place that the pictures in these folders or zips give, if any. Unreadable ones give none."""
-    first = _evenly(_files(roots, _FIRST_FILES), _FIRST_LOOKS)
-    looks = (picture for file in first for picture in _glimpse(file, math.ceil(_FIRST_LOOKS / len(first))))
-    seen = next(filter(_fix, looks), None)
+    seen = next(filter(_fix, _spread(_files(roots, _FIRST_FILES), _FIRST_LOOKS, quick=True)), None)
     return _place(_files(roots), seen) if seen else None
 
 
@@ -64,9 +63,9 @@ def _holds_pictures(path: str) -> bool:
     return names.is_zip(path) or names.is_picture(path.rpartition("/")[2])
 
 
-def _place(files: Sequence[Entry], seen: _Picture) -> Row | None:
+def _place(files: Sequence[Entry], seen: _Picture) -> Metadata | None:
     """The place of a camera in which one picture has been `seen` to have a fix."""
-    spread = _fixes([*_spread(files, _SPREAD_LOOKS), seen])
+    spread = {picture: fix for picture in [*_spread(files, _SPREAD_LOOKS), seen] if (fix := _fix(picture))}
     if not spread:
         return None
     centre = _middle(list(spread.values()))
@@ -79,7 +78,7 @@ def _place(files: Sequence[Entry], seen: _Picture) -> Row | None:
             near += [fix] if _kilometres(fix, centre) <= _FAR_KM else []
     place = _Fix(*(round(angle, _DECIMALS) for angle in _middle(near)))
     origin = f"EXIF GPS of {len(near)} picture{'s' * (len(near) > 1)}"
-    return Row(*place, origin=origin, notices=tuple(_doubts(place, fixes)))
+    return Metadata(*place, origin=origin, notices=tuple(_doubts(place, fixes)))
 
 
 def _doubts(place: _Fix, fixes: dict[_Picture, _Fix]) -> Iterator[tuple[str, str]]:
@@ -96,15 +95,14 @@ def _doubts(place: _Fix, fixes: dict[_Picture, _Fix]) -> Iterator[tuple[str, str
         yield "places_far_apart", message
 
 
-def _fixes(pictures: Iterable[_Picture]) -> dict[_Picture, _Fix]:
-    return {picture: fix for picture in dict.fromkeys(pictures) if (fix := _fix(picture))}
-
-
-def _spread(files: Sequence[Entry], count: int) -> Iterator[_Picture]:
-    """About `count` pictures from the first to the last."""
+def _spread(files: Sequence[Entry], count: int, *, quick: bool = False) -> Iterator[_Picture]:
+    """About `count` pictures from the first to the last. A `quick` look lists no zip that it can sample."""
     chosen = _evenly(files, count)
     for file in chosen:
-        yield from _evenly(_pictures(file), math.ceil(count / len(chosen)))
+        each = math.ceil(count / len(chosen))
+        with suppress(OSError):
+            sampled = _sample(file, each) if quick and names.is_zip(file.path) else []
+            yield from sampled or _evenly(_pictures(file), each)
 
 
 def _evenly(items: Sequence[_Item], count: int) -> Sequence[_Item]:
@@ -142,15 +140,6 @@ def _pictures(file: Entry) -> Sequence[_Picture]:
         return _members(file) if names.is_zip(file.path) else [_Picture(file)]
     except (BadFrame, OSError):
         return []
-
-
-def _glimpse(file: Entry, count: int) -> Sequence[_Picture]:
-    """Like `_evenly` on the file's pictures, but quick enough for thousands of cameras."""
-    try:
-        quick = _sample(file, count) if names.is_zip(file.path) else []
-    except OSError:
-        return []
-    return quick or _evenly(_pictures(file), count)
 
 
 @functools.lru_cache(maxsize=_REMEMBERED)
