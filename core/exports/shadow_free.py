@@ -50,6 +50,9 @@ class ShadowRemover:
             albedo **= gamma / model.attributes.get("albedo_gamma", gamma)
             self._colour = albedo / np.maximum(albedo @ _LUMA, 1e-9)[..., None]
             self._surface = model["surface"][..., :4]
+            if "shade" in model:
+                large = resized(np.ascontiguousarray(self._surface), stored.shape)
+                self._surface = large * (model["shade"] / np.maximum(large[..., 3], 1e-12))[..., None]
             self._rays = read_geometry(model).rays(places_of(np.arange(albedo[..., 0].size), stored.shape))
         else:
             self._colour = albedo

@@ -1,6 +1,6 @@
 """A view's fitted model, and its Zarr group."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -52,31 +52,11 @@ class Setting:
     timing: Timing | None = None
 
 
-class StoredPlanes(Mapping[str, Array]):
-    """A model's planes, each read when it is first asked for."""
-
-    def __init__(self, group: Group) -> None:
-        self._group = group
-        self._read: dict[str, Array] = {}
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self._read:
-            self._read[name] = self._group[name]
-        return self._read[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return (
-            name for name, about in self._group.arrays.items() if about["dimension_names"][:2] == ["y", "x"]
-        )
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-
 def add_planes(writer: GroupWriter, planes: Iterable[tuple[str, Array]]) -> None:
     """Store (h, w) and (h, w, k) arrays."""
     for name, plane in planes:
-        writer.add(name, plane, ("y", "x", _LAST_AXIS.get(name, f"{name}_term"))[: plane.ndim])
+        axes = ("fit_y", "fit_x") if name == "surface" else ("y", "x")  # It may have a reduced size.
+        writer.add(name, plane, (*axes, _LAST_AXIS.get(name, f"{name}_term"))[: plane.ndim])
 
 
 def write_model(path: str, setting: Setting, planes: Iterable[tuple[str, Array]], **attributes: Any) -> None:

@@ -180,6 +180,9 @@ class Group:
         self._fetched |= zip(keys, storage.ahead(self.path, self._read, keys), strict=True)
         return self
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.arrays
+
     def __getitem__(self, name: str) -> Array:
         """A whole array that was stored by `add`."""
         return self.rows(name, 0, self.arrays[name]["shape"][0])

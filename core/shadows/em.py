@@ -7,7 +7,6 @@ Beside the usual planes, a fit has the two that labelling needs, which are finit
 `shading` (h, w, 4), the paper's a, b, c and d, and `colour` (h, w, 3), the mean unclipped colour.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..arrays import Array, Bytes
 from ..errors import UsageError
 from ..light.measure.meter import Meter
 from .em_kernels import label_frame, solve_pixels
-from .method import Fit, Labeller, Labels, Shot, Stack
+from .method import Fit, Labeller, Labels, Planes, Shot, Stack
 from .normals import surface_planes
 
 HALO = 0
@@ -48,7 +47,7 @@ def expectation(stack: Stack, lit: Array) -> dict[str, Array]:
     return {name: plane for name, plane in planes.items() if name not in ("shading", "colour")}
 
 
-def labeller(planes: Mapping[str, Array], meter: Meter | None = None) -> Labeller:
+def labeller(planes: Planes, meter: Meter | None = None) -> Labeller:
     """One maximization step. On the fitted frames, it gives the fit's own labels."""
     size = planes["shading"].shape[:2]
     model = np.array(planes["shading"].reshape(-1, 4).T, np.float32, order="C")

@@ -3,13 +3,11 @@
 A fit has the extra plane `threshold` (h, w), in grey levels.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags, Floats
+from ..arrays import Bytes, Flags, Floats
 from ..light.measure.meter import Meter
-from .method import Fit, Labeller, Labels, Shot, Stack
+from .method import Fit, Labeller, Labels, Planes, Shot, Stack
 from .thresholds import fit_labels, grey_levels, quantiles
 
 HALO = 0
@@ -39,7 +37,7 @@ def fit(stack: Stack) -> Fit:
     return fit_labels(stack, grey >= threshold, threshold)
 
 
-def labeller(planes: Mapping[str, Array], meter: Meter | None = None) -> Labeller:
+def labeller(planes: Planes, meter: Meter | None = None) -> Labeller:
     threshold = planes["threshold"]
 
     def label_shot(shot: Shot) -> Labels:

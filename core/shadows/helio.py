@@ -6,12 +6,11 @@ labelling needs, and `core.shape` makes the other planes from the labels.
 """
 
 import math
-from collections.abc import Mapping
 
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Array, Flags, as_buffer
+from ..arrays import UNKNOWN, Flags, as_buffer
 from ..errors import UsageError
 from ..frames.resizing import Shape, resized, shape_of, thumbnail_shape, to_grey
 from ..light.fit.first_guess import level_surface
@@ -25,7 +24,7 @@ from ..light.samples import Samples
 from ..shape.model import at_edges
 from ..shape.pixels import Observed
 from ..shape.planes import Effort, solve_planes
-from .method import Fit, Labeller, Labels, Shot, Stack
+from .method import Fit, Labeller, Labels, Planes, Shot, Stack
 from .refine import Refiner
 
 ROUNDS = 1  # The hint is nearly right, and a second round changes next to nothing.
@@ -68,16 +67,18 @@ def fit(stack: Stack) -> Fit:
     return Fit(labels, planes | {"surface": np.stack(surface, 1).reshape(height, width, -1)})
 
 
-def labeller(planes: Mapping[str, Array], meter: Meter) -> Labeller:
+def labeller(planes: Planes, meter: Meter) -> Labeller:
     """Vote on the thumbnail, where noise has averaged out, and then refine at full size."""
     whole, response = Surface(*np.moveaxis(planes["surface"], 2, 0)), np.array(meter.response, np.float32)
-    shape, sensor = shape_of(whole.sky), Sensor.of(response)
+    is_reduced = "shade" in planes  # See `shape.enlarging`.
+    shade = planes["shade"] if is_reduced else whole.sky
+    shape, sensor = shape_of(shade), Sensor.of(response)
     small = thumbnail_shape(shape)
-    top, small_top = _skyline(whole.sky > 0, small)
+    top, small_top = _skyline(shade > 0, small)
     surface = Surface.of([part[small_top:].ravel() for part in _shrunk(whole, small, sensor)])
     below = small[0] - small_top, small[1]
     rays = meter.geometry.rays(places_of(np.arange(small_top * small[1], small[0] * small[1]), small))
-    refiner = Refiner(whole.sky[top:], response, (rays.distance + rays.mirror).reshape(below))
+    refiner = Refiner(shade[top:], response, (rays.distance + rays.mirror).reshape(below))
 
     def label(shot: Shot) -> Labels:
         if shot.reading is None or shot.thumbnail is None or shot.image.shape != (*shape, 3):

@@ -4,13 +4,11 @@ The shadow paper's suggested (θp, θλ) = (0.8, 0.05) look swapped; the default
 A fit has the extra plane `threshold` (h, w, n): the least grey level that is lit at each fitted frame.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from ..arrays import Array, Bytes, Flags
+from ..arrays import Bytes, Flags
 from ..light.measure.meter import Meter
-from .method import Fit, Labeller, Labels, Shot, Stack
+from .method import Fit, Labeller, Labels, Planes, Shot, Stack
 from .thresholds import fit_labels, grey_levels, quantiles
 
 HALO = 0
@@ -50,7 +48,7 @@ def fit(stack: Stack) -> Fit:
     return fit_labels(stack, grey >= threshold, np.ascontiguousarray(np.moveaxis(threshold, 0, -1)))
 
 
-def labeller(planes: Mapping[str, Array], meter: Meter | None = None) -> Labeller:
+def labeller(planes: Planes, meter: Meter | None = None) -> Labeller:
     by_frame = np.ascontiguousarray(np.moveaxis(planes["threshold"], -1, 0))
 
     def label_shot(shot: Shot) -> Labels:

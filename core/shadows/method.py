@@ -1,6 +1,6 @@
 """The interface that every shadow method implements, as a module."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -100,6 +100,13 @@ class Labels:
     confidence: Bytes | None = None
 
 
+class Planes(Protocol):
+    """A model's planes by name, in memory or stored."""
+
+    def __contains__(self, name: str, /) -> bool: ...
+    def __getitem__(self, name: str, /) -> Array: ...
+
+
 Labeller = Callable[[Shot], Labels]
 
 
@@ -113,7 +120,7 @@ class Method(Protocol):
     def fit(self, stack: Stack) -> Fit:
         """Solve one tile."""
 
-    def labeller(self, planes: Mapping[str, Array], meter: Meter) -> Labeller:
+    def labeller(self, planes: Planes, meter: Meter) -> Labeller:
         """Prepare to label whole frames against a reassembled model and the view's meter.
 
         The result is thread-safe.

@@ -105,7 +105,7 @@ class GapFinder:
                 yield Gap(core & seen, whole, hides_edges=True, is_blank=False, is_displaced=True)
 
     def _lies_elsewhere(self, rows: Floats, top: int) -> bool:
-        """Whether rows of texture match the view far better elsewhere. They wrap around as a decoder slips."""
+        """Whether rows of texture match the view far better elsewhere. A decoder's slip wraps them around."""
         view, rows = across_rows(np.hstack([self._reference] * 2)), across_rows(rows)
         fits = cv2.matchTemplate(view, rows, cv2.TM_CCORR_NORMED)
         has_detail = np.abs(view[: len(fits)]).max(1) > 0  # Blank rows match anything.

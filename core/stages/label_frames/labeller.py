@@ -21,7 +21,7 @@ from ...frames.views import View
 from ...results.ledger import UNEXPLAINED, WRONG_TIME, Record
 from ...results.losses import POOR_FIT
 from ...results.masks import PackedMasks
-from ...results.model import StoredPlanes, read_setting
+from ...results.model import read_setting
 from ...results.zarr_io import Group, compress
 from ...shadows.method import Labels, Shot
 from ...shadows.registry import get_method
@@ -39,7 +39,7 @@ class FrameLabeller:
         self.name = group.path.rpartition("/")[2]
         self.setting = read_setting(group)
         self.view = self.setting.view
-        self._label = get_method(self.setting.method).labeller(StoredPlanes(group), self.setting.meter)
+        self._label = get_method(self.setting.method).labeller(group, self.setting.meter)
         self._examiner = Examiner(self.setting)
         self._has_confidence = group.attributes["has_confidence"]
         unknown = self.setting.sky | self.setting.excluded

@@ -9,7 +9,7 @@ from ...arrays import Bytes, Flags, Floats, Integers
 from ...errors import UsageError
 from ...frames import views
 from ...frames.daylight.day_or_night import NightCheck
-from ...frames.resizing import resized_mask
+from ...frames.resizing import reduced_shape, resized_mask
 from ...frames.selection import SHORTEST_PATH_DEGREES, leaves_one_direction_open, path_breadth, spread
 from ...frames.sky import find_sky
 from ...frames.views import FEWEST_FRAMES
@@ -27,6 +27,8 @@ from .survey import Daylight
 # Half as many again take longer in proportion, and gain about a tenth of a point of labels at most.
 SUNNY_FRAMES, SUNLESS_FRAMES = JOINT_FRAMES, 10
 FEWEST_GROUND_PIXELS = 64
+# Larger frames are halved until they fit, if the method's planes can be enlarged.
+FIT_PIXELS = 600_000
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,11 @@ def plan_view(
     solver = get_method(method)
     chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)
     lighting = lighting_of(calibration, images, sun, times, chosen) if solver.MODELS_LIGHT else None
+    shape = reduced_shape(view.shape, FIT_PIXELS) if solver.MODELS_LIGHT else view.shape
     shown = [
-        Shown(job.frames[indices[i]], view.full_warp(warps[i]), hint, lesson.covers[i])
+        Shown(
+            job.frames[indices[i]], view.full_warp(warps[i]).scaled(view.shape, shape), hint, lesson.covers[i]
+        )
         for i, hint in zip(lesson.kept[chosen], calibration.hint[chosen], strict=True)
     ]
     name = job.ticket.piece("model", [item.frame for item in shown])
@@ -85,7 +90,7 @@ def plan_view(
         Setting(
             method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen], lesson.timing
         ),
-        Cut.of(job.ticket, name, ~(sky | excluded), *frames, solver.HALO, lighting),
+        Cut.of(job.ticket, name, resized_mask(~(sky | excluded), shape), *frames, solver.HALO, lighting),
         continues,
         has_normals=by_priors or path_breadth(sun[sunny]) >= SHORTEST_PATH_DEGREES,
     )

@@ -1,4 +1,4 @@
-"""Broken pictures, and sound ones in odd weather, as new frames of a camera, with which it is fitted again."""
+"""Broken pictures, and sound ones in odd weather, among the frames of a camera."""
 
 from dataclasses import replace
 
