@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 Listener = Callable[[str, int], None]
 
+COMPILING = "compiling"
+
 listeners: set[Listener] = set()
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import apache_beam as beam
@@ -12,8 +12,9 @@ from apache_beam.options.pipeline_options import SetupOptions
 from ..core import tally, workers
 from ..core.settings import Run
 from ..core.stages.in_sequence import NewView
+from ..core.workers import processes
 from ..core.workers.parking import unpark
-from ..core.workers.tasks import Failure, Outcome, Task, attempt
+from ..core.workers.tasks import Failure, Outcome, Task, Ticket, attempt
 
 NAMESPACE = "heliomask"
 
@@ -51,13 +52,30 @@ class StepFn(CountingFn):
         items = list(element[1]) if is_group else [element]
         if stopped := [item for item in items if not is_going(item)]:
             yield from stopped
-        else:
-            yield from attempt(
-                self._stage,
-                lambda: self._step(list(map(unpark, items)) if is_group else element),
-                items[0].ticket,
-                self._part(items[0]),
-            )
+            return
+        ticket, part = items[0].ticket, self._part(items[0])
+        work = partial(_attempt, self._stage, self._step, items if is_group else element, ticket, part)
+        yield from work() if part is None else surviving(work, ticket)
+
+
+def _attempt(
+    stage: str, function: Callable[[Any], Iterable[Any]], tasks: Any, ticket: Ticket, part: object
+) -> list[Any]:
+    is_group = isinstance(tasks, list)
+    return attempt(stage, lambda: function(list(map(unpark, tasks)) if is_group else tasks), ticket, part)
+
+
+def surviving(work: Callable[[], list[Any]], ticket: Ticket) -> list[Any]:
+    """Heavy work, which a local run gives to a process. If that dies, only the work's camera fails."""
+    try:
+        return processes.call(work)
+    except processes.WorkerDiedError as error:
+        return [Failure(ticket, str(error))]
+
+
+def alone(function: Callable[[Any], Any], argument: Any) -> list[Any]:
+    """A function's one result as a step's. Unlike a lambda, a `partial` of this can go to a process."""
+    return [function(argument)]
 
 
 def step(

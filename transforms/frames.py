@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -12,7 +13,7 @@ from ..core.settings import Run
 from ..core.stages.beginning import begin, start
 from ..core.stages.list_frames.backlog import Job, add_sun
 from ..core.workers.tasks import Outcome, Task
-from .base import CountingFn, step
+from .base import CountingFn, alone, step, surviving
 
 
 class FindCameras(beam.PTransform):
@@ -69,7 +70,7 @@ class AddSunDirections(beam.PTransform):
 
 class _PlanFn(CountingFn):
     def process(self, job: Task | Outcome) -> Iterator[Task | Outcome]:
-        yield begin(job) if isinstance(job, Job) else job
+        yield from surviving(partial(alone, begin, job), job.ticket) if isinstance(job, Job) else [job]
 
 
 class PlanViews(beam.PTransform):

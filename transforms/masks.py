@@ -1,6 +1,6 @@
 """From stored models to committed masks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -9,8 +9,17 @@ from ..core.stages import across_workers
 from ..core.stages.across_workers import Share
 from ..core.stages.beginning import is_small
 from ..core.stages.in_sequence import label_and_commit
+from ..core.stages.plan_views.plan import Plan
 from ..core.workers.tasks import Outcome, Task
 from .base import CountingFn, GroupByCamera, split, step
+
+
+def _finish_if_small(plan: Plan) -> Sequence[Task | Outcome]:
+    return label_and_commit(plan) if is_small(plan) else [plan]
+
+
+def _label(copies: Sequence[Share]) -> Sequence[Task | Outcome]:
+    return across_workers.label_share(copies[0])
 
 
 class FinishSmallUpdates(beam.PTransform):
@@ -18,9 +27,7 @@ class FinishSmallUpdates(beam.PTransform):
 
     def expand(self, plans: Any) -> Any:
         return plans | step(
-            "label",
-            lambda plan: label_and_commit(plan) if is_small(plan) else [plan],
-            lambda plan: "" if is_small(plan) and plan.frames else None,
+            "label", _finish_if_small, lambda plan: "" if is_small(plan) and plan.frames else None
         )
 
 
@@ -33,7 +40,7 @@ class LabelFrames(beam.PTransform):
         ordered = (
             shares | beam.Map(lambda share: (f"{share.camera_id}/{share.number}", share)) | beam.GroupByKey()
         )
-        label = step("label", lambda same: across_workers.label_share(same[0]), lambda share: share.number)
+        label = step("label", _label, lambda share: share.number)
         return rest, ordered | label
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -18,7 +19,7 @@ from ..core.stages.run_stereo.solving import (
 )
 from ..core.stages.run_stereo.start_and_commit import StereoPlan, commit_stereo
 from ..core.workers.tasks import Failure, Outcome, Task
-from .base import CountingFn, GroupByCamera, on_runner, part_of, split, step
+from .base import CountingFn, GroupByCamera, alone, on_runner, part_of, split, step
 from .masks import CollectOutcomes
 from .tiles import GroupByTile
 
@@ -45,11 +46,11 @@ class RunStereo(beam.PTransform):
         run = on_runner(self._run, outcomes)
         started = outcomes | "spread" >> beam.Reshuffle() | "plan" >> beam.ParDo(_PlanFn(), run)
         ends, batches = split(started, "batches", StereoView)
-        cut = step("stereo_cut", lambda view: [cut_batch(view)], lambda v: part_of(v.cut.name, v.cut.first))
+        cut = step("stereo_cut", partial(alone, cut_batch), lambda v: part_of(v.cut.name, v.cut.first))
         by_view = batches | beam.Reshuffle() | cut | beam.Map(_with_view) | beam.GroupByKey()
         solved = by_view | step("stereo_global", solve_view, lambda batch: part_of(batch.view.cut.name, 0))
         views, strips = split(solved, "strips", StereoStrip)
-        solve = step("stereo_tiles", lambda some: [solve_tile(some)], lambda strip: part_of(*strip.key[1:]))
+        solve = step("stereo_tiles", partial(alone, solve_tile), lambda strip: part_of(*strip.key[1:]))
         plans = ends | beam.Filter(lambda item: isinstance(item, StereoPlan))
         by_camera = (plans, views, strips | GroupByTile() | solve) | GroupByCamera()
         # A plan that comes alone has ended already.

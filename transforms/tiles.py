@@ -1,6 +1,7 @@
 """From plans to stored models."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -11,7 +12,7 @@ from ..core.stages.fit_tiles import assemble_models, cuts_to_make, fit_tile
 from ..core.stages.plan_views.plan import Plan
 from ..core.workers.parking import park
 from ..core.workers.tasks import Failure
-from .base import GroupByCamera, is_going, part_of, step
+from .base import GroupByCamera, alone, is_going, part_of, step
 
 
 def _with_tile(item: Strip | Failure) -> tuple[tuple[str, str, int], Any]:
@@ -40,7 +41,7 @@ class FitTiles(beam.PTransform):
         return (
             strips
             | GroupByTile()
-            | step("fit", lambda strips: [fit_tile(strips)], lambda strip: part_of(*strip.key[1:]))
+            | step("fit", partial(alone, fit_tile), lambda strip: part_of(*strip.key[1:]))
         )
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
+from ..threads import on_spare_cores
 from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, texture
 from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
@@ -27,6 +28,8 @@ SAME_LAYOUT = 0.6
 NEIGHBOURS = 5
 # Searching is slow, so this many pictures show whether those that a view cannot place are worth it.
 TRIAL_SEARCHES = 12
+# A shift is known to this share of a thumbnail's pixel, and within so much of a whole pixel it is as good.
+SHIFT_NOISE, WHOLE = 0.08, 0.15
 _TRIES, _ROUNDS = 4, 4
 
 
@@ -106,9 +109,13 @@ class View:
         full = warp.scaled(self.thumbnail_shape, self.shape)
         if not full.is_shift:
             return full
-        exact, noise = full.shift(self.shape), 0.08 * np.divide(self.shape, self.thumbnail_shape)
-        is_whole = np.abs(exact - np.rint(exact)) < np.maximum(noise, 0.15)
-        return Warp.of_shift(np.where(is_whole, np.rint(exact) + 0.0, exact))
+        axes = zip(full.shift(self.shape).tolist(), self.shape, self.thumbnail_shape, strict=True)
+        return Warp.of_shift(
+            [
+                round(x) if abs(x - round(x)) < max(SHIFT_NOISE * size / small, WHOLE) else x
+                for x, size, small in axes
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -181,7 +188,7 @@ class _Sorter:
 
     def most_typical(self, among: Sequence[int]) -> int:
         """The picture whose detail is closest to that of its few nearest others."""
-        details = (self.detail(i, shape_of(self.pictures[i].thumbnail)) for i in among)
+        details = on_spare_cores(lambda i: self.detail(i, shape_of(self.pictures[i].thumbnail)), among)
         rows = np.array([resized(detail, (60, 80)).ravel() for detail in details])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6
         return among[int(np.sort(rows @ rows.T, 1)[:, -FEWEST_FRAMES:].sum(1).argmax())]

@@ -115,4 +115,4 @@ def _look_at(frame: Frame) -> tuple[str, Signs] | None:
         return None
     if is_card(picture.thumbnail, picture.look):
         return None
-    return digest(data), Signs.of(picture.thumbnail, picture.look)
+    return digest(data), Signs(picture.thumbnail, picture.look)

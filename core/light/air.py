@@ -26,7 +26,7 @@ _PEAK = f32(2 * FORWARD / (1 + FORWARD**2))
 # How far the veil may be off, as multiples of it. Haze lies unevenly, and ripples change what water mirrors
 # far more than the sun changes the water itself.
 AIR_DOUBT, MIRROR_DOUBT = f32(0.35), f32(3)
-LARGEST_EXPONENT = f32(4)  # Within it, `quick.exp` holds.
+LARGEST_EXPONENT = f32(4)  # Within it, `fast_math.exp` holds.
 
 
 class Rays(NamedTuple):
@@ -69,6 +69,10 @@ class Veil(NamedTuple):
     light: Floats
     doubt: Floats
     airlight: Floats
+
+    def of_frame(self, index: int) -> "Veil":
+        """One of `veils_of`."""
+        return Veil(*(part[index] for part in self))
 
 
 @inlined

@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
@@ -13,10 +13,13 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 from .. import tally
+
+CORE = __package__.rpartition(".")[0]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,13 +38,13 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
     try:
-        compiled._cache = _Cache(function)
+        _Cache(function).serve(compiled)
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
         with suppress(RuntimeError, OSError):
             numba.config.CACHE_DIR = _private_folder()
-            compiled._cache = _Cache(function)
+            _Cache(function).serve(compiled)
     return cast(Function, compiled)
 
 
@@ -51,16 +54,40 @@ def inlined(function: Function) -> Function:
 
 
 class _Cache(FunctionCache):
-    """What numba's `cache=True` gives a function, with two changes that it has no setting for."""
+    """What numba's `cache=True` gives a function, with three changes that it has no setting for."""
+
+    def serve(self, dispatcher: Any) -> None:
+        """Be the dispatcher's cache. While one process compiles the kernel, others wait for its result."""
+        compile_alone = dispatcher.compile
+
+        def compile_in_turn(signature: Any) -> Any:
+            with global_compiler_lock, ExitStack() as self._held:
+                return compile_alone(signature)
+
+        dispatcher._cache, dispatcher.compile = self, compile_in_turn
+
+    def has_any(self) -> bool:
+        """Whether it holds machine code for the kernel as that is now."""
+        self._stamp()
+        return bool(self._cache_file._load_index())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba checks only a kernel's own file for changes, and not what the kernel takes from others.
-        parts = _frozen_into(self._py_func, set())
-        self._cache_file._source_stamp = hashlib.sha256(repr(list(parts)).encode()).digest()
-        # It would also first import all that it needs to compile, SciPy included, which takes a second.
+        self._stamp()
+        # numba would first import all that it needs to compile, SciPy included, which takes a second.
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
+            if found := self._load_overload(signature, context):
+                return found
+            from filelock import FileLock
+
+            with suppress(OSError, NotImplementedError):  # Without a lock, each compiles for itself.
+                self._held.enter_context(FileLock(f"{self._cache_file._index_path}.lock"))
             return self._load_overload(signature, context)
+
+    def _stamp(self) -> None:
+        """numba checks only a kernel's own file for changes, and not what the kernel takes from others."""
+        parts = _frozen_into(self._py_func, set())
+        self._cache_file._source_stamp = hashlib.sha256(repr(list(parts)).encode()).digest()
 
 
 def _frozen_into(function: Callable[..., Any], seen: set[Callable[..., Any]]) -> Iterator[object]:
@@ -102,8 +129,8 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         # This hears of all that the process compiles, and a function made by `exec` has no module.
         module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
-        if module.startswith(__package__.rpartition(".")[0]):
-            tally.add("compiling")
+        if module.startswith(CORE):
+            tally.add(tally.COMPILING)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -73,7 +73,7 @@ def _most_alike(large: Bytes, small: Bytes, usable: Flags) -> Integers:
                 for across in range(2):
                     j, i, cost = rows[down], columns[across], FARTHER * (down + across)
                     for c in range(3):
-                        cost += abs(np.int32(large[y, x, c]) - np.int32(small[j, i, c]))
+                        cost += int(abs(np.int32(large[y, x, c]) - np.int32(small[j, i, c])))
                     if usable[j, i] and cost < least:
                         least, best = cost, j * width + i
             source[y, x] = best

@@ -33,7 +33,7 @@ SLACKS = (1.0, 0.02)  # The first steps start far off, and must not take the tru
 OVERHANG = 0.5  # Little that the sun reaches faces down, and from 30° down all is held as if it were upright.
 STEEP = 0.7  # The upward part of a normal at 45°, which is further than gloss tilts a matt fit of the ground.
 USUAL_COSINE = 0.25  # L·N, and 0 in shadow, on average.
-MOSTLY = 0.5
+MOSTLY = 0.5  # The share of its lit frames from which a pixel counts as clipped by the sun.
 LEVEL_SHARE = UPRIGHT_SHARE = 0.35  # Of an outdoor view. Roofs, plants and the rest face any way.
 
 
@@ -165,9 +165,8 @@ def add_priors(sums: Floats, seen: Observed, pixel: Pixel, lighting: Lighting, p
     hold(sums, noise / spread**2, pixel.gloss, {GLOSS: 1.0})
     hold(sums, noise / f32(DISTANCE_SPREAD**2), pixel.distance - seen.rays.distance, {DISTANCE: 1.0})
     tangents = pixel.tangents()
-    for direction, excess, weight in normal_priors(
-        seen.rays, pixel.normal, _blind(seen.rays, pixel, lighting)
-    ):
+    blind = _blind(seen.rays, pixel, lighting) if prior.geometry else None
+    for direction, excess, weight in () if blind is None else normal_priors(seen.rays, pixel.normal, blind):
         first, second = (sum(tangent * direction) for tangent in tangents)
         hold(sums, noise * f32(prior.geometry) * weight, excess, {TILT: first, OTHER_TILT: second})
     if prior.spread is not None:

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from ..background import in_background
 from ..errors import UsageError
+from ..threads import in_background
 
 _BATCH = 1000  # The most that Pub/Sub gives in one reply.
 # Messages in a reply that nobody waits for are lost until they are sent again, so a request stays open for as

@@ -6,12 +6,12 @@ Prints a table that --cameras accepts. Its numbers are empty where the frames ca
 import argparse
 import csv
 import math
-import os
 import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from ...core.threads import machine_cores
 from . import arguments
 
 MOST_THREADS = 16
@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
 
     table, assumed = csv.writer(sys.stdout, lineterminator="\n"), False
     table.writerow(["camera_id", "latitude", "longitude", "radius_km"])
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(machine_cores(), MOST_THREADS)) as pool:
         for camera in cameras:
             name, numbers = escaped(camera.id), ["", "", ""]
             try:

@@ -8,10 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core import storage
-from ...core.settings import Run
+from ...core.settings import METHODS, Run
 from . import arguments
 from .arguments import Source
-from .startup import import_beam
+from .startup import import_beam, worker_processes
 
 if TYPE_CHECKING:
     from ...core.archives.cameras.finding import Camera
@@ -41,19 +41,27 @@ def execute(args: argparse.Namespace) -> int:
     from ..graphs.batch import run_batch
     from ..graphs.engine import Engine
 
-    engine = Engine.of(args.beam, args.workers)
-    # A job finds the cameras itself, and a template's launcher has only minutes to submit it.
-    is_needed = engine.waits or args.dry_run or source.only or not storage.exists(run.archive)
-    cameras = source.require() if is_needed else []
-    if args.dry_run:
-        return _dry_run(cameras, run)
-
     def graph(cameras: Any) -> Any:
         outcomes = cameras | EstimateShadows(run.archive, run.out, run.settings)
         return outcomes | RunStereo(run.archive, run.out, run.settings) if args.stereo else outcomes
 
-    afresh, is_heavy = FindCameras(**vars(source)), partial(needs_scratch, run=run, stereo=args.stereo)
-    return run_batch(engine, run.out, cameras, graph, quiet=args.quiet, source=afresh, is_heavy=is_heavy)
+    engine = Engine.of(args.beam, args.workers)
+    if args.dry_run:
+        return _dry_run(source.require(), run)
+    with worker_processes(engine.workers):
+        # A job finds the cameras itself, and a template's launcher has only minutes to submit it.
+        cameras = source.require() if engine.waits or source.only or not storage.exists(run.archive) else []
+        afresh, is_heavy = FindCameras(**vars(source)), partial(needs_scratch, run=run, stereo=args.stereo)
+        return run_batch(
+            engine,
+            run.out,
+            cameras,
+            graph,
+            quiet=args.quiet,
+            source=afresh,
+            is_heavy=is_heavy,
+            is_default_method=run.settings.method == METHODS[0],
+        )
 
 
 def _dry_run(cameras: list["Camera"], run: Run) -> int:

@@ -4,6 +4,7 @@ import gc
 import logging
 import sys
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 # Beam imports these, if they are installed, for connectors and data frames that a local run never uses.
 _OPTIONAL = (
@@ -26,6 +27,16 @@ def take_over_process() -> None:
     global _owns_process
     _owns_process = True
     gc.set_threshold(100_000)
+
+
+def worker_processes(workers: int | None) -> AbstractContextManager[None]:
+    """Processes for a local run's `workers`. Another program's threads might not survive the fork."""
+    from ...core.workers import processes
+
+    if not (_owns_process and workers and workers > 1):
+        return nullcontext()
+    gc.freeze()  # Otherwise each process would copy every page that its collector looks at.
+    return processes.pool(workers)
 
 
 def import_beam(flags: Sequence[str]) -> None:

@@ -7,10 +7,11 @@ from ...core import storage
 from ...core.errors import NoResultError, UsageError
 from ...core.settings import Run
 from . import arguments
-from .startup import import_beam
+from .startup import import_beam, worker_processes
 
 if TYPE_CHECKING:
     from ...core.workers.tasks import Outcome
+    from ..graphs.engine import Engine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +25,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     import_beam(args.beam)
+    from ..graphs import batch  # noqa: F401  The processes start with what is imported.
+    from ..graphs.engine import Engine
+
+    engine = Engine.of(args.beam, args.workers)
+    with worker_processes(engine.workers):
+        return _solve(args, engine)
+
+
+def _solve(args: argparse.Namespace, engine: "Engine") -> int:
     from ...core.results.store import stored_cameras
     from ...core.results.stored import open_manifest
     from ...core.workers.tasks import Outcome
     from ...transforms import RunStereo
     from ..graphs.batch import run_batch
-    from ..graphs.engine import Engine
 
-    engine, out = Engine.of(args.beam, args.workers), storage.absolute(args.out)
+    out = storage.absolute(args.out)
     storage.check(out)
     manifests = [open_manifest(out, camera) for camera in args.camera or stored_cameras(out)]
     if not manifests:

@@ -5,8 +5,10 @@ import pickle
 import secrets
 import sys
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,9 @@ from apache_beam.metrics.metric import MetricsFilter
 
 from ...core import storage, tally
 from ...core.errors import HeliomaskError
+from ...core.numerics import signatures
+from ...core.threads import in_background
+from ...core.workers import processes
 from ...core.workers.tasks import Outcome
 from ...transforms.base import NAMESPACE
 from ..report import write_index
@@ -41,6 +46,7 @@ def run_batch(
     *,
     quiet: bool,
     source: Any = None,
+    is_default_method: bool = False,
     is_heavy: Callable[[Any], bool] = lambda _: True,
     headline: Callable[[Outcome], str | None] = lambda _: None,
 ) -> int:
@@ -48,6 +54,7 @@ def run_batch(
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
     Locally, `is_heavy` says which inputs need scratch space. `headline` may give a camera's first line.
+    The default method's kernels are compiled beforehand on all cores, if they are not yet.
     """
     pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
     check_output(out)
@@ -58,6 +65,8 @@ def run_batch(
     if engine.workers:
         waves = in_waves(inputs, CAMERAS_PER_WORKER * engine.workers, is_heavy)
         with show_progress(len(inputs), quiet=quiet):
+            if is_default_method and processes.idle_count():
+                processes.call_for_each(signatures.compile_one, signatures.to_compile())
             outcomes, counters = _run_waves(engine, waves, reported)
         conclude(outcomes, out, counters)
     else:
@@ -111,18 +120,35 @@ def _run_waves(
 ) -> tuple[list[Outcome], dict[str, int]]:
     outcomes: list[Outcome] = []
     counters: Counter[str] = Counter()
+    running: deque[Future[tuple[list[Outcome], dict[str, int]]]] = deque()
+
+    def collect(ended: tuple[list[Outcome], dict[str, int]]) -> None:
+        outcomes.extend(ended[0])
+        counters.update(ended[1])
+
+    # Each stage of a wave waits for its slowest step. A second wave keeps the other processes busy then.
+    overlaps = processes.idle_count() > 0
     for wave in waves:
         if outcomes:
             gc.collect()  # The last pipeline holds its shuffles, in reference cycles.
-        with tempfile.TemporaryDirectory(prefix="heliomask-") as folder:
-            # The type check is a third of a pipeline's start.
-            pipeline = engine.pipeline("--no_pipeline_type_check")
-            graph(pipeline | beam.Create(wave, reshuffle=False)) | beam.Map(_hand_over, folder)
-            result = pipeline.run()
-            result.wait_until_finish()
-            outcomes += [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()]
-        counters.update(_counters(result))
+        if not overlaps:
+            collect(_run_wave(engine, wave, graph))
+            continue
+        running.append(in_background(partial(_run_wave, engine, wave, graph)))
+        if len(running) > 1:
+            collect(running.popleft().result())
+    for ending in running:
+        collect(ending.result())
     return outcomes, counters
+
+
+def _run_wave(engine: Engine, wave: Sequence[Any], graph: Graph) -> tuple[list[Outcome], dict[str, int]]:
+    with tempfile.TemporaryDirectory(prefix="heliomask-") as folder:
+        pipeline = engine.pipeline("--no_pipeline_type_check")  # That is a third of a pipeline's start.
+        graph(pipeline | beam.Create(wave, reshuffle=False)) | beam.Map(_hand_over, folder)
+        result = pipeline.run()
+        result.wait_until_finish()
+        return [pickle.loads(path.read_bytes()) for path in Path(folder).iterdir()], _counters(result)
 
 
 def _hand_over(outcome: Outcome, folder: str) -> None:

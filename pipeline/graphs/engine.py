@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 import shutil
 import weakref
 from collections.abc import Iterator, Sequence
@@ -17,6 +16,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
 from ...core.errors import HeliomaskError, UsageError
+from ...core.threads import machine_cores
 
 _LOCAL_RUNNERS = ("", "direct", "switchingdirect", "fnapi")
 
@@ -56,7 +56,7 @@ class Engine:
         asked = (
             known.direct_num_workers if any(flag.startswith("--direct_num_workers") for flag in flags) else 0
         )
-        return cls(tuple(flags), workers or asked or _cores())
+        return cls(tuple(flags), workers or asked or machine_cores())
 
     def pipeline(self, *defaults: str) -> Any:
         """An empty pipeline. The user's flags override `defaults`.
@@ -98,7 +98,3 @@ def _parse(flags: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
             kind._add_argparse_args(parser)
     known, unknown = parser.parse_known_args(list(flags))
     return known, unknown
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -47,8 +47,8 @@ class _Progress:
 
 def announce_compiling(name: str, _amount: int) -> None:
     """A tally listener that explains the first run's pause."""
-    if name == "compiling":
-        _say_once("Compiling kernels. This takes a minute or two, once for each installation.")
+    if name == tally.COMPILING:
+        _say_once("Compiling kernels. This takes up to a minute, once for each installation.")
 
 
 @cache

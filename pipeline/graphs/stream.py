@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...core import tally
-from ...core.background import in_background
+from ...core.threads import in_background
 from ...core.watching.watch import Watch
 from ...transforms.watch import CallCameras, UpdateCameras
 from ...transforms.watch_clock import stopping

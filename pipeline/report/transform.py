@@ -5,6 +5,7 @@ from typing import Any
 
 import apache_beam as beam
 
+from ...core.workers import processes
 from ...core.workers.tasks import Outcome
 from ...transforms.base import CountingFn
 from .camera import update_camera_page
@@ -12,7 +13,10 @@ from .camera import update_camera_page
 
 class _PageFn(CountingFn):
     def process(self, outcome: Outcome, out: str) -> Iterator[Outcome]:
-        yield update_camera_page(out, outcome)
+        try:
+            yield processes.call(update_camera_page, out, outcome)
+        except processes.WorkerDiedError:
+            yield outcome  # Its result is whole, and the next run makes its page.
 
 
 class UpdatePages(beam.PTransform):

@@ -14,6 +14,7 @@ FEWEST_FOR_TURN, FEWEST_FOR_PAN = 8, 20
 BETTER, LEAST_GAIN = 0.75, 0.03
 # Perspective shows once a camera has swung by this share of the distance across its patches.
 LEAST_SWING = 0.02
+NEARLY_ALL = 0.8  # If this share of the patches agree on a shift, no search for a freer warp is needed.
 _TRIALS = 100
 
 
@@ -22,6 +23,8 @@ def fit_warp(points: Floats, found: Floats) -> tuple[Warp, Flags]:
     dy, dx, count = consensus(found - points)
     best = Warp.of_shift((dy, dx)) if count else STILL
     misfit = _misfit(best, points, found) if count else np.full(len(points), AGREEING_PIXELS)
+    if count >= NEARLY_ALL * len(points) > 0 and not _may_be_turned(points, found, misfit):
+        return best, misfit < AGREEING_PIXELS
     for fewest, fit in (FEWEST_FOR_TURN, _turn), (FEWEST_FOR_PAN, _pan):
         if len(points) < fewest or (freer := fit(points, found)) is None:
             continue
@@ -33,6 +36,16 @@ def fit_warp(points: Floats, found: Floats) -> tuple[Warp, Flags]:
             if after < min(BETTER * before, before - LEAST_GAIN):
                 best, misfit = freer, own
     return best, misfit < AGREEING_PIXELS
+
+
+def _may_be_turned(points: Floats, found: Floats, misfit: Floats) -> bool:
+    """Whether a turn and zoom, by least squares on the points that a shift fits, may be `BETTER`."""
+    fitted = misfit < AGREEING_PIXELS
+    place, move = (pairs[fitted].view(complex) for pairs in (points, found - points))
+    place -= place.mean()
+    effect = abs(np.vdot(place, move)) / np.sqrt(np.vdot(place, place).real * len(place) + 1e-9)
+    # Misfits add in squares, so it takes two thirds of their size to leave three quarters.
+    return bool(effect > max(LEAST_GAIN, misfit[fitted].mean() / 2))
 
 
 def _misfit(warp: Warp, points: Floats, found: Floats) -> Floats:

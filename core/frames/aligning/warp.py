@@ -1,5 +1,6 @@
 """Where a frame shows each pixel of its view."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ from ..resizing import Shape, shape_of
 Outline = tuple[tuple[int, int], ...]
 """The (x, y) corners of the ring of pixels just outside a frame."""
 
+_IDENTITY = np.eye(3)
 _XY = np.ix_([1, 0, 2], [1, 0, 2])  # OpenCV has x first.
 
 
@@ -28,7 +30,7 @@ class Warp:
 
     @classmethod
     def of_shift(cls, shift: ArrayLike) -> "Warp":
-        matrix = np.eye(3)
+        matrix = _IDENTITY.copy()
         matrix[:2, 2] = shift
         return cls(matrix)
 
@@ -54,6 +56,8 @@ class Warp:
 
     def moved(self, points: Floats) -> Floats:
         """Where the frame shows (n, 2) points of the view."""
+        if self.is_shift:
+            return np.asarray(points + self.matrix[:2, 2])
         mapped = points @ self.matrix[:, :2].T + self.matrix[:, 2]
         return np.asarray(mapped[:, :2] / mapped[:, 2:])
 
@@ -64,6 +68,8 @@ class Warp:
 
     def distance(self, other: "Warp", shape: Shape) -> float:
         """The most, in pixels along an axis, by which two warps differ at a corner of the view."""
+        if self.is_shift and other.is_shift:
+            return float(max(abs(self.matrix[axis, 2] - other.matrix[axis, 2]) for axis in (0, 1)))
         corners = _corners(shape, 0)
         return float(np.abs(self.moved(corners) - other.moved(corners)).max())
 
@@ -73,6 +79,8 @@ class Warp:
 
     def overlap(self, shape: Shape) -> float:
         """The share that view and frame have in common, of whichever takes in more."""
+        if self.is_shift:
+            return math.prod(max(1 - abs(float(self.matrix[axis, 2])) / shape[axis], 0) for axis in (0, 1))
         view = _corners(shape, 0.5).astype(np.float32)
         frame = self.inverse.moved(view).astype(np.float32)
         common, _ = cv2.intersectConvexConvex(view, frame)
@@ -117,11 +125,16 @@ class Warp:
         return mask.view(bool)
 
 
-STILL = Warp(np.eye(3))
+STILL = Warp(_IDENTITY)
 
 
 def fill_outside(plane: Bytes, outline: Outline, value: int) -> None:
     """Set the pixels of a view that a frame does not show."""
+    (left, top), (right, bottom) = outline[0], outline[2]
+    if outline[1] == (right, top) and outline[3] == (left, bottom):  # It is only shifted.
+        plane[: max(top + 1, 0)] = plane[max(bottom, 0) :] = value
+        plane[:, : max(left + 1, 0)] = plane[:, max(right, 0) :] = value
+        return
     inner = np.array(outline, np.int32)
     low, high = np.minimum(inner.min(0), 0) - 1, np.maximum(inner.max(0), plane.shape[::-1]) + 1
     outer = np.array([low, (high[0], low[1]), high, (low[0], high[1])], np.int32)

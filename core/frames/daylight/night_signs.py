@@ -53,15 +53,15 @@ class Look:
 
 @dataclass(frozen=True)
 class Signs:
-    """A picture's `look`, and the picture at `SHAPE`, which few day pictures are asked any more of."""
+    """A thumbnail and its `look`, beyond which few day pictures are asked anything."""
 
+    thumbnail: Bytes
     look: Look
-    small: Bytes
 
-    @classmethod
-    def of(cls, thumbnail: Bytes, look: Look) -> "Signs":
-        # Sampling, unlike averaging, keeps the grain and costs next to nothing.
-        return cls(look, np.asarray(cv2.resize(thumbnail, SHAPE[::-1]), np.uint8))
+    @cached_property
+    def small(self) -> Bytes:
+        """The picture at `SHAPE`. Sampling, unlike averaging, keeps the grain."""
+        return np.asarray(cv2.resize(self.thumbnail, SHAPE[::-1]), np.uint8)
 
     @cached_property
     def grey(self) -> Bytes:

@@ -56,6 +56,7 @@ class GapFinder:
     def __init__(self, reference: Floats, ground: Flags) -> None:
         self._reference, self._ground = reference, ground
         self._cell = max(round(math.sqrt(ground.size / CELLS)), SMALLEST_CELL)
+        self._fewest = SMALLEST * np.count_nonzero(ground) / self._cell**2
         self._weight = reference**3 * ground  # Faint detail is mostly what shadows left in the mean.
         self._usual = self._pooled(reference * self._weight)
         some = self._usual[self._usual > 0]
@@ -73,10 +74,13 @@ class GapFinder:
         least_kept = LOST * shares[len(shares) * USUAL // 100]
         # A torn picture's band has a pattern of its own, which matches the view's here and there by chance.
         bands = self._displaced(((pooled - least_kept * self._usual) * rich).sum(1) < 0, detail, seen)
-        lost = cv2.morphologyEx((rich & (kept < least_kept)).view(np.uint8), cv2.MORPH_OPEN, _AROUND)
-        count, parts, boxes, _ = cv2.connectedComponentsWithStats(lost)
-        least = SMALLEST * np.count_nonzero(self._ground) / self._cell**2
-        large = (k for k in range(1, count) if boxes[k, cv2.CC_STAT_AREA] >= least)
+        lost = (rich & (kept < least_kept)).view(np.uint8)
+        if np.count_nonzero(lost) < self._fewest:
+            return list(bands)
+        count, parts, boxes, _ = cv2.connectedComponentsWithStats(
+            cv2.morphologyEx(lost, cv2.MORPH_OPEN, _AROUND)
+        )
+        large = (k for k in range(1, count) if boxes[k, cv2.CC_STAT_AREA] >= self._fewest)
         return [*bands, *filter(None, (self._gap(parts == k, detail, seen) for k in large))]
 
     def _gap(self, cells: Flags, detail: Floats, seen: Flags) -> Gap | None:

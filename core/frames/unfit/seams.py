@@ -5,6 +5,8 @@ make seams too, so one counts only if the view's pattern ends there. Damage that
 `light.measure.obstructions`.
 """
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
@@ -40,6 +42,13 @@ class SeamFinder:
         mean = np.pad(reference.mean(1), (2, 1), "edge")
         is_edge = np.abs(mean[3:] + mean[2:-1] - mean[1:-2] - mean[:-3]) / 2 > LEVEL_EDGE
         self._edges = {row + near for row in np.flatnonzero(is_edge).tolist() for near in (-1, 0, 1)}
+        self._shifted = lru_cache(maxsize=16)(lambda *shift: self._as_shown(Warp.of_shift(shift)))
+
+    def _as_shown(self, warp: Warp) -> Floats:
+        """The view's pattern where a frame with this warp has it."""
+        return across_rows(
+            warp.inverse.aligned(self._reference) * warp.inverse.seen(shape_of(self._reference))
+        )
 
     def broken_at(self, thumbnail: Bytes, detail: Floats, warp: Warp, *, is_placed: bool) -> int | None:
         """The row from which a thumbnail, not aligned, shows something else than the view, if there is one.
@@ -52,11 +61,12 @@ class SeamFinder:
         may_be_filled = self._margin < repeats < last - self._side
         if not (len(jumps) or may_be_filled):
             return None
-        dy = round(warp.shift(shape_of(thumbnail))[0])  # A horizon moves with the view, and a bar does not.
-        seams = [row for row in jumps.tolist() if self._edges.isdisjoint((row, row - dy))]
+        dy, dx = map(round, warp.shift(shape_of(thumbnail)).tolist())
+        # A horizon moves with the view, and a bar does not.
+        seams: list[int] = [row for row in jumps.tolist() if self._edges.isdisjoint((row, row - dy))]
         if not (seams or may_be_filled):
             return None
-        usual = across_rows(warp.inverse.aligned(self._reference) * warp.inverse.seen(shape_of(detail)))
+        usual = self._shifted(dy, dx) if warp.is_shift else self._as_shown(warp)
 
         def likeness(rows: slice) -> float:
             return correlation(across_rows(detail[rows]), usual[rows])

@@ -1,7 +1,7 @@
 """Whether frames were taken when they say, judged by their shadows.
 
 Frames look the more alike the nearer their suns are. One with a wrong time resembles those of another hour.
-That shows a clock which is wrong for a while, but not one that is always wrong: see `frames.clock`.
+That shows a clock which is wrong for a while, but not one that is always wrong: see `frames.daylight`.
 """
 
 import math
@@ -25,6 +25,7 @@ FEWEST_FRAMES, MOST_SPELLS = 5, 6
 MOST_PROOF, LEAST_PROOF = 0.55, 0.3
 # One frame must resemble others by the corrected sun with this correlation, and lose this share of misfit.
 LIKENESS, FRAME_PROOF = 0.7, 0.6
+_TABLE = 4096
 
 
 def suns_after(sun: Floats, hours: Floats, pole: Floats) -> Floats:
@@ -152,7 +153,9 @@ class TimeCheck:
             return 0
         alike = (self._patterns @ (self._reader.departure(thumbnail) - self._mean))[others]
         suns = (self._turns @ sun).astype(np.float32)
-        expected = _nearness(suns @ self._sun[others].T) @ self._curve
+        expected = self._curve.take(
+            (suns @ (_TABLE / 2 * self._sun[others].T) + _TABLE / 2).astype(int), mode="clip"
+        )
         fits = (_unit(expected - expected.mean(1, keepdims=True)) @ _unit(alike - alike.mean())).clip(0)
         best = int((fits * (suns[:, 2] > 0)).argmax())
         is_better = 1 - fits[best] ** 2 < (1 - FRAME_PROOF) * (1 - fits[_STATED] ** 2)
@@ -160,5 +163,7 @@ class TimeCheck:
 
     @cached_property
     def _curve(self) -> Floats:
-        pairs = ~np.eye(len(self._sun), dtype=bool)
-        return _curve(_nearness(self._sun @ self._sun.T)[pairs], (self._patterns @ self._patterns.T)[pairs])
+        """How alike two frames are expected to be, in even steps of the cosine between their suns."""
+        pairs, cosines = ~np.eye(len(self._sun), dtype=bool), (np.arange(_TABLE) + 0.5) * 2 / _TABLE - 1
+        terms = _curve(_nearness(self._sun @ self._sun.T)[pairs], (self._patterns @ self._patterns.T)[pairs])
+        return np.asarray(_nearness(cosines) @ terms, np.float32)

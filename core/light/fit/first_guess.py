@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Flags, Floats
-from ..air import Rays, Veil, veils_of
+from ...arrays import Flags, Floats, Integers
+from ...threads import on_spare_cores
+from ..air import Rays, veils_of
 from ..geometry import usual_normals
 from ..model import Light, Surface
 from ..samples import Samples
@@ -24,6 +25,7 @@ PRIOR_COST = f32(0.06)  # Of sun, for each unit of the log-odds against it.
 LIT_PERCENTILE = 60  # Of a frame's pixels, by how much brighter than usual they are: likely to be lit.
 NEAR_PERCENTILE, NEAR_MARGIN = 30, 0.1  # Of the distances. The nearest pixels show a frame's exposure best.
 FLOOR_SHARE = 0.2  # The whole floor would distort the ratios of dark pixels.
+BLOCK = 400  # Pixels whose frames stay in the processor's cache through a search.
 UP = np.array([[0, 0, 1]], f32)
 
 
@@ -46,9 +48,9 @@ def first_light(
     ambient = (np.exp(lit) / (1 + ratio * sun[:, 2].clip(0))).astype(f32)
     light = replace(light, direct=ratio * ambient, ambient=ambient)
     surface, _ = search_surfaces(samples, rays, sun, light, prior, np.ones(len(near), bool))
-    for t in np.flatnonzero(sunny):
+    for t in np.flatnonzero(sunny).tolist():
         costs = (UNUSUAL_COST * np.abs(np.log((RATIOS + RATIOS[0]) / (ratio[t] + RATIOS[0])))).astype(f32)
-        frame = samples.brightness[t], floor, surface, Veil(*(part[t] for part in veils)), prior[t], sun[t]
+        frame = samples.brightness[t], floor, surface, veils.of_frame(t), prior[t], sun[t]
         ratio[t], ambient[t] = best_light(*frame, RATIOS, costs)
     return replace(light, direct=ratio * ambient, ambient=ambient)
 
@@ -67,9 +69,15 @@ def search_surfaces(
     tilt = np.minimum(np.arccos((NORMALS @ usual_normals(rays)).clip(-1, 1)) / TILT, 1)
     costs = len(sun) * (TILT_COST * tilt + HIDDEN_COST * (NORMALS @ rays.sight > 0))
     top = np.sort(level, 0)[len(level) * 9 // 10]
-    choice, shade = best_surfaces(
-        *(np.array(x, f32, order="C") for x in (level, trust, casts, lift, top, costs))
-    )
+
+    def search(start: int) -> tuple[Integers, Floats]:
+        some = (
+            np.array(x[..., start : start + BLOCK], f32, order="C") for x in (level, trust, casts, top, costs)
+        )
+        levels, trusts, prices, tops, normal_costs = some
+        return best_surfaces(levels, trusts, prices, np.array(lift, f32, order="C"), tops, normal_costs)
+
+    choice, shade = map(np.concatenate, zip(*on_spare_cores(search, range(0, len(top), BLOCK)), strict=True))
     above, lift = level - shade, lift[choice].T
     parts, lit = np.zeros((len(Surface._fields), len(ground))), np.zeros(samples.grey.shape, bool)
     parts[:, ground] = Surface.facing(NORMALS[choice], np.exp(shade))

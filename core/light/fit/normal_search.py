@@ -55,8 +55,9 @@ def best_surfaces(
     size = len(top)
     least, choice, shade = np.full(size, np.inf, f32), np.zeros(size, np.int64), np.zeros(size, f32)
     cost, base = np.empty(size, f32), np.empty(size, f32)
+    steps = 2 + int(lift.max() / SHADE_STEP)
     for k in range(len(lift)):
-        for step in range(2 + int(lift.max() / SHADE_STEP)):
+        for step in range(steps):
             for i in range(size):
                 cost[i], base[i] = normal_costs[k, i], top[i] - f32(SHADE_STEP * step)
             for t in range(len(level)):

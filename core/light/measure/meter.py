@@ -18,7 +18,7 @@ from ..geometry import Geometry
 from ..grid import Grid
 from ..model import FrameAir, FrameLight, Noise, Sensor, Surface
 from ..samples import Pixels
-from ..sunny.judge import Judge, Shading, in_colour, signs_of
+from ..sunny.judge import SIGNS, Judge, Shading, in_colour, signs_of
 from .airlight import read_air
 from .frame_light import fit_light, gain_of, sunless_misfit, sunny_misfit
 from .votes import CLIPPED, Evidence, Surroundings, gather_evidence, linearise, split_colours, weigh
@@ -98,6 +98,11 @@ class Reading:
         return self.odds > 0
 
     @property
+    def recurs(self) -> bool:
+        """Whether it repeats other frames with a like sun as plainly as a usual sunny frame does."""
+        return self.signs is not None and bool(self.signs[list(SIGNS).index("recurrence")] >= 0.5)
+
+    @property
     def confidence(self) -> int:
         """How sure it is that the frame is sunny, or sunless, from 0 to 3."""
         return sum(abs(self.odds) > odds for odds in CONFIDENT_ODDS)
@@ -127,9 +132,9 @@ class Meter:
 
     def within(self, seen: Flags) -> "Meter":
         """The meter for a frame that shows only this (h, w) part of the view."""
-        kept, grid, judge = seen[tuple(self.points.T.astype(int))], self.grid, self.judge
-        if seen.all() or kept.mean() < LEAST_SEEN:
+        if seen.all() or (kept := seen[tuple(self.points.T.astype(int))]).mean() < LEAST_SEEN:
             return self
+        grid, judge = self.grid, self.judge
         skyline = self.skyline[seen[tuple(self.skyline.T)]]
         return replace(
             self,
@@ -177,7 +182,7 @@ class Meter:
         """A frame's cells and its probe, its air, the cells' prior log-odds of sun, and its account."""
         grid = self.grid
         pixels = Pixels(*pixels_at(thumbnail, self._places, self.response))
-        sky, _ = pixels_at(thumbnail, self.skyline.T.copy(), self.response)
+        sky, _ = pixels_at(thumbnail, self._skyline_places, self.response)
         air = read_air(sky, self._skyline_rays, sun, self.sensor.floor)
         prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
         if grid and grid.reach:
@@ -230,6 +235,10 @@ class Meter:
     def _places(self) -> Integers:
         """(2, p) the rows and columns of all pixels that are read."""
         return self.grid.points if self.grid else np.array(self.points.T, int, order="C")
+
+    @cached_property
+    def _skyline_places(self) -> Integers:
+        return self.skyline.T.copy()
 
     @cached_property
     def _rays(self) -> Rays:

@@ -53,7 +53,7 @@ def readable(shown: Flags) -> Flags:
 
     Beyond its edge lie copies of that edge. In a narrow strip, they sway the light less than a hole would.
     """
-    return shown if shown.mean() < NEARLY_ALL else np.ones_like(shown)
+    return shown if np.count_nonzero(shown) < NEARLY_ALL * shown.size else np.ones_like(shown)
 
 
 def filled(images: Bytes, seen: Flags, ground: Flags) -> Bytes:

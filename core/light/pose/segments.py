@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ...arrays import Array, Flags, Floats, Integers
+from ...threads import on_spare_cores
 
 SHORTEST = 8  # Pixels. Anything shorter has no direction to speak of.
 ALONG = np.linspace(0, 1, 5)[:, None, None]  # Where along an edge it is looked at.
@@ -44,10 +45,13 @@ def find_segments(pictures: Floats, levels: float, ground: Flags) -> Segments:
     A unit of log brightness is drawn as `levels` grey levels, so that more of them find fainter edges.
     """
     height, width = ground.shape
-    detector = cv2.createLineSegmentDetector(cv2.LSD_REFINE_NONE)
-    greys = ((128 + levels * (logs - logs.mean())).clip(0, 255).astype(np.uint8) for logs in pictures)
-    detected = (detector.detect(grey)[0] for grey in greys)
-    found = [np.zeros((0, 2, 2), np.float32) if ends is None else ends.reshape(-1, 2, 2) for ends in detected]
+
+    def detect(logs: Floats) -> Floats:
+        grey = (128 + levels * (logs - logs.mean())).clip(0, 255).astype(np.uint8)
+        ends = cv2.createLineSegmentDetector(cv2.LSD_REFINE_NONE).detect(grey)[0]
+        return np.zeros((0, 2, 2), np.float32) if ends is None else np.asarray(ends).reshape(-1, 2, 2)
+
+    found = on_spare_cores(detect, pictures)
     start, end = np.concatenate(found).swapaxes(0, 1)
     step = end - start
     columns, rows = np.rint(start + ALONG * step).clip(0, [width - 1, height - 1]).astype(int).T

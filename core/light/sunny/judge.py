@@ -67,13 +67,16 @@ _MIDDLE, _RISE, _WEIGHT = np.array(list(SIGNS.values())).T
 
 def in_colour(image: Bytes) -> bool:
     """False for a black and white picture, whose lack of blue sky and of warm light says nothing."""
-    red, _, blue = np.moveaxis(image[::8, ::8].astype(np.int16), -1, 0)
-    return bool(np.abs(red - blue).mean() > COLOURLESS)
+    some = image[:: 1 + len(image) // 16, ::8]
+    return bool(np.abs(np.subtract(some[..., 0], some[..., 2], dtype=np.int16)).mean() > COLOURLESS)
 
 
 def signs_of(cues: Cues, shading: Shading, sun: Floats, coloured: bool) -> Floats:
     """(k,) each sign in units of its rise, from its middle. One that the frame cannot show is 0."""
-    trusts = np.multiply(trust_in_signs(sun), [coloured or name not in OF_COLOUR for name in SIGNS])
+    trusts = (
+        trust * (coloured or name not in OF_COLOUR)
+        for trust, name in zip(trust_in_signs(sun), SIGNS, strict=True)
+    )
     values = zip((*cues, *shading), SIGNS.values(), trusts, strict=True)
     return np.array(
         [0.0 if math.isnan(x) else trust * (x - sign.middle) / sign.rise for x, sign, trust in values]

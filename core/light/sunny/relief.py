@@ -27,7 +27,7 @@ MOUNTAINS = 12  # Degrees. Lower ridges shade less, and all this counts for less
 # Sun raises the log of the share that is new by at least this, and each unit is worth these log-odds.
 USUAL_NOVELTY, BY_NOVELTY = 1.0, 4.0
 LEAST_NOVELTY, MOST_NOVELTY = 0.0, 1.5
-LEAST_ODDS = -4
+LEAST_ODDS, NEGLIGIBLE = -4, 0.05
 # Near the camera, brightness says more. The weight is whole from this distance on.
 NEAR_WEIGHT, FAR = 0.6, 0.1
 
@@ -66,10 +66,11 @@ class Reach:
     def odds(self, level: Floats, sun: Floats) -> Floats:
         """(p,) log-odds, at most 0, that the sun reaches the cells of a frame with this log brightness."""
         by_height = min((math.degrees(math.asin(min(sun[2], 1))) - float(self.ridge[0])) / DEGREES, HIGH_SUN)
-        odds = np.full(self.weight.shape, by_height, f32)
-        if self.template.any():
+        darkest = by_height + BY_NOVELTY * (LEAST_NOVELTY - USUAL_NOVELTY)
+        odds = np.array(by_height, f32)
+        if self._say * math.log1p(math.exp(-darkest)) > NEGLIGIBLE:
             novelty = self.novelty(self.relief(level)) - self.usual
-            odds += BY_NOVELTY * (novelty.clip(LEAST_NOVELTY, MOST_NOVELTY) - USUAL_NOVELTY)
+            odds = odds + BY_NOVELTY * (novelty.clip(LEAST_NOVELTY, MOST_NOVELTY) - USUAL_NOVELTY)
         return np.ravel(self.weight * np.maximum(-np.log1p(np.exp(-odds)), LEAST_ODDS))
 
     def relief(self, level: Floats) -> Floats:
@@ -81,6 +82,11 @@ class Reach:
         """The log of the share of each region's relief that no multiple of the template explains."""
         own, shared = self._region(relief * relief), self._region(relief * self.template)
         return np.asarray(np.log((np.maximum(own - shared * shared / self._power, 0) + NOISE) / (own + FLAT)))
+
+    @cached_property
+    def _say(self) -> float:
+        """The most weight that a frame's relief has anywhere."""
+        return float(self.weight.max() * self.template.any())
 
     @cached_property
     def _nearby(self) -> Callable[[Floats], Floats]:

@@ -134,7 +134,7 @@ def label_frame(
         greys = {name: to_grey(small) for name, small in thumbnails.items()}
         details = {name: texture(grey) for name, grey in greys.items()}
         record = replace(record, pixels=fingerprint(greys[newest]))
-        signs = Signs.of(thumbnails[newest], look)
+        signs = Signs(thumbnails[newest], look)
         is_night = labellers[newest].setting.night.is_night(signs, math.degrees(math.asin(sun[2])))
         views, time = {name: item.view for name, item in labellers.items()}, record.time or 0
         matches = {} if is_night else _matches(views, details, look, time)

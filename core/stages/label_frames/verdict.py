@@ -59,7 +59,7 @@ class Examiner:
         if self._clock is None or self._timing is None:
             return 0
         known = float(self._timing.hours(np.array([time]))[0])
-        if not (hours := known or self._clock.likeliest(thumbnail, time, sun)):
+        if not (hours := known or (0 if own.recurs else self._clock.likeliest(thumbnail, time, sun))):
             return 0
         [other_sun] = suns_after(sun, np.array([hours]), self._timing.pole)
         odds = odds_of_other_sun(meter, thumbnail, time, other_sun, own)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ...frames.views import FEWEST_FRAMES, Picture
 from ...results.ledger import Record, digest
 from ...results.manifest import Notice
 from ...sun import elevation, elevations_at
+from ...threads import on_spare_cores
 from .. import decoding
 from ..list_frames.backlog import Job, is_daytime
 
@@ -28,6 +30,7 @@ NIGHT_SAMPLE = 36
 # Enough of the last frames for a camera that has just been re-aimed to show its new view.
 LATEST = 2 * FEWEST_FRAMES
 MOST_ATTEMPTS = 4
+FILES_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
     photos = [index for index in pictures if index not in cards or len(pictures) - len(cards) < FEWEST_FRAMES]
     if not photos:
         return Survey({}, rejected, None, [])
-    signs = {index: Signs.of(picture.thumbnail, picture.look) for index, picture in pictures.items()}
+    signs = {index: Signs(picture.thumbnail, picture.look) for index, picture in pictures.items()}
     night = NightCheck.learn(times[photos], [signs[index] for index in photos], height[photos])
     darkness = np.array([night.darkness(signs[index]) for index in photos])
     place, zone = (job.recipe["latitude"], job.recipe["longitude"]), parse_zone(job.recipe["timezone"])
@@ -119,27 +122,24 @@ class _Sample:
         self.job = job
         self.records: dict[int, Record] = {}
         self.pictures: dict[int, Picture] = {}
-        self._by_digest: dict[str, Picture] = {}
 
     def take(self, indices: Integers) -> None:
         new = [index for index in dict.fromkeys(indices.tolist()) if index not in self.records]
-        for index, data in zip(
-            new, decoding.read_all([self.job.frames[index] for index in new]), strict=True
-        ):
-            record = self.job.ticket.record(self.job.frames[index])
-            try:
-                self.records[index] = self._look_at(index, record, data)
-            except decoding.FRAME_FAULTS as error:
-                self.records[index] = decoding.faulted(record, error)
+        files = zip(new, decoding.read_all([self.job.frames[index] for index in new]), strict=True)
+        while some := list(islice(files, FILES_AT_ONCE)):
+            on_spare_cores(lambda file: self._look_at(*file), some)
 
-    def _look_at(self, index: int, record: Record, data: bytes | Exception) -> Record:
-        if not isinstance(data, bytes):
-            raise data
-        key = digest(data)
-        if key not in self._by_digest:
-            self._by_digest[key] = picture_of(data, self.job.recipe["max_size"])
-        self.pictures[index] = replace(self._by_digest[key], time=record.time or 0)
-        return replace(record, digest=key, pixels=fingerprint(to_grey(self.pictures[index].thumbnail)))
+    def _look_at(self, index: int, data: bytes | Exception) -> None:
+        record = self.job.ticket.record(self.job.frames[index])
+        try:
+            if not isinstance(data, bytes):
+                raise data
+            picture = replace(picture_of(data, self.job.recipe["max_size"]), time=record.time or 0)
+        except decoding.FRAME_FAULTS as error:
+            self.records[index] = decoding.faulted(record, error)
+        else:
+            pixels, self.pictures[index] = fingerprint(to_grey(picture.thumbnail)), picture
+            self.records[index] = replace(record, digest=digest(data), pixels=pixels)
 
     def distinct(self) -> tuple[dict[int, Picture], dict[int, Record]]:
         """The first picture with each content and time, and the records of all other frames."""

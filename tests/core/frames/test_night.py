@@ -18,7 +18,7 @@ NIGHTS = ["dark", *scenes.LIT_NIGHTS]
 
 
 def signs_of(images):
-    return [Signs.of(image, Look.of(image)) for image in images]
+    return [Signs(image, Look.of(image)) for image in images]
 
 
 def find_darkness(times, signs, height):
