@@ -1,13 +1,13 @@
 """The files of a camera, loose or in zips, and what can be read from their first bytes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from .. import storage
 from ..storage import Entry
-from . import names, zips
+from . import zips
 from .faults import BadFrame, check_bytes
 from .limits import MAX_FRAME_BYTES
 from .times import exif
@@ -17,22 +17,15 @@ _T = TypeVar("_T")
 _HEAD_BYTES, _GLANCE_BYTES = 128 * 1024, 1024
 
 
-class Clocks(NamedTuple):
-    """The times in a picture's EXIF: by the camera's own clock, and by GPS."""
-
-    clock: datetime | None = None
-    gps: datetime | None = None
-
-
 @dataclass(slots=True)
 class Item:
     """A file, or a zip's member, with what has been found out about it so far.
 
     Attributes:
         path: from the name of the camera's root down; a member's is ``zip/member``.
-        form: the form of its name, if that gives a time, which is `named`.
+        path_time, pattern: the time that its path gives, and the pattern that read it.
         rest: the path without its stamp.
-        moment, source: the best evidence for its time, and where that was found.
+        moment, source: the time that is used, and where that was found.
         fault: why it cannot be used.
     """
 
@@ -40,13 +33,13 @@ class Item:
     path: str
     member: str | None = None
     place: zips.Member | None = None
-    form: str | None = None
-    named: datetime | None = None
+    pattern: str | None = None
+    path_time: datetime | None = None
     rest: str = ""
     moment: datetime | None = None
     source: str | None = None
     fault: BadFrame | OSError | None = None
-    exif_times: Clocks | None = None
+    exif_times: exif.ExifTimes | None = None
 
     @property
     def name(self) -> str:
@@ -64,6 +57,13 @@ class Item:
     @property
     def size(self) -> int:
         return self.place.size if self.place else self.entry.size
+
+    @property
+    def problem(self) -> str | None:
+        """The reason under which it is skipped."""
+        if self.fault is None:
+            return None
+        return self.fault.reason if isinstance(self.fault, BadFrame) else "read_error"
 
     def check(self) -> None:
         """Raise BadFrame if the listing alone shows that it cannot be read."""
@@ -83,11 +83,11 @@ class Item:
 
         return self._from_header(decoding.exif_block)
 
-    def clocks(self) -> Clocks:
+    def read_exif_times(self) -> exif.ExifTimes:
         """Opens the picture, once. Raises BadFrame and OSError."""
         if self.exif_times is None:
             block = self.exif_block()
-            self.exif_times = Clocks(exif.clock_time(block), exif.gps_time(block))
+            self.exif_times = exif.ExifTimes(exif.clock_time(block), exif.gps_time(block))
         return self.exif_times
 
     def may_have_exif(self) -> bool:
@@ -134,17 +134,8 @@ def read_file(path: str, member: str | None, place: zips.Member | None) -> bytes
 
 
 def loose_item(entry: Entry, roots: Sequence[str]) -> Item:
-    """A file of the camera with these roots. Folders above its root are no evidence of anything."""
+    """A file of the camera with these roots. Folders above its root say nothing about it."""
     for root in roots:
         if entry.path.startswith(root) and entry.path[len(root) : len(root) + 1] in ("/", ""):
             return Item(entry, entry.path[root.rfind("/") + 1 :])
     return Item(entry, entry.path.rpartition("/")[2])
-
-
-def members(archive: Item) -> Iterator[Item]:
-    """The files in a zip that are not junk. Raises BadFrame and OSError."""
-    for member, place in zips.list_members(archive.entry.path):
-        # Some Windows tools write backslashes.
-        path = member.replace("\\", "/")
-        if not any(map(names.is_junk, path.split("/"))):
-            yield Item(archive.entry, f"{archive.path}/{path}", member, place)

@@ -27,6 +27,8 @@ _PICTURES = (
     *(".heic", ".heif", ".hif", ".avif"),
 )
 _EXTENSION = re.compile(r"\.(\d*[a-y][^.]*|7z|z01|zst|zipx)$")
+# A bare time stamp holds at least a date.
+_DATE_DIGITS = len("20110809")
 _AMOS = re.compile(r"\d{8}_\d{6}(\.\w+)?")
 _DATED = re.compile(r"(19|20)\d\d[-_.](0[1-9]|1[0-2])([-_.][0-3]\d)?(\.zip)?", re.IGNORECASE)
 
@@ -53,7 +55,7 @@ def is_picture(name: str) -> bool:
     if name.endswith(_PICTURES):
         return name not in (SKY_MASK, EXCLUDE_MASK)
     # Some download scripts save a frame under its bare time stamp.
-    return not _EXTENSION.search(name) and sum(map(str.isdigit, name)) >= 8
+    return not _EXTENSION.search(name) and sum(map(str.isdigit, name)) >= _DATE_DIGITS
 
 
 def is_amos(name: str) -> bool:

@@ -1,83 +1,89 @@
 """What the user should know about how a camera's files were read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC
 
 from . import names
-from .cameras.finding import Camera
+from .conventions import Conventions
 from .items import Item
-from .times.evidence import SLACK_SECONDS
-from .times.habits import Habits
-from .unread_files import Tally, describe_passed
+from .times.sources import SLACK_SECONDS
+from .times.utc import gap, wall_gap
+from .unread_files import count_unread, describe_unread
 
 # So many pictures with one time are a series whose names hold its start.
 _FEWEST_STUCK = 10
 
 
-def remark_on(items: Sequence[Item], habits: Habits, *, is_whole: bool) -> None:
-    """Keep in `habits` what later notices need of these items. `is_whole` if they are all that there are."""
+def keep_examples(items: Sequence[Item], examples: dict[str, str], *, is_whole: bool) -> None:
+    """Keep what later notices need of these items. `is_whole` if they are all that there are."""
     usable = [item for item in items if item.moment and item.fault is None]
-    examples = {
-        "assumed_utc": next(filter(_is_zone_assumed, usable), None),
-        "times_table": next(filter(_is_overruled, usable), None),
-    }
-    for code, item in examples.items():
-        if item:
-            habits.remarks.setdefault(code, item.below)
+    for code, applies in (("assumed_utc", _is_zone_assumed), ("times_table", _is_overruled)):
+        if item := next(filter(applies, usable), None):
+            examples.setdefault(code, item.below)
         elif is_whole:
-            habits.remarks.pop(code, None)
+            examples.pop(code, None)
+    if item := next((item for item in items if item.fault and item.problem == "unset_clock"), None):
+        examples.setdefault("unset_clock", f"for {item.below} and any like it, {item.fault}")
     if len({item.moment for item in usable}) == 1 and len(usable) >= _FEWEST_STUCK:
-        habits.remarks["one_time"] = str(usable[0].moment)
-    elif usable and habits.remarks.get("one_time") != str(usable[-1].moment):
-        habits.remarks.pop("one_time", None)
+        examples["one_time"] = str(usable[0].moment)
+    elif usable and examples.get("one_time") != str(usable[-1].moment):
+        examples.pop("one_time", None)
 
 
-def notices(camera: Camera, habits: Habits, passed: Tally, complaints: list[str]) -> list[tuple[str, str]]:
+def notices(
+    known: Conventions, unread: list[str], complaints: list[str], *, has_zone: bool
+) -> list[tuple[str, str]]:
     """A code and a message for each thing worth telling, at most one to a code."""
-    remarks, table = habits.remarks, "list the true times in a times.csv"
-    # Other forms are read in the one order that anyone writes them in.
-    ordered = [p for p in habits.forms.settled if "%y" in p or ("%m" in p and p.find("%Y") > p.find("%m"))]
-    evidence = [trust.why for _, trust in sorted(habits.trusts.items()) if trust.why]
-    if example := remarks.get("times_table"):
-        evidence.append(f"times.csv disagrees with names such as {example}: times.csv was used")
-    if moment := remarks.get("one_time"):
-        evidence.append(f"every picture has the same time, {moment}: {table}")
-    told = {
-        "time_pattern": [doubt.advice(doubt.example) for doubt in habits.forms.doubts if doubt.is_felt]
-        + [
-            f"the names fit only one order of day, month and year, that of --time-pattern '{p}'"
-            for p in ordered
-        ],
-        "time_evidence": evidence,
-        "times_table": complaints,
-        "unset_clock": [f"{remarks['unset_clock']}: to use such frames, {table}"]
-        if "unset_clock" in remarks
-        else [],
-        "several_series": [advice for _, c in sorted(habits.choices.items()) if (advice := c.advice())],
-        "nothing_included": [
-            f"--include '{g}' matches no file"
-            for g, c in habits.choices.items()
-            if g != "*" and not c.by_marks
-        ],
-        "files_passed_over": [describe_passed(passed)] if passed else [],
-    }
-    if camera.timezone is None and (example := remarks.get("assumed_utc")):
-        told["assumed_utc"] = [
-            f"the time of {example} has no zone, and UTC was assumed: "
-            "give the zone of the camera's clock with --timezone or in the table"
-        ]
-    return [(code, "; ".join(dict.fromkeys(messages))) for code, messages in told.items() if messages]
+    told: dict[str, list[str]] = {}
+    for code, message in _messages(known, unread, complaints, has_zone):
+        told.setdefault(code, []).append(message)
+    return [(code, "; ".join(dict.fromkeys(messages))) for code, messages in told.items()]
+
+
+def _messages(
+    known: Conventions, unread: list[str], complaints: list[str], has_zone: bool
+) -> Iterator[tuple[str, str]]:
+    examples, use_table = known.examples, "list the true times in a times.csv"
+    for ambiguity in known.patterns.ambiguities:
+        if ambiguity.has_cost_frames:
+            yield "time_pattern", ambiguity.advice(ambiguity.example)
+    for pattern in known.patterns.certain:
+        # Other patterns have the one order that anyone writes them in.
+        if "%y" in pattern or 0 <= pattern.find("%m") < pattern.find("%Y"):
+            flag = f"--time-pattern '{pattern}'"
+            yield "time_pattern", f"the names fit only one order of day, month and year, that of {flag}"
+    for _, source in sorted(known.sources.items()):
+        if source.warning:
+            yield "time_evidence", source.warning
+    if name := examples.get("times_table"):
+        yield "time_evidence", f"times.csv disagrees with names such as {name}: times.csv was used"
+    if moment := examples.get("one_time"):
+        yield "time_evidence", f"every picture has the same time, {moment}: {use_table}"
+    for complaint in complaints:
+        yield "times_table", complaint
+    if cause := examples.get("unset_clock"):
+        yield "unset_clock", f"{cause}: to use such frames, {use_table}"
+    for _, choice in sorted(known.series.items()):
+        if advice := choice.advice():
+            yield "several_series", advice
+    for glob, choice in known.series.items():
+        if glob != "*" and not choice.by_product:
+            yield "nothing_included", f"--include '{glob}' matches no file"
+    if counts := count_unread(unread, [members for _, members in sorted(known.unread_members.items())]):
+        yield "files_passed_over", describe_unread(counts)
+    if not has_zone and (name := examples.get("assumed_utc")):
+        advice = "give the zone of the camera's clock with --timezone or in the table"
+        yield "assumed_utc", f"the time of {name} has no zone, and UTC was assumed: {advice}"
 
 
 def _is_zone_assumed(item: Item) -> bool:
     if item.moment is None or item.moment.tzinfo:
         return False
     if item.source == "exif" and item.exif_times and (gps := item.exif_times.gps):
-        return abs(item.moment.replace(tzinfo=UTC) - gps).total_seconds() > SLACK_SECONDS
+        return abs(gap(item.moment, gps, UTC)) > SLACK_SECONDS
     return item.source != "name" or not names.is_amos(item.name)
 
 
 def _is_overruled(item: Item) -> bool:
-    if item.source != "table" or not (item.named and item.moment):
-        return False
-    return item.named.replace(tzinfo=None) != item.moment.replace(tzinfo=None)
+    name, listed = item.path_time, item.moment
+    return bool(item.source == "table" and name and listed and wall_gap(name, listed))

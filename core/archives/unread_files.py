@@ -29,31 +29,32 @@ _KINDS = {
     ),
 }
 _KIND_OF = {extension: name for name, kind in _KINDS.items() for extension in kind.extensions.split()}
-_NAMED = 3
+# Enough for the user to find them by.
+_EXAMPLES = 3
 
-Tally = dict[str, tuple[int, list[str]]]
+UnreadFiles = dict[str, tuple[int, list[str]]]
 """For each kind, how many files there are and the first few."""
 
 
-def passed_kind(name: str) -> str | None:
+def unread_kind(name: str) -> str | None:
     """The kind of a file that may hold pictures but is not read."""
     _, dot, extension = name.rpartition(".")
     return _KIND_OF.get(extension.lower()) if dot else None
 
 
-def tally_passed(paths: Iterable[str], others: Iterable[Tally] = ()) -> Tally:
-    """Count the paths that are passed over, together with earlier counts."""
-    counts = [(kind, (1, [path])) for path in paths if (kind := passed_kind(path))]
-    total: Tally = {}
+def count_unread(paths: Iterable[str], others: Iterable[UnreadFiles] = ()) -> UnreadFiles:
+    """Count the files that are not read, together with earlier counts."""
+    counts = [(kind, (1, [path])) for path in paths if (kind := unread_kind(path))]
+    total: UnreadFiles = {}
     for kind, (count, examples) in [*counts, *(pair for other in others for pair in other.items())]:
         before, named = total.get(kind, (0, []))
-        total[kind] = (before + count, [*named, *examples][:_NAMED])
+        total[kind] = (before + count, [*named, *examples][:_EXAMPLES])
     return total
 
 
-def describe_passed(tally: Tally) -> str:
+def describe_unread(unread: UnreadFiles) -> str:
     parts = []
-    for kind, (count, examples) in sorted(tally.items()):
+    for kind, (count, examples) in sorted(unread.items()):
         listed = ", ".join(examples) + (
             f" and {count - len(examples):,} more" if count > len(examples) else ""
         )

@@ -48,7 +48,7 @@ class Folder:
 
     def __init__(self, root, timezone=None, **options):
         self.camera = Camera("1", 10.0, 20.0, timezone, (str(root),))
-        self.options, self.habits = options, None
+        self.options, self.conventions = options, None
 
     def write(self, files):
         """`files` are names with their content, or names alone."""
@@ -66,16 +66,21 @@ class Folder:
     def add(self, files):
         """Add files, and list just those with what is known so far, as a nightly run does."""
         wanted = list(map(storage.stat, self.write(files)))
-        return self._list(wanted=wanted, habits=self.habits)
+        return self._list(wanted=wanted, conventions=self.conventions)
 
     def again(self):
         """List all with what is known so far."""
-        return self._list(habits=self.habits)
+        return self._list(conventions=self.conventions)
 
     def _list(self, **options):
         listing = read_listing(self.camera, list_files(self.camera), **self.options | options)
-        self.habits = json.loads(json.dumps(listing.habits))
+        self.conventions = json.loads(json.dumps(listing.conventions))
         return listing
+
+
+def list_frames(camera, files, pattern=None):
+    """The frames in `files`, knowing nothing else of the camera."""
+    return read_listing(camera, list(files), pattern=pattern).frames
 
 
 def used(listing):

@@ -1,6 +1,6 @@
 """The few EXIF tags that matter here.
 
-This runs for every frame that has EXIF. Pillow's reader parses far more, and warns about damage.
+This runs for every frame that has EXIF. Pillow's reader takes twice as long, and warns about damage.
 """
 
 import math
@@ -8,10 +8,11 @@ import re
 import struct
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from typing import NamedTuple
 
 from ...errors import UsageError
 from ..cameras.zones import parse_zone
-from .stamps import parse_text
+from .paths.year_first import parse_text
 
 _ORIENTATION, _EXIF_DIRECTORY, _GPS_DIRECTORY = 0x0112, 0x8769, 0x8825
 # Each time with its offset, best first: when taken, when digitised, when last saved.
@@ -30,6 +31,13 @@ _MOST_CHARACTERS, _MOST_NUMBERS = 64, 3
 _Tags = dict[int, str | tuple[float, ...]]
 
 
+class ExifTimes(NamedTuple):
+    """A picture's time by the camera's own clock, and by GPS."""
+
+    clock: datetime | None = None
+    gps: datetime | None = None
+
+
 def orientation(block: bytes) -> int:
     """The EXIF orientation, 1 to 8. It is 1, upright, if the block is empty or damaged."""
     value = _numbers(_tags(block), _ORIENTATION)
@@ -38,7 +46,8 @@ def orientation(block: bytes) -> int:
 
 def clock_time(block: bytes) -> datetime | None:
     """When the camera's clock says that the picture was taken: naive, unless an offset is given."""
-    tags = _tags(block) | _directory(block, _EXIF_DIRECTORY)
+    tags = _tags(block)
+    tags |= _directory(block, _numbers(tags, _EXIF_DIRECTORY))
     # A camera whose clock was never set writes blanks or zeros.
     times = [(parse_text(_text(tags, time)), _text(tags, offset)) for time, offset in _TIME_TAGS]
     moment = next((moment for moment, _ in times if moment), None)
@@ -55,7 +64,8 @@ def clock_time(block: bytes) -> datetime | None:
 
 def gps_time(block: bytes) -> datetime | None:
     """The time of the GPS fix, in UTC."""
-    tags = _gps(block)
+    if not (tags := _gps(block)):
+        return None
     day, clock = parse_text(_text(tags, _GPS_DATE) + " 00:00:00Z"), _numbers(tags, _GPS_TIME)
     if day is None or len(clock) != 3 or not all(0 <= part <= 60 for part in clock):
         return None
@@ -80,7 +90,7 @@ def _degrees(parts: tuple[float, ...], side: str, negative: str) -> float:
 
 
 def _gps(block: bytes) -> _Tags:
-    tags = _directory(block, _GPS_DIRECTORY)
+    tags = _directory(block, _numbers(_tags(block), _GPS_DIRECTORY))
     return {} if _text(tags, _GPS_STATUS) == _NO_FIX else tags
 
 
@@ -92,8 +102,7 @@ def _numbers(tags: _Tags, tag: int) -> tuple[float, ...]:
     return value if isinstance(value := tags.get(tag), tuple) else ()
 
 
-def _directory(block: bytes, pointer: int) -> _Tags:
-    start = _numbers(_tags(block), pointer)
+def _directory(block: bytes, start: tuple[float, ...]) -> _Tags:
     return _tags(block, start[0]) if start and isinstance(start[0], int) else {}
 
 

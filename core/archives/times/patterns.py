@@ -1,12 +1,14 @@
-"""The user's own form of time stamp, written as for strptime.
+"""Time patterns, written as for strptime: the user's own, and those that are inferred.
 
-It is turned into a regular expression, which unlike strptime can be found anywhere in a name and
+A pattern is turned into a regular expression, which unlike strptime can be found anywhere in a name and
 does not depend on the locale.
 """
 
 import functools
 import re
+from calendar import isleap
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 from ...errors import UsageError
 from ..cameras.zones import parse_zone
@@ -22,16 +24,26 @@ _OTHERS = {
     "s": r"\d{9,10}(?:\d{3}){0,3}",
     "z": r"z|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|utc|gmt",
 }
-_ANY = "([^/]*?)"
+# What these match is no part of the stamp, so each is a group with no name.
+_KEPT = {"*": "([^/]*?)", "/": "(/)"}
 _NEEDED = {"year (%Y)": "Yy", "month (%m)": "mbj", "day (%d)": "dj", "hour (%H)": "HI"}
+# As in POSIX, 69 is 1969 and 68 is 2068.
+_PIVOT_YEAR = 1969
+# Unix time 0 is in 1969 west of Greenwich.
+_PLAUSIBLE_YEARS = range(1969, 2100)
+
+
+class PathTime(NamedTuple):
+    """What a path says: its time, the pattern that read it, and the path without the stamp."""
+
+    moment: datetime
+    pattern: str
+    rest: str
 
 
 @functools.lru_cache(maxsize=256)
 def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """The expression whose groups are named after the pattern's directives. Raises UsageError.
-
-    What each ``*`` passes over is a group with no name.
-    """
+    """The expression whose groups are named after the pattern's directives. Raises UsageError."""
     tokens = ["%b" if token == "%B" else token for token in re.findall(r"%.?|.", pattern, re.DOTALL)]
     used = [token[1:] for token in tokens if token[0] == "%" and token != "%%"]
     if fault := _fault(used):
@@ -47,7 +59,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
         elif name in _OTHERS:
             parts.append(f"(?P<{name}>{_OTHERS[name]})")
         else:
-            parts.append(_ANY if token == "*" else re.escape(token[0]))
+            parts.append(_KEPT.get(token) or re.escape(token[0]))
     # A match may not start or end in the middle of a number.
     edge = r"(?:(?<!\d)|(?!\d))"
     return re.compile(edge + "".join(parts) + edge, re.ASCII | re.IGNORECASE)
@@ -80,7 +92,7 @@ def moment_of(found: re.Match[str]) -> datetime:
     if digits := text.get("s"):
         # Whatever follows the nine or ten digits of the seconds comes in threes.
         return datetime.fromtimestamp(int(digits[: 9 + len(digits) % 3]), UTC)
-    year = int(text["Y"]) if "Y" in text else 1969 + (int(text["y"]) - 69) % 100
+    year = int(text["Y"]) if "Y" in text else _PIVOT_YEAR + (int(text["y"]) - _PIVOT_YEAR) % 100
     month = _MONTHS.index(text["b"][:3].lower()) + 1 if "b" in text else int(text.get("m", 1))
     try:
         zone = parse_zone(text["z"]) if "z" in text else None
@@ -90,24 +102,34 @@ def moment_of(found: re.Match[str]) -> datetime:
     minute, second = int(text.get("M", 0)), int(text.get("S", 0))
     moment = datetime(year, month, int(text.get("d", 1)), hour, minute, second, tzinfo=zone)
     if "j" in text:
-        moment = moment.replace(month=1, day=1) + timedelta(days=int(text["j"]) - 1)
-        if moment.year != year:
+        if not 1 <= int(text["j"]) <= 365 + isleap(year):
             raise ValueError(f"{year} has no day {text['j']}")
+        return moment.replace(month=1, day=1) + timedelta(days=int(text["j"]) - 1)
     return moment
+
+
+def plausible_moment(found: re.Match[str] | None) -> datetime | None:
+    """The time that a pattern found, if it found one that a camera's clock could show."""
+    try:
+        return moment if found and (moment := moment_of(found)).year in _PLAUSIBLE_YEARS else None
+    except ValueError:
+        return None
+
+
+def moment_in(path: str, pattern: str) -> datetime | None:
+    """The plausible time that a pattern reads in a path, if any."""
+    return plausible_moment(find_pattern(pattern, path))
 
 
 def rest_of(found: re.Match[str]) -> str:
     """The path without the stamp that a pattern found. Its folders stay apart."""
-    kept = "".join(found[index] if index else "/" for index in _passed_over(found.re))
+    kept = "".join(map(found.group, _unnamed_groups(found.re)))
     return f"{found.string[: found.start()]}{kept}_{found.string[found.end() :]}"
 
 
 @functools.lru_cache(maxsize=256)
-def _passed_over(expression: re.Pattern[str]) -> list[int]:
-    """In order, the number of each group that stands for a ``*``, and 0 for each slash."""
-    unnamed = (n for n in range(1, expression.groups + 1) if n not in expression.groupindex.values())
-    marks = re.findall(re.escape(_ANY) + "|/", expression.pattern)
-    return [next(unnamed) if mark == _ANY else 0 for mark in marks]
+def _unnamed_groups(expression: re.Pattern[str]) -> list[int]:
+    return [n for n in range(1, expression.groups + 1) if n not in expression.groupindex.values()]
 
 
 def hour_of_day(hour: int, half: str | None) -> int:

@@ -1,6 +1,6 @@
 """What is learnt of a camera keeps its stored form, since manifests outlive the code that wrote them."""
 
-from heliomask.core.archives.times.habits import Habits
+from heliomask.core.archives.conventions import Conventions
 
 STORED = {
     "roots": ["00000001"],
@@ -39,4 +39,4 @@ STORED = {
 
 
 def test_every_stored_key_is_read_and_written_again():
-    assert Habits.from_json(STORED).to_json() == STORED
+    assert Conventions.from_json(STORED).to_json() == STORED

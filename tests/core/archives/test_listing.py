@@ -12,7 +12,8 @@ from heliomask.core import storage
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
 from heliomask.core.archives.faults import BadFrame
 from heliomask.core.archives.limits import MAX_FRAME_BYTES
-from heliomask.core.archives.listing import list_files, list_frames, read_frame
+from heliomask.core.archives.listing import list_files, read_frame
+from support.listing import list_frames
 from support.shared import DATA, needs_shared_data
 
 NOON = 1_366_286_400  # 2013-04-18 12:00 UTC

@@ -6,7 +6,8 @@ import pytest
 
 from heliomask.core.archives.cameras.zones import parse_zone, zone_name
 from heliomask.core.archives.faults import BadFrame
-from heliomask.core.archives.times.stamps import check_pattern, resolve
+from heliomask.core.archives.times.patterns import compile_pattern
+from heliomask.core.archives.times.utc import resolve
 from heliomask.core.errors import UsageError
 from support.listing import PLAIN, Folder, picture
 
@@ -150,7 +151,7 @@ def test_a_pattern_that_gives_no_date_is_not_swapped_round(frame_time):
 )
 def test_unusable_patterns_are_refused(pattern):
     with pytest.raises(UsageError, match="time pattern"):
-        check_pattern(pattern)
+        compile_pattern(pattern)
 
 
 def test_zone_spellings():

@@ -1,21 +1,28 @@
-"""Every way in which the numbers of one path could spell a time, each as a pattern."""
+"""Every pattern by which the numbers of one path could be a time."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
-from .patterns import MONTH, WIDTHS, find_pattern
+from ..patterns import MONTH, WIDTHS, find_pattern
 
 # An escape such as %3A is a separator, though it holds a digit.
 _TOKEN = re.compile(rf"%[23][0a]|(\d+|(?<![a-z]){MONTH}(?![a-z]))", re.ASCII | re.IGNORECASE)
 # Commonest first, which is the order in which they are suggested.
 _DATES = ("Ymd", "dmY", "mdY", "Yj", "ymd", "dmy", "mdy")
-_TIMES = ("HMS", "HM", "H")
+# The orders in which fields are written. A * passes over numbers, such as a channel's.
+_DATE_FIRST = [date + time for date in _DATES for time in ("HMS", "HM", "H", "*HMS", "*HM")]
+_TIME_FIRST = [time + date for time in ("HMS", "HM") for date in ("Ymd", "dmY", "mdY")]
+_CTIME = "mdHMSY"
+# The years 1995 to 2033, in seconds down to nanoseconds.
 _UNIX = re.compile(r"(1\d|[89])\d{8}(\d{3}){0,3}")
 # Hundredths, thousandths or millionths may follow a time's seconds with no mark between.
 _FRACTION_DIGITS = (2, 3, 6)
+# After a date and time in one number, nothing else can be meant, so any length up to nanoseconds will do.
+_MOST_FRACTION_DIGITS = 9
+_LONGEST_UNIT = len("min")
 _UNIT = re.compile(r"(h|hr|m|min|[^\W\x00-\x7f]+)[-_ ]?", re.IGNORECASE)
 _ENDING = re.compile(
     r"""(?P<fraction> [.,]\d{1,9} )?
@@ -31,7 +38,7 @@ _MOST_TOKENS = 24
 
 
 @dataclass(frozen=True)
-class Spelling:
+class Candidate:
     """A pattern that finds a time in a path.
 
     Attributes:
@@ -49,7 +56,7 @@ class Spelling:
     splits: int = 0
     skips: int = 0
 
-    def is_rival_of(self, other: "Spelling") -> bool:
+    def is_rival_of(self, other: "Candidate") -> bool:
         """Whether both read the same numbers, and agree on whether the date or the time comes first."""
         return self.starts == other.starts and (self.fields[0] == "H") == (other.fields[0] == "H")
 
@@ -62,39 +69,27 @@ class _Number(NamedTuple):
     fields: str
 
 
-def spellings(path: str) -> list[Spelling]:
+def candidates(path: str) -> list[Candidate]:
     """The ways to read `path`, judged by the lengths of its numbers and not yet by their values."""
     tokens = [found for found in _TOKEN.finditer(path) if found[1]][-_MOST_TOKENS:]
-    layouts = [[_Number(*token.span(), "s")] for token in tokens if _UNIX.fullmatch(token[0])]
-    for first in range(len(tokens)):
-        layouts.extend(_layouts(tokens[first:]))
-    found = (_spelling(path, numbers, tokens) for numbers in layouts)
-    return [spelling for spelling in found if spelling]
-
-
-def _layouts(tokens: list[re.Match[str]]) -> Iterator[list[_Number]]:
-    """The stamps that begin at the first token."""
-    for date in _DATES:
-        for time in _TIMES:
-            yield from _fill(date + time, tokens)
-        for day in _fill(date, tokens):
-            for time in _TIMES[:2]:
-                for start in range(len(day) + 1, len(tokens)):
-                    yield from (day + clock for clock in _fill(time, tokens[start:]))
-    # The time may come first, or in the middle as C's ctime has it.
-    for order in ("HMSYmd", "HMSdmY", "HMSmdY", "HMYmd", "HMdmY", "HMmdY", "mdHMSY"):
-        for numbers in _fill(order, tokens):
-            is_in_one_part = "/" not in tokens[0].string[numbers[0].start : numbers[-1].end]
-            if is_in_one_part and (order[0] == "H" or numbers[0].fields == "b"):
-                yield numbers
+    stamps = [[_Number(*token.span(), "s")] for token in tokens if _UNIX.fullmatch(token[0])]
+    for first, order in product(range(len(tokens)), [*_DATE_FIRST, *_TIME_FIRST, _CTIME]):
+        for numbers in _fill(order, tokens[first:]):
+            is_in_one_name = "/" not in path[numbers[0].start : numbers[-1].end]
+            if order in _DATE_FIRST or (is_in_one_name and (order != _CTIME or numbers[0].fields == "b")):
+                stamps.append(numbers)
+    return [found for numbers in stamps if (found := _candidate(path, numbers, tokens))]
 
 
 def _fill(fields: str, tokens: list[re.Match[str]]) -> Iterator[list[_Number]]:
     """The ways to share `fields` among the first few tokens, in order."""
     if not fields:
         yield []
+    elif fields[0] == "*":
+        for skipped in range(1, len(tokens)):
+            yield from _fill(fields[1:], tokens[skipped:])
     elif tokens:
-        for count in range(1, len(fields) + 1):
+        for count in range(1, len(fields.partition("*")[0]) + 1):
             if held := _held(fields[:count], tokens[0][0]):
                 for rest in _fill(fields[count:], tokens[1:]):
                     yield [_Number(*tokens[0].span(), held), *rest]
@@ -107,11 +102,11 @@ def _held(fields: str, text: str) -> str | None:
     spare = len(text) - sum(WIDTHS[field] for field in fields)
     if spare == 0 or (spare == -1 and fields in ("m", "d", "H", "M", "S")):
         return fields
-    is_whole = len(fields) > len("HMS") and 0 < spare <= 9
+    is_whole = len(fields) > len("HMS") and 0 < spare <= _MOST_FRACTION_DIGITS
     return fields + "f" if fields.endswith("HMS") and (is_whole or spare in _FRACTION_DIGITS) else None
 
 
-def _spelling(path: str, numbers: list[_Number], tokens: list[re.Match[str]]) -> Spelling | None:
+def _candidate(path: str, numbers: list[_Number], tokens: list[re.Match[str]]) -> Candidate | None:
     clock = [number for number in numbers if set(number.fields) & set("HMS")]
     marks = [path[before.end : after.start] for before, after in pairwise(clock)]
     read = {number.start for number in numbers}
@@ -125,17 +120,13 @@ def _spelling(path: str, numbers: list[_Number], tokens: list[re.Match[str]]) ->
     for is_exact in (False, True):
         pattern = _pattern(path, numbers, is_exact)
         found = find_pattern(pattern, path)
-        if found and all(found.start(_letter(found, number)) == number.start for number in numbers):
+        if found and {found.start(letter) for letter in found.re.groupindex} >= read:
             fields = "".join(number.fields for number in numbers).replace("f", "")
             is_bare = len(clock) <= 1 and all(number.fields[0] == "H" for number in clock)
-            return Spelling(
+            return Candidate(
                 pattern, fields, frozenset(read), is_bare, "".join(marks).count("/"), len(skipped)
             )
     return None
-
-
-def _letter(found: re.Match[str], number: _Number) -> str:
-    return number.fields[0] if number.fields[0] in found.re.groupindex else "I"
 
 
 def _is_clock(clock: list[_Number], marks: list[str]) -> bool:
@@ -143,7 +134,7 @@ def _is_clock(clock: list[_Number], marks: list[str]) -> bool:
     within = [mark for mark in marks if "/" not in mark]
     if not within:
         return True
-    if any(len(number.fields) > 1 for number in clock) or any(len(mark) > 3 for mark in within):
+    if any(len(number.fields) > 1 for number in clock) or any(len(mark) > _LONGEST_UNIT for mark in within):
         return False
     return all(map(_UNIT.fullmatch, within)) or (len(set(within)) == 1 and not within[0].isalpha())
 
@@ -164,7 +155,10 @@ def _is_date(path: str, numbers: list[_Number]) -> bool:
 
 
 def _pattern(path: str, numbers: list[_Number], is_exact: bool) -> str:
-    """`is_exact` keeps the text around the numbers, for a path in which they would be found too early."""
+    """The pattern that reads these numbers.
+
+    `is_exact` keeps the text around the numbers, for a path in which they would be found too early.
+    """
     parts = [_literal(path[: numbers[0].start].rpartition("/")[2])] if is_exact else []
     for number, following in zip(numbers, [*numbers[1:], None], strict=True):
         parts += [f"%{field}" for field in number.fields]

@@ -70,7 +70,7 @@ def test_forms_with_one_reading(tmp_path, form):
     listing = folder.read(names(form, TIMES[::3]))
     assert times(listing) == seconds(TIMES[::3])
     for frame in listing.frames[:2]:
-        assert stamp_of_path(frame.path, None, listing.habits) == frame.stamp
+        assert stamp_of_path(frame.path, None, listing.conventions) == frame.stamp
     # A new file is read by what is known, though alone it may have two readings.
     new = START.replace(year=2014)
     night = folder.add(names(form, [new]))
@@ -213,7 +213,7 @@ def test_only_the_root_and_what_is_below_it_count(tmp_path):
     assert times(Folder(tmp_path / "2013-05-03").read(["14-32-43.jpg"])) == seconds([START])
     listing = Folder(tmp_path / "2014-05-03" / "cam").read(["14-32-43.jpg"])
     assert problems(listing) == ["no_time"]
-    assert stamp_of_path(listing.frames[0].path, None, listing.habits) is None
+    assert stamp_of_path(listing.frames[0].path, None, listing.conventions) is None
 
 
 def test_forms_mix_and_zips_are_folders(tmp_path):
@@ -224,6 +224,6 @@ def test_forms_mix_and_zips_are_folders(tmp_path):
     # The zip is not opened again.
     (tmp_path / "2013-05-03.zip").rename(tmp_path / ".hidden")
     assert times(folder.add(names("%Y/%j/%H%M%S.jpg", TIMES[20:]))) == seconds(TIMES[20:])
-    assert stamp_of_path("2013-05-03.zip/14-32-43.jpg", None, folder.habits) == "2013-05-03T14:32:43"
+    assert stamp_of_path("2013-05-03.zip/14-32-43.jpg", None, folder.conventions) == "2013-05-03T14:32:43"
     (tmp_path / ".hidden").rename(tmp_path / "2013-05-03.zip")
     assert times(folder.again()) == seconds(TIMES)

@@ -9,8 +9,8 @@ from ...errors import UsageError
 from ..cameras import text
 from ..faults import BadFrame
 from ..items import Item
-from . import stamps
-from .forms import Forms, learn_forms
+from .paths.inference import InferredPatterns, infer_patterns
+from .paths.year_first import parse_text
 
 # Headings in lower case and without marks or an exiftool group, best first.
 _FILE = ("sourcefile", "filepath", "path", "relativepath", "file", "filename", "frame", "image", "name")
@@ -19,10 +19,13 @@ _TIME = (
     *("subsecdatetimeoriginal", "datetimeoriginal", "gpsdatetime", "createdate", "modifydate"),
 )
 _OFFSET = ("offsettimeoriginal", "offsettime", "offset")
+_SLASH_IN_DATE = re.compile(r"(?<=\d)/(?=\w)|(?<=\w)/(?=\d)")
+# A longer cell has the date as well.
+_LONGEST_TIME_OF_DAY = len("10:32:43.000 PM")
 
 
 @dataclass
-class Timetable:
+class ListedTimes:
     """Times by a file's name, each with the folders that its row gave, and what could not be used."""
 
     rows: dict[str, list[tuple[list[str], datetime]]] = field(default_factory=dict)
@@ -33,40 +36,31 @@ class Timetable:
         *folders, name = path.lower().split("/")
         best: dict[int, set[datetime]] = {}
         for given, moment in self.rows.get(name, ()):
-            shared = min(len(given), len(folders))
             # The root's own name may have changed since the table was written.
-            if given[len(given) - shared :][1:] == folders[len(folders) - shared :][1:] and (
-                shared == 0 or shared == len(folders) or given[-shared] == folders[-shared]
-            ):
-                best.setdefault(shared, set()).add(moment)
+            if all(one == other for one, other in zip(given[::-1], folders[:0:-1], strict=False)):
+                best.setdefault(min(len(given), len(folders)), set()).add(moment)
         moments = best[max(best)] if best else {None}
         if len(moments) > 1:
             raise BadFrame("ambiguous_time", f"times.csv gives {len(moments)} times for this file")
         return next(iter(moments))
 
 
-def read_timetables(tables: Sequence[Item]) -> Timetable:
+def read_times_tables(tables: Sequence[Item]) -> ListedTimes:
     """All of a camera's tables as one. A row's path starts from its table's folder. Raises OSError."""
-    merged = Timetable()
+    merged = ListedTimes()
     for table in tables:
         try:
             cells = _cells(table)
         except (UsageError, BadFrame) as error:
             merged.complaints.append(f"{table.below} was not used: {error}")
             continue
-        # The times are read as names are, so that their form may be any that the rows settle.
-        spelt = {time: "/" + re.sub(r"(?<=\d)/(?=\w)|(?<=\w)/(?=\d)", "-", time) for _, _, time in cells}
-        moments = {time: stamps.parse_text(time) for time in spelt}
-        forms = learn_forms(Forms(), sorted(spelt[time] for time in spelt if not moments[time]))
-        home, unread = table.path.lower().split("/")[:-1], []
+        moments = _read_times({time for _, _, time in cells})
+        home, unread = table.path.lower().split("/")[1:-1], []
         for line, file, time in cells:
-            reading = None if moments[time] else forms.read_learnt(spelt[time])
-            if moment := reading.moment if reading else moments[time]:
-                *folders, name = [
-                    part for part in re.split(r"[/\\]", file.lower()) if part not in ("", ".")
-                ] or [""]
-                is_below = home[1:] and home[-1] not in folders
-                merged.rows.setdefault(name, []).append((home[1:] + folders if is_below else folders, moment))
+            if moment := moments[time]:
+                *folders, name = [p for p in re.split(r"[/\\]", file.lower()) if p not in ("", ".")] or [""]
+                is_below = home and home[-1] not in folders
+                merged.rows.setdefault(name, []).append((home + folders if is_below else folders, moment))
             else:
                 unread.append((line, time))
         if unread:
@@ -75,6 +69,14 @@ def read_timetables(tables: Sequence[Item]) -> Timetable:
                 f"in line {unread[0][0]}: write it as 2013-05-03 22:32:43"
             )
     return merged
+
+
+def _read_times(cells: set[str]) -> dict[str, datetime | None]:
+    """Times are read as names are, so they may follow any pattern that the rows make certain."""
+    moments = {cell: parse_text(cell) for cell in cells}
+    as_paths = {cell: "/" + _SLASH_IN_DATE.sub("-", cell) for cell in cells if not moments[cell]}
+    inferred = infer_patterns(InferredPatterns(), sorted(as_paths.values()), {})
+    return moments | {cell: found.moment for cell, path in as_paths.items() if (found := inferred.read(path))}
 
 
 def _cells(table: Item) -> list[tuple[int, str, str]]:
@@ -107,12 +109,9 @@ def _cells(table: Item) -> list[tuple[int, str, str]]:
 
     def time(row: list[str]) -> str:
         clock = cell(row, times)
-        whole = f"{cell(row, dates)} {clock}".strip() if len(clock) <= len("10:32:43.000 PM") else clock
-        is_naive = (moment := stamps.parse_text(whole)) and not moment.tzinfo
-        return (
-            whole + (cell(row, offsets) or "Z" * ("utc" in headings[(times or dates)[0]]))
-            if is_naive
-            else whole
-        )
+        whole = f"{cell(row, dates)} {clock}".strip() if len(clock) <= _LONGEST_TIME_OF_DAY else clock
+        if (moment := parse_text(whole)) and not moment.tzinfo:
+            return whole + (cell(row, offsets) or ("Z" if "utc" in headings[(times or dates)[0]] else ""))
+        return whole
 
     return [(line, cell(row, files), found) for line, row in rows if (found := time(row))]

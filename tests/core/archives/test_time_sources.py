@@ -9,7 +9,7 @@ import pytest
 from heliomask.core.archives.images import decoding
 from heliomask.core.archives.listing import stamp_of_path
 from heliomask.core.archives.times import exif
-from heliomask.core.archives.times.stamps import resolve
+from heliomask.core.archives.times.utc import resolve
 from support.listing import PLAIN, START, Folder, moments, picture, problems, seconds, times, told, used
 
 TIMES = moments(16, days=16)
@@ -72,7 +72,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_best_evidence_is_used_and_named(tmp_path, case):
+def test_the_best_source_is_used_and_named(tmp_path, case):
     name, content, zone, source, said = CASES[case]
     written = files(name, content)
     folder, last = Folder(tmp_path / "c", zone), dict([written.popitem()])
@@ -83,7 +83,7 @@ def test_the_best_evidence_is_used_and_named(tmp_path, case):
     for frame in listing.frames:
         assert (frame.source, resolve(frame.stamp, ZoneInfo(zone or "UTC"))) == (source, frame.time)
     first = listing.frames[0]
-    assert stamp_of_path(first.path, None, listing.habits) == (first.stamp if source == "name" else None)
+    assert stamp_of_path(first.path, None, listing.conventions) == (first.stamp if source == "name" else None)
     night = folder.add(last)
     assert (times(night), night.revised, night.notices) == (seconds(TIMES[-1:]), False, listing.notices)
 

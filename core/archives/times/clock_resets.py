@@ -1,5 +1,6 @@
 """Clocks that were never set, or that started again from their maker's date when the power failed."""
 
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -7,11 +8,15 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from .. import names
+from ..faults import BadFrame
 from ..items import Item
 
 # Clocks count from 1900, 1904, 1970 or 1980, and no digital camera is that old.
 _LAST_UNSET_YEAR = 1980
-_MILLENNIUM = date(2000, 1, 1).toordinal()
+# The commonest year to restart from.
+_MILLENNIUM = 2000
+# A clock that restarts at midnight in one zone may show the day before, or wait a day for a picture.
+_SLACK_DAYS = 1
 # Frames further apart than this belong to different spans.
 _GAP_DAYS = 366
 # A span that begins on another New Year's Day is suspect only if it is this short, and this long ago.
@@ -40,21 +45,26 @@ class Restart(NamedTuple):
 
 
 @dataclass
-class Calendar:
+class ClockHistory:
     """The dates that a camera's frames have had. `latest` is the last path timed by EXIF, and its day."""
 
     spans: list[Span] = field(default_factory=list)
     restarts: list[Restart] = field(default_factory=list)
     latest: tuple[str, int] | None = None
 
-    def is_false(self, day: int) -> bool:
-        """Whether a day lies in a span that a restarted clock gave."""
-        return any(span.first <= day <= span.last and _is_false(span, self.spans) for span in self.spans)
+    @functools.cached_property
+    def false_spans(self) -> list[Span]:
+        """The spans that a restarted clock gave."""
+        following = [*self.spans[1:], None]
+        return [span for span, after in zip(self.spans, following, strict=False) if _is_false(span, after)]
 
-    def has_restarted(self, item: Item, day: int) -> bool:
-        return item.source == "exif" and any(
-            item.path >= restart.path and restart.first <= day < restart.reached for restart in self.restarts
-        )
+    def is_false(self, day: int) -> bool:
+        return any(span.first <= day <= span.last for span in self.false_spans)
+
+    def rules_out(self, item: Item, moment: datetime) -> bool:
+        day = moment.toordinal()
+        has_restarted = any(item.path >= path and first <= day < end for path, first, end in self.restarts)
+        return self.is_false(day) or (item.source == "exif" and has_restarted)
 
 
 def is_unset(moment: datetime) -> bool:
@@ -62,14 +72,30 @@ def is_unset(moment: datetime) -> bool:
     return moment.year <= _LAST_UNSET_YEAR
 
 
-def learn_calendar(known: Calendar, items: Sequence[Item], is_pattern_given: bool) -> Calendar:
-    """`known` with the dates of more items, which are in the order of their paths."""
+def skip_clock_resets(items: Sequence[Item], known: ClockHistory, *, is_pattern_given: bool) -> ClockHistory:
+    """Take the time from items whose clock was not set, and return `known` with the dates of all.
+
+    The items are in the order of their paths.
+    """
+    dated = [(item, item.moment) for item in items if item.moment and item.problem != "other_series"]
+    history = _with_dates(known, dated, is_pattern_given)
+    has_resets = bool(history.false_spans or history.restarts)
+    for item, moment in dated:
+        if item.source != "table" and (is_unset(moment) or (has_resets and history.rules_out(item, moment))):
+            cause = f"the clock was not set, or had restarted: it showed {moment.replace(tzinfo=None)}"
+            item.moment, item.source, item.fault = None, None, BadFrame("unset_clock", cause)
+    return history
+
+
+def _with_dates(
+    known: ClockHistory, dated: list[tuple[Item, datetime]], is_pattern_given: bool
+) -> ClockHistory:
     days: dict[int, bool] = {}
-    restarts, latest = list(known.restarts), None
-    for item in items:
-        if item.moment is None or is_unset(item.moment):
+    restarts, latest = set(known.restarts), None
+    for item, moment in dated:
+        if is_unset(moment):
             continue
-        day = item.moment.toordinal()
+        day = moment.toordinal()
         if day not in days:
             is_own_name = item.source == "name" and not (is_pattern_given or names.is_amos(item.name))
             days[day] = item.source == "exif" or is_own_name
@@ -77,11 +103,11 @@ def learn_calendar(known: Calendar, items: Sequence[Item], is_pattern_given: boo
             before = max(
                 filter(None, [latest, known.latest]), default=None, key=lambda f: (f[0] < item.path, f)
             )
-            if before and _is_restart(before, (item.path, day)):
-                restarts.append(Restart(item.path, day, before[1]))
             latest = (item.path, day)
+            if before and _is_restart(before, latest):
+                restarts.add(Restart(item.path, day, before[1]))
     spans = _merged([*known.spans, *(Span(day, day, is_own) for day, is_own in days.items())])
-    return Calendar(spans, sorted(set(restarts)), max(filter(None, [latest, known.latest]), default=None))
+    return ClockHistory(spans, sorted(restarts), max(filter(None, [latest, known.latest]), default=None))
 
 
 def _merged(spans: Iterable[Span]) -> list[Span]:
@@ -94,17 +120,15 @@ def _merged(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
-def _is_false(span: Span, spans: list[Span]) -> bool:
-    later = [other for other in spans if other.first > span.last]
-    is_apart = bool(later) and later[0].first - span.last > _LONG_AGO_DAYS
-    if date.fromordinal(span.first + 1).year == 2000:
-        return (is_apart and span.last - span.first < _GAP_DAYS) or abs(span.first - _MILLENNIUM) <= 1
+def _is_false(span: Span, following: Span | None) -> bool:
+    is_apart = following is not None and following.first - span.last > _LONG_AGO_DAYS
+    if date.fromordinal(span.first + _SLACK_DAYS).year == _MILLENNIUM:
+        return _is_new_year(span.first) or (is_apart and span.last - span.first < _GAP_DAYS)
     return span.is_own and is_apart and _is_new_year(span.first) and span.last - span.first < _BRIEF_DAYS
 
 
 def _is_new_year(day: int) -> bool:
-    """A clock that restarts at midnight in one zone may show the day before, or wait a day for a picture."""
-    return date.fromordinal(day + 1).timetuple().tm_yday <= 3
+    return date.fromordinal(day + _SLACK_DAYS).timetuple().tm_yday <= 1 + 2 * _SLACK_DAYS
 
 
 def _is_restart(before: tuple[str, int], after: tuple[str, int]) -> bool:
