@@ -24,7 +24,7 @@ from scenes import PLACE, year
 
 from heliomask.core import demo, open_result, sun_directions
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
-from heliomask.core.archives.listing import list_files, list_frames, read_frame
+from heliomask.core.archives.listing import list_files, read_frame, read_listing
 from heliomask.core.arrays import UNKNOWN
 from heliomask.core.demo.scoring import degrees_off, score
 from heliomask.core.errors import NoResultError
@@ -171,7 +171,8 @@ def rendered(bench: Bench) -> None:
 
 def draw_frames(camera: Camera, archive: Path, seed: int) -> set[str]:
     """Copy `FEW` random daytime frames to an archive, and return their names without the suffix."""
-    frames = list({f.name: f for f in list_frames(camera, list_files(camera)) if not f.problem}.values())
+    listing = read_listing(camera, list_files(camera))
+    frames = list({f.name: f for f in listing.frames if not f.problem}.values())
     sun = directions_at([frame.time for frame in frames], camera.latitude, camera.longitude)
     chosen = [frames[i] for i in np.random.default_rng(seed).permutation(np.flatnonzero(sun[:, 2] > 0))[:FEW]]
     (archive / camera.id).mkdir(parents=True, exist_ok=True)

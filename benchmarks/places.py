@@ -16,7 +16,7 @@ import numpy as np
 
 from heliomask.core import Settings, demo, sun_directions
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
-from heliomask.core.archives.listing import list_files, list_frames
+from heliomask.core.archives.listing import list_files, read_listing
 from heliomask.core.frames.daylight.sun_fit import distance_km
 from heliomask.core.inspection.locating import CannotLocate, locate_camera
 from heliomask.core.settings import Run
@@ -47,7 +47,7 @@ def rendered(folder: Path, seed: int, days: int, every: int | None = None) -> Ca
 
 def stretches(camera: Camera) -> Iterator[Settings]:
     """A camera's frames whole, in halves and in quarters."""
-    times = [frame.time for frame in list_frames(camera, list_files(camera)) if frame.time]
+    times = [frame.time for frame in read_listing(camera, list_files(camera)).frames if frame.time]
     for parts in PARTS:
         for part in np.array_split(times, parts):
             since, until = (datetime.fromtimestamp(int(time), UTC) for time in (part[0], part[-1] + 1))

@@ -63,9 +63,9 @@ class Settings:
         if self.tile_pixels < 1:
             raise UsageError(f"a tile must have at least 1 pixel, not {self.tile_pixels}")
         if self.time_pattern:
-            from .archives.times.stamps import check_pattern
+            from .archives.times.patterns import compile_pattern
 
-            check_pattern(self.time_pattern)
+            compile_pattern(self.time_pattern)
 
     def covers(self, time: int) -> bool:
         """Whether a time, in seconds since 1970, is within `since` and `until`."""

@@ -18,10 +18,11 @@ from PIL import Image
 
 from heliomask.core import open_result
 from heliomask.core.archives.cameras.finding import find_cameras
-from heliomask.core.archives.listing import list_files, list_frames, read_frame
+from heliomask.core.archives.listing import list_files, read_frame
 from heliomask.core.sun import directions_at
 from heliomask.pipeline.cli import main
 from support.archives import summary
+from support.listing import list_frames
 from support.shared import DATA, SHARED, needs_shared_data
 
 pytestmark = [needs_shared_data, pytest.mark.slow]

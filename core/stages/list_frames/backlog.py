@@ -9,7 +9,8 @@ import numpy as np
 
 from ... import storage, tally
 from ...archives.cameras.finding import Camera
-from ...archives.listing import Frame, Listing, is_times_table, list_files, read_listing, stamp_of_path
+from ...archives.listing import Frame, Listing, list_files, read_listing, stamp_of_path
+from ...archives.names import is_times_table
 from ...arrays import Flags, Floats
 from ...results.ledger import OUTSIDE_DATES, RETRIED, TOO_FEW_FRAMES, Changes, Record, digest
 from ...results.manifest import Manifest, Notice
@@ -154,7 +155,7 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
         wanted=None if wanted is None else list(wanted),
         pattern=settings.time_pattern,
         include=settings.include,
-        habits=job.draft.habits,
+        conventions=job.draft.habits,
     )
     tally.add("frames_listed", len(listing.frames))
     # Some cameras write empty files all night, which is no fault worth telling of.
@@ -172,7 +173,7 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
 
 def _taught(job: Job, listing: Listing) -> Job:
     warnings = [Notice(*notice) for notice in listing.notices]
-    return replace(job, draft=replace(job.draft, habits=listing.habits, listing_warnings=warnings))
+    return replace(job, draft=replace(job.draft, habits=listing.conventions, listing_warnings=warnings))
 
 
 def _changed_files(job: Job, base: Manifest, known: Sequence[Record]) -> list[Entry]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...archives.cameras.zones import parse_zone
 from ...archives.faults import BadFrame
-from ...archives.times.stamps import resolve
+from ...archives.times.utc import resolve
 from ...frames.selection import evenly
 from ...results.ledger import Record, same_sun
 from ...results.manifest import FIT_SETTINGS, Fit, Manifest
