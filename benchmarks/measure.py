@@ -1,7 +1,6 @@
 """Measuring whole commands: wall time, and the CPU time and peak memory of the process tree."""
 
 import os
-import re
 import subprocess
 import sys
 import time
@@ -23,7 +22,7 @@ class Cost:
 
 
 def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,)) -> Cost:
-    """Run a command. Memory is the highest sampled sum of each live process's own peak."""
+    """Run a command. Memory is the highest sampled sum over its processes, shared pages counted once."""
     start, peak = time.perf_counter(), 0
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     root = psutil.Process(process.pid)
@@ -32,20 +31,17 @@ def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,)) -> Co
         if pid:
             break
         with suppress(psutil.Error):
-            peak = max(peak, sum(map(_peak_bytes, [root, *root.children(recursive=True)])))
-        time.sleep(0.05)
+            peak = max(peak, sum(map(_resident_bytes, [root, *root.children(recursive=True)])))
+        time.sleep(0.1)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in statuses:
         raise subprocess.CalledProcessError(process.returncode, command)
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak)
 
 
-def _peak_bytes(process: psutil.Process) -> int:
-    """Linux's high-water mark. The one that `wait4` gives would include the benchmark's own."""
-    with suppress(OSError):
-        if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
-            return int(found[1]) * 1024
-    return process.memory_info().rss
+def _resident_bytes(process: psutil.Process) -> int:
+    memory = process.memory_full_info()
+    return getattr(memory, "pss", memory.rss)
 
 
 def folder_bytes(folder: Path) -> int:

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from archives import CACHE, CLEAR, PLACE, copies, decoding_seconds, rendered
@@ -84,13 +86,14 @@ def throughput(folder: Path) -> None:
         "Time per stage, one worker; those in brackets are parts of others", ["Stage", "Seconds", "%"], rows
     )
     size = folder_bytes(out)
-    half = run(archive, out, "--max-size", "320")
+    tenth = run(rendered(300, 480, 640), out, "--workers", "2")
     ratios(
         "3,000 frames at 640×480",
         ratio("CPU with two workers / of Pillow's decoding", two.cpu, float(decoding), "s"),
         ratio("CPU with one worker / of Pillow's decoding", one.cpu, float(decoding), "s"),
         ratio("Time with one worker / with two", one.wall, two.wall, "s"),
-        ratio("CPU with `--max-size 320` / without", half.cpu, two.cpu, "s"),
+        ratio("CPU / that of 300 frames", two.cpu, tenth.cpu, "s"),
+        ratio("Peak memory / that of 300 frames", two.peak_bytes / 1e9, tenth.peak_bytes / 1e9, "GB"),
         ratio("Size of the result / of the archive", size / 1e6, folder_bytes(archive) / 1e6, "MB"),
     )
 
@@ -122,36 +125,54 @@ def small_job(folder: Path) -> None:
     )
 
 
-def scaling(folder: Path) -> None:
-    def fleet(cameras: int) -> Path:
-        return copies(
-            [rendered(100, 240, 320, seed=seed) for seed in range(2)], cameras, folder / f"fleet-{cameras}"
-        )
-
-    pairs = {
-        "3,000 frames / 300": (rendered(3000, 480, 640), rendered(300, 480, 640)),
-        "40 cameras / 4": (fleet(40), fleet(4)),
-    }
-    rows = []
-    for name, archives in pairs.items():
-        large, small = (run(archive, folder / "out") for archive in archives)
-        rows.append(ratio(f"CPU, {name}", large.cpu, small.cpu, "s"))
-        rows.append(ratio(f"Peak memory, {name}", large.peak_bytes / 1e9, small.peak_bytes / 1e9, "GB"))
-    ratios("Ten times the work", *rows)
+def against_decoding(archive: Path, out: Path, *flags: str) -> list[str]:
+    rounds = [(decoding_seconds(archive), run(archive, out, *flags)) for _ in range(REPEATS)]
+    decoding, cost = np.median([seconds for seconds, _ in rounds]), middle(cost for _, cost in rounds)
+    return [
+        f"{cost.cpu:.1f}",
+        f"{decoding:.2f}",
+        f"{cost.cpu / decoding:.1f}",
+        f"{cost.peak_bytes / 1e9:.2f}",
+    ]
 
 
 def large_frames(folder: Path) -> None:
-    rows = []
-    for frames, height, width, flags in (
-        (500, 1080, 1920, []),
-        (100, 3000, 4000, []),
-        (100, 3000, 4000, ["--max-size", "1000"]),
-    ):
-        archive = rendered(frames, height, width)
-        cost = run(archive, folder / "out", *flags)
-        name = " ".join([f"{frames} at {width}×{height}", *flags])
-        rows.append([name, f"{cost.peak_bytes / 1e9:.2f}", f"{cost.cpu / decoding_seconds(archive):.1f}"])
-    print_table("Large frames", ["Frames", "Peak memory, GB", "CPU / Pillow's decoding"], rows)
+    rows = [
+        [f"{frames} at {width}×{height}", *against_decoding(rendered(frames, height, width), folder / "out")]
+        for frames, height, width in ((200, 1080, 1920), (100, 3000, 4000))
+    ]
+    print_table(
+        "Large frames", ["Frames", "CPU, s", "Decoding, s", "CPU / decoding", "Peak memory, GB"], rows
+    )
+
+
+def many_cameras(folder: Path) -> None:
+    archive, out = copies(small_cameras(), 40, folder / "archive"), folder / "out"
+    rounds = [[run(archive, out, "--workers", count) for count in "12"] for _ in range(REPEATS)]
+    one, two = map(middle, zip(*rounds, strict=True))
+    few = run(copies(small_cameras(), 4, folder / "few"), out, "--workers", "2")
+    ratios(
+        "Cameras of 100 frames at 320×240",
+        ratio("Time of 40 with one worker / with two", one.wall, two.wall, "s"),
+        ratio("CPU of 40 / of 4", two.cpu, few.cpu, "s"),
+        ratio("Peak memory of 40 / of 4", two.peak_bytes / 1e9, few.peak_bytes / 1e9, "GB"),
+    )
+
+
+def small_cameras() -> list[Path]:
+    return [rendered(100, 240, 320, seed=seed) for seed in range(2)]
+
+
+def compiling(folder: Path) -> None:
+    archive, rounds = rendered(100, 380, 512, CLEAR), []
+    for number in range(REPEATS):
+        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / f"kernels-{number}")):
+            rounds.append([run(archive, folder / "out").wall for _ in range(2)])
+    first, second = np.median(rounds, 0)
+    ratios(
+        "100 frames at 512×380",
+        ratio("Time of a new installation's first run / its second", first, second, "s"),
+    )
 
 
 def stereo(folder: Path) -> None:
@@ -229,7 +250,8 @@ def fleet(folder: Path) -> None:
 
 
 BENCHMARKS = {
-    f.__name__: f for f in (throughput, kernel, small_job, scaling, large_frames, stereo, night, fleet)
+    f.__name__: f
+    for f in (throughput, large_frames, many_cameras, compiling, kernel, small_job, stereo, night, fleet)
 }
 
 

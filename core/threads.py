@@ -19,7 +19,10 @@ def machine_cores() -> int:
 
 
 def on_spare_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map`, for work that spends its time in compiled code."""
+    """`map`, for items that each spend a millisecond or more in one call of compiled code.
+
+    With shorter calls, threads lose more by taking turns at Python than they gain.
+    """
     if cores == 1:
         return list(map(work, items))
     return list(_executor(cores).map(work, items))

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
-from ..threads import on_spare_cores
 from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, texture
 from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
@@ -188,7 +187,7 @@ class _Sorter:
 
     def most_typical(self, among: Sequence[int]) -> int:
         """The picture whose detail is closest to that of its few nearest others."""
-        details = on_spare_cores(lambda i: self.detail(i, shape_of(self.pictures[i].thumbnail)), among)
+        details = (self.detail(i, shape_of(self.pictures[i].thumbnail)) for i in among)
         rows = np.array([resized(detail, (60, 80)).ravel() for detail in details])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6
         return among[int(np.sort(rows @ rows.T, 1)[:, -FEWEST_FRAMES:].sum(1).argmax())]

@@ -23,7 +23,6 @@ from ..light.response import (
     response_table,
 )
 from ..numerics.blas import one_blas_thread
-from ..threads import on_spare_cores
 from .kernels import ALBEDO, ERROR, EXPECTED, SCALE, SKY, UNKNOWNS, WEIGHT
 from .model import Lighting, Pixel, Scatter
 from .pixels import SLACKS, Observed, Prior, add_priors, first_guess, fit_pixels, moved
@@ -178,9 +177,7 @@ class _Fit:
         self._weigh_frames()
 
     def _slopes(self, terms: Floats, nudged: list[Lighting]) -> Floats:
-        expected = np.array(
-            on_spare_cores(lambda light: self.seen.terms(light, self.pixel, EXPECTED)[0], nudged)
-        )
+        expected = np.array([self.seen.terms(lighting, self.pixel, EXPECTED)[0] for lighting in nudged])
         return np.asarray((expected - terms[EXPECTED]) * (terms[SCALE] / f32(NUDGE)))
 
     def _by_frame(self, terms: Floats) -> Floats:

@@ -4,6 +4,7 @@ Threads would take turns at the Python between kernels, and Beam's own processes
 feed. These are forked, and so begin with all that the command has imported.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -25,6 +26,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 REPORT_SECONDS = 0.2  # How often a busy process passes on its tallies.
+COLLECT_SECONDS = 5  # The command collects garbage rarely, and a model that is dropped has reference cycles.
 
 _idle: "LifoQueue[_Process] | None" = None  # The last one to be used has the camera's model at hand.
 
@@ -122,6 +124,7 @@ def _serve(pipe: Connection) -> None:
     threads.in_background(_end_with_parent)
     tally.listeners.clear()
     tally.listeners.add(reporter := _Reporter(pipe))
+    collected = time.monotonic()
     while True:
         function, arguments, threads.cores = pipe.recv()
         try:
@@ -131,6 +134,9 @@ def _serve(pipe: Connection) -> None:
         else:
             reporter.send(result, None)
         arguments = result = None  # An idle process holds no pixels.
+        if time.monotonic() > collected + COLLECT_SECONDS:
+            gc.collect()
+            collected = time.monotonic()
 
 
 def _end_with_parent() -> None:

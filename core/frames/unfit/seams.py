@@ -42,7 +42,7 @@ class SeamFinder:
         mean = np.pad(reference.mean(1), (2, 1), "edge")
         is_edge = np.abs(mean[3:] + mean[2:-1] - mean[1:-2] - mean[:-3]) / 2 > LEVEL_EDGE
         self._edges = {row + near for row in np.flatnonzero(is_edge).tolist() for near in (-1, 0, 1)}
-        self._shifted = lru_cache(maxsize=16)(lambda *shift: self._as_shown(Warp.of_shift(shift)))
+        self._shifted = lru_cache(maxsize=8)(lambda *shift: self._as_shown(Warp.of_shift(shift)))
 
     def _as_shown(self, warp: Warp) -> Floats:
         """The view's pattern where a frame with this warp has it."""

@@ -9,7 +9,6 @@ from ...arrays import Bytes, Flags, Floats, Integers
 from ...frames.resizing import shape_of, to_grey
 from ...numerics.blas import one_blas_thread
 from ...sun import DAY
-from ...threads import on_spare_cores
 from ..air import Veil, veils_of
 from ..geometry import Geometry
 from ..grid import Grid, grid_lines, learn_modes, points_of
@@ -263,12 +262,12 @@ class _CoarseFit:
         """Measure every frame afresh, which also frees any that had settled on a wrong account."""
         meter, horizon = self.meter(), self._horizon(self.chosen)
         frames = [(self.probe[t], sun) for t, sun in enumerate(self.sun)]
-
-        def measure(t: int) -> Account:
-            prior = horizon.odds(self.times[t], self.sun[t]) + self.reached[t, self.chosen]
-            return meter.with_sun(*frames[t], self.air[t], prior)
-
-        self.accounts = on_spare_cores(measure, range(len(frames)))
+        self.accounts = [
+            meter.with_sun(
+                pixels, sun, self.air[t], horizon.odds(self.times[t], sun) + self.reached[t, self.chosen]
+            )
+            for t, (pixels, sun) in enumerate(frames)
+        ]
         self._judge([meter.shading(*frames[t], account) for t, account in enumerate(self.accounts)])
         lights = (
             account.light if self.odds[t] > 0 else meter.without_sun(*frames[t], self.air[t])
@@ -279,14 +278,11 @@ class _CoarseFit:
 
     def relabel(self) -> None:
         grid, lights = self._grid(), self.light.frames
-
-        def vote(t: int) -> None:
+        for t in np.flatnonzero(self.sunny).tolist():
             account, prior = self.accounts[t], grid.horizon.odds(self.times[t], self.sun[t]) + self.reached[t]
             noise = account.noise if self.sharing else Noise.usual(self.cells.sensor)
             frame = self.cells[t], self.cells.sensor, self.sun[t], lights[t], account.amounts, noise
             self.votes[t] = grid.surroundings(self.rays, *frame, prior).odds.ravel()
-
-        on_spare_cores(vote, np.flatnonzero(self.sunny).tolist())
 
     def meter(self) -> Meter:
         grid, surface, sunny = self._grid(), self.surface.at(self.chosen), self.light[self.sunny]

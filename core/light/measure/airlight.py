@@ -49,5 +49,5 @@ def read_air(brightness: Floats, rays: Rays, sun: Floats, floor: float) -> Frame
             for k in range(len(terms)):
                 error -= f32(found[k]) * terms[k, i]
             weight[i] = 0 if brightness[i] > WHITE and error < 0 else 1 / (1 + (error / CLOUD) ** 2)
-        found = ridge(terms, level, weight, _STIFFNESS, start)
+        found = ridge(terms, level, weight, _STIFFNESS.copy(), start)
     return FrameAir(math.exp(found[0]), found[1], found[2], found[3], 1.0, 0.0)

@@ -285,7 +285,10 @@ def _with_sun(
     (brightness, colour), ratios = pixels, np.float32(clear.ratio) * STRENGTHS
     amounts = np.zeros(len(modes), np.float32)
     veil = veil_of(rays, gain_of(amounts, modes), sun, FrameLight(0.0, 0.0, 0.0, 0.0, 0.0, air))
-    ratio, ambient = best_light(brightness, sensor.floor, surface, veil, prior, sun, ratios, UNUSUAL_COST)
+    # A constant array has a type of its own, for which the search would be compiled once more.
+    ratio, ambient = best_light(
+        brightness, sensor.floor, surface, veil, prior, sun, ratios, UNUSUAL_COST.copy()
+    )
     light = FrameLight(ratio * ambient, ambient, 0.0, 0.0, 0.0, air)
     for number in range(ROUNDS):
         seen = gather_evidence(brightness, colour, surface, veil, sun, light, sensor)

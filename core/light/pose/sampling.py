@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ...threads import on_spare_cores
 from .trials import PRIORS, Cue, Trials
 
 USUAL, SCALE, FREEDOM = np.array(list(PRIORS.values())).T
@@ -19,7 +18,7 @@ KEPT = 300
 SURVIVING = 0.4  # The effective share of the population that a step of tempering leaves.
 MOVES, LAST_MOVES = 4, 10  # After each step, and after the last.
 ABOUT_TURNS = 0.1  # The share of moves that try the opposite heading.
-BATCH = 75  # Trials scored at once, so that their arrays stay in the cache.
+BATCH = 100  # Trials scored at once, so that their arrays stay in the cache.
 
 
 def wrapped(angle: Floats) -> Floats:
@@ -51,13 +50,10 @@ def _temper(
 
     def scores(rows: Floats) -> Floats:
         both = np.array([_prior(rows), np.zeros(len(rows))])
-
-        def add(start: int) -> None:
+        for start in range(0, len(rows), BATCH):
             trials = Trials(rows[start : start + BATCH])
             for total, some in zip(both, (given, cues), strict=True):
                 total[start : start + BATCH] += sum(cue.score(trials) for cue in some)
-
-        on_spare_cores(add, range(0, len(rows), BATCH))
         return both
 
     now, power, evidence = scores(unknowns), 0.0, 0.0
