@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from heliomask.core.archives.cameras.finding import Camera
 from heliomask.core.frames.resizing import resized
 from heliomask.core.light.sunny import judge
-from heliomask.core.results.model import read_setting
+from heliomask.core.results.model import read_setup
 from heliomask.core.results.placing import warp_of
 from heliomask.core.results.stored import StoredView
 from heliomask.core.settings import Run, Settings
@@ -38,7 +38,7 @@ def labelled_signs(bench: Bench, camera: str) -> tuple[np.ndarray, np.ndarray, n
     """The signs of a camera's labelled frames in their own units, their `low_sun_cost`, and the labels."""
     stored = StoredView.open(bench.whole(REAL), camera)
     setting, labels = (
-        read_setting(stored.model),
+        read_setup(stored.model),
         {r["frame"]: r["sunny"] for r in bench.labels("frames", camera)},
     )
     shape, rows = setting.view.thumbnail_shape, []

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .errors import UsageError
 
+_SET = -0.84  # Degrees. Lower than this, the sun's rim is below the horizon, and is not lifted.
 DAY = 86_400
 # pysolar takes 0.35 ms a call, a third of a JPEG decode. The sun's place among the stars changes
 # slowly, so it is asked every second day for all cameras; interpolation costs under 0.005°.
@@ -99,6 +100,6 @@ def _ephemeris(knot: int) -> tuple[float, float]:
 
 def _refracted(degrees: Floats) -> Floats:
     """Equation 42 of Reda and Andreas (2004), at sea level and 10 °C."""
-    visible = np.maximum(degrees, -0.84)
+    visible = np.maximum(degrees, _SET)
     lift = 1.02 / (60 * np.tan(np.radians(visible + 10.3 / (visible + 5.11))))
-    return np.asarray(degrees + np.where(degrees > -0.84, lift, 0))
+    return np.asarray(degrees + np.where(degrees > _SET, lift, 0))

@@ -5,8 +5,9 @@ import pytest
 
 # Without this, Google's credential look-up probes the metadata server.
 os.environ["NO_GCE_CHECK"] = "true"
-# As the command does: idle BLAS threads would spin beside the other test processes.
+# As the command does: idle BLAS and OpenCV threads would spin beside the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,6 +4,7 @@ Each was made with stereo from `lapse(16, size=(54, 72))`; that of version 2 the
 was refitted by `em`, and took one frame more. digests.json has the SHA-1 of each variable.
 """
 
+import dataclasses
 import hashlib
 import json
 import shutil
@@ -14,6 +15,7 @@ import pytest
 import xarray as xr
 
 from heliomask.core import open_result
+from heliomask.core.results.model import STORED_NAMES
 from heliomask.pipeline.cli import main
 from support.archives import lapse, masks, update
 
@@ -31,6 +33,11 @@ def test_opens_with_every_value_as_it_was_stored(fixture):
     assert {"time", "frame", "sun", "shift", "lit", "sky", "normal", "stereo_normal"} < expected.keys()
     assert {name: hashlib.sha1(result[name].values.tobytes()).hexdigest() for name in expected} == expected
     assert main(["check", str(fixture)]) == 0
+
+
+def test_every_field_of_a_model_has_its_stored_name():
+    for kind, names in STORED_NAMES.items():
+        assert names.keys() == {field.name for field in dataclasses.fields(kind)}
 
 
 def test_takes_new_frames_and_keeps_its_own(fixture, tmp_path):

@@ -75,3 +75,13 @@ def test_opening_a_result_imports_neither_beam_nor_numba(tmp_path):
         f"from heliomask.core import open_result; open_result({str(tmp_path / 'out')!r}, 1).load()"
     )
     assert "xarray" in modules and not modules & {"apache_beam", "numba"}
+
+
+def test_using_a_result_leaves_opencv_its_threads():
+    use = (
+        "core.open_result(sys.argv[1], 1).load(); core.sun_exposure, core.predict_mask, core.estimate_shadows"
+    )
+    start = "import sys, cv2; cv2.setNumThreads(3); from heliomask import core"
+    script = f"{start}; {use}; print(cv2.getNumThreads())"
+    fixture = ROOT / "tests/fixtures/format-3"
+    assert subprocess.check_output([sys.executable, "-c", script, fixture], text=True) == "3\n"

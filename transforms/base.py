@@ -10,11 +10,13 @@ from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import SetupOptions
 
 from ..core import tally, workers
+from ..core.archives.cameras.finding import Camera
 from ..core.settings import Run
 from ..core.stages.in_sequence import NewView
 from ..core.workers import processes
 from ..core.workers.parking import unpark
 from ..core.workers.tasks import Failure, Outcome, Task, Ticket, attempt
+from ..core.workers.tuning import tune_process
 
 NAMESPACE = "heliomask"
 
@@ -32,6 +34,7 @@ class CountingFn(beam.DoFn):
     """A DoFn whose tallies in `core` become Beam counters."""
 
     def setup(self) -> None:
+        tune_process()
         tally.listeners.add(_count)
 
 
@@ -65,17 +68,19 @@ def _attempt(
     return attempt(stage, lambda: function(list(map(unpark, tasks)) if is_group else tasks), ticket, part)
 
 
-def surviving(work: Callable[[], list[Any]], ticket: Ticket) -> list[Any]:
-    """Heavy work, which a local run gives to a process. If that dies, only the work's camera fails."""
+def surviving(work: Callable[[], list[Any]], owner: Ticket | Camera) -> list[Any]:
+    """Work that a local run gives to a process. If that dies, only this attempt, or this camera, fails."""
     try:
         return processes.call(work)
     except processes.WorkerDiedError as error:
-        return [Failure(ticket, str(error))]
+        if isinstance(owner, Ticket):
+            return [Failure(owner, str(error))]
+        return [Outcome(owner.id, "failed", str(error)).about(owner)]
 
 
-def alone(function: Callable[[Any], Any], argument: Any) -> list[Any]:
+def alone(function: Callable[..., Any], *arguments: Any) -> list[Any]:
     """A function's one result as a step's. Unlike a lambda, a `partial` of this can go to a process."""
-    return [function(argument)]
+    return [function(*arguments)]
 
 
 def step(

@@ -47,7 +47,7 @@ class FindCameras(beam.PTransform):
 
 class _ListFn(CountingFn):
     def process(self, camera: Camera, run: Run) -> Iterator[Job | Outcome]:
-        yield start(camera, run)
+        yield from surviving(partial(alone, start, camera, run), camera)
 
 
 class ListFrames(beam.PTransform):

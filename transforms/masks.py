@@ -1,6 +1,7 @@
 """From stored models to committed masks."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -11,7 +12,7 @@ from ..core.stages.beginning import is_small
 from ..core.stages.in_sequence import label_and_commit
 from ..core.stages.plan_views.plan import Plan
 from ..core.workers.tasks import Outcome, Task
-from .base import CountingFn, GroupByCamera, split, step
+from .base import CountingFn, GroupByCamera, alone, split, step, surviving
 
 
 def _finish_if_small(plan: Plan) -> Sequence[Task | Outcome]:
@@ -46,7 +47,12 @@ class LabelFrames(beam.PTransform):
 
 class _ConcludeFn(CountingFn):
     def process(self, group: tuple[str, Iterable[Task | Outcome]]) -> Iterator[Outcome]:
-        yield across_workers.finish(list(group[1]))
+        ends = list(group[1])
+        work, task = (
+            partial(alone, across_workers.finish, ends),
+            next((e for e in ends if isinstance(e, Task)), None),
+        )
+        yield from surviving(work, task.ticket.camera) if task else work()
 
 
 class CollectOutcomes(beam.PTransform):

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from .series import SeriesChoice, Verdict
+from .series import SeriesChoice, SeriesUse
 from .times.clock_resets import ClockHistory, Restart, Span
 from .times.paths.inference import Ambiguity, InferredPatterns
 from .times.sources import TimeSource
@@ -94,7 +94,7 @@ _STORED_KEYS: dict[type, dict[str, str]] = {
     },
     ClockHistory: {"spans": "spans", "restarts": "restarts", "latest": "latest"},
     SeriesChoice: {"by_marks": "by_product", "by_words": "by_words", "common": "common_words"},
-    Verdict: {"is_used": "is_used", "count": "count", "example": "example"},
+    SeriesUse: {"is_used": "is_used", "count": "count", "example": "example"},
 }
 
 
@@ -108,6 +108,6 @@ def _loaded(kind: type[_Record], stored: dict[str, Any]) -> _Record:
 
 def _loaded_choice(stored: dict[str, Any]) -> SeriesChoice:
     products, words = (
-        {k: _loaded(Verdict, v) for k, v in stored[by].items()} for by in ("by_marks", "by_words")
+        {k: _loaded(SeriesUse, v) for k, v in stored[by].items()} for by in ("by_marks", "by_words")
     )
     return SeriesChoice(products, words, list(stored["common"]))

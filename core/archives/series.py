@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median_low
 
+from ..sampling import evenly_spaced
 from .faults import BadFrame
 from .items import Item
 from .path_words import glob_for, matches, product_of, words_of
-from .sampling import evenly_spaced
 
 _NUMBERED_CAMERA = re.compile(r"(c|cam|camera|ch|channel|lens)\d+")
 # More series than this in one folder, or more that differ by a number alone, are not series.
@@ -36,7 +36,7 @@ _TWINS_SOUGHT, _PICTURES_MEASURED = 200, 3
 
 
 @dataclass
-class Verdict:
+class SeriesUse:
     """Whether a series is used, as judged on `count` frames. `example` is the path of one."""
 
     is_used: bool
@@ -48,8 +48,8 @@ class Verdict:
 class SeriesChoice:
     """Verdicts on series: by the product that their paths name, and then by their `common_words`."""
 
-    by_product: dict[str, Verdict] = field(default_factory=dict)
-    by_words: dict[str, Verdict] = field(default_factory=dict)
+    by_product: dict[str, SeriesUse] = field(default_factory=dict)
+    by_words: dict[str, SeriesUse] = field(default_factory=dict)
     common_words: list[str] = field(default_factory=list)
 
     def left_out(self) -> dict[str, str]:
@@ -174,8 +174,8 @@ def _common_words(alike: dict[tuple[str, ...], list[Item]]) -> set[str]:
 
 
 def _decide(
-    known: dict[str, Verdict], found: list[_Series], yields: Callable[[_Series, _Series], bool]
-) -> dict[str, Verdict]:
+    known: dict[str, SeriesUse], found: list[_Series], yields: Callable[[_Series, _Series], bool]
+) -> dict[str, SeriesUse]:
     """Use each series, best first, unless it yields to one that is already used."""
     found = sorted(found, key=lambda series: (-len(series.items), series.key))[:_MOST_SERIES]
     # A verdict that is not final stands until there are as many frames to judge by again.
@@ -196,7 +196,7 @@ def _decide(
     for series in sorted(pending, key=rank):
         if is_used := not any(yields(series, other) for other in used):
             used.append(series)
-        verdicts[series.key] = Verdict(is_used, series.count, series.items[0].below)
+        verdicts[series.key] = SeriesUse(is_used, series.count, series.items[0].below)
     # A series that is not on record is used, so the small ones that are used can be forgotten.
     ranked = sorted(verdicts.items(), key=lambda pair: (pair[1].is_used, -pair[1].count, pair[0]))
     return dict(sorted(ranked[: 2 * _MOST_SERIES]))

@@ -9,10 +9,10 @@ import numpy as np
 from ..archives.images import decoding
 from ..arrays import SHADOW, Bytes
 from ..frames.resizing import limited_shape, resized, shape_of
-from ..frames.selection import evenly
 from ..results.naming import file_stems
 from ..results.pictures import encode, mask_picture
 from ..results.placing import frame_mask, usual_size
+from ..sampling import evenly
 from .job import ViewJob, Written
 from .shadow_free import ShadowRemover
 

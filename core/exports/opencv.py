@@ -16,7 +16,7 @@ def write_camera(job: ViewJob, written: Written) -> None:
     if math.isnan(pose.heading):
         written.notes.append(f"view {job.stored.number} has no camera, as its heading is unknown")
         return
-    if not (all(map(math.isfinite, pose)) and pose.heading_error < 180):
+    if not (all(map(math.isfinite, pose)) and pose.has_heading):
         written.notes.append(f"{job.name}.json is partly guessed: {pose.describe()}")
     matrix, rotation = pose.opencv((height, width))
     camera = {

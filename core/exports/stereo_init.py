@@ -12,10 +12,10 @@ from typing import IO
 import numpy as np
 
 from ..arrays import Array
-from ..frames.selection import evenly
 from ..results.ledger import Record, printable
 from ..results.placing import matrices
 from ..results.stored import StoredView
+from ..sampling import evenly
 from .job import ViewJob, Written
 
 MAT_BYTES = 2**31 - 1024

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import LIT, UNKNOWN, Bytes, Flags, Floats, Integers
 from ..errors import UsageError
-from ..frames.selection import evenly
+from ..sampling import evenly
 from ..sun import elevation
 from .sampling import chord, local_days
 
@@ -152,7 +152,10 @@ def _wholly_shaded(mask: MaskReader, sun: Floats, sunny: Flags, day: Integers) -
 
     if not (probable := borne_out(alone)).any():
         return probable, probable
-    is_fading, most = alone.copy(), np.percentile(lit_shares(evenly(int(sunny.sum()), _WITNESSES)), 90)
+    is_fading, most = (
+        alone.copy(),
+        np.percentile(lit_shares(np.array(evenly(int(sunny.sum()), _WITNESSES))), 90),
+    )
     is_fading[alone] = lit_shares(nearest[alone]) < 0.25 * most
     sure = borne_out(alone & (is_fading | np.isin(day, day[sunny])))
     return sure | probable, sure

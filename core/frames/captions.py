@@ -14,10 +14,10 @@ import cv2
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats
+from ..sampling import evenly
 from .aligning.align import CAPTION_MARGIN, has_moved
 from .aligning.warp import Warp, fill_outside
 from .resizing import Shape, resized, shape_of, to_grey
-from .selection import evenly
 
 # Enough to know a standard deviation within about a tenth.
 FRAMES = 40

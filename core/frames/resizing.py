@@ -12,12 +12,6 @@ Shape = tuple[int, int]
 
 THUMBNAIL_PIXELS = 140_000
 
-# Beam's workers already fill the cores, and OpenCV's own threads would only spin beside them.
-cv2.setNumThreads(0)
-# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it hands every
-# frame's arrays back to the kernel, and the page faults of getting them again cost as much as decoding.
-np.empty(30 << 20, np.uint8)
-
 
 def shape_of(image: Array) -> Shape:
     """The height and width of a picture or a plane."""

@@ -31,11 +31,6 @@ def spread(sun: Floats, times: Integers, count: int, merit: Floats | None = None
     return np.sort(chosen)
 
 
-def evenly(size: int, count: int) -> Integers:
-    """Up to `count` evenly spaced indices below `size`."""
-    return np.unique(np.linspace(0, size - 1, min(size, count)).round().astype(int))
-
-
 def sun_cells(sun: Floats) -> int:
     """How many cells of the sky, each about 6° wide overhead, these (n, 3) directions touch."""
     return len(np.unique(np.floor(sun[:, 0] / CELL) + 1j * np.floor(sun[:, 1] / CELL)))

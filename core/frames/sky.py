@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
-from .selection import evenly
+from ..sampling import evenly
 
 FRAMES = 64
 # Change of mean log brightness across 1/320 of the width. Vignetting stays well below it.
@@ -34,6 +34,9 @@ THICKEST_SPAN = 0.25  # Of a bridge, in pictures. What lies further below the sk
 
 _BLUENESS = np.array([-1, 0, 1], np.float32)
 _LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
+# In all but this percentage of frames, sky is brighter than the rest by the first factor, or else bluer by
+# the second and hardly darker. It is never redder than grey.
+FEW_FRAMES, BRIGHTER, BLUER, NO_DARKER, NEUTRAL = 15, 1.2, 1.3, 0.9, 0.99
 
 
 def find_sky(images: Bytes, hidden: Flags | None = None) -> Flags:
@@ -142,8 +145,13 @@ def _stands_out(images: Bytes, region: Flags) -> bool:
     blueness = here[:, 2] / here[:, 0]
     brighter = here[:, 2] / elsewhere[:, 2]
     bluer = blueness / (elsewhere[:, 2] / elsewhere[:, 0])
-    stands_out = np.percentile(np.maximum(brighter / 1.2, np.minimum(bluer / 1.3, brighter / 0.9)), 15) > 1
-    return bool(stands_out and np.median(blueness) >= 0.99)
+    stands_out = (
+        np.percentile(
+            np.maximum(brighter / BRIGHTER, np.minimum(bluer / BLUER, brighter / NO_DARKER)), FEW_FRAMES
+        )
+        > 1
+    )
+    return bool(stands_out and np.median(blueness) >= NEUTRAL)
 
 
 def _shines(images: Bytes, region: Flags, land: Floats) -> bool:

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
+from ..sampling import evenly
 from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, texture
 from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
 from .daylight.night_signs import Look
 from .resizing import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
-from .selection import evenly
 from .unfit.seams import SeamFinder, lasting_texture
 
 FEWEST_FRAMES = 10
@@ -128,7 +128,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Group:
+class ViewFrames:
     """A view, the thumbnail warp of each picture in it by index, and the earlier view that it continues."""
 
     view: View
@@ -193,13 +193,15 @@ class _Sorter:
         return among[int(np.sort(rows @ rows.T, 1)[:, -FEWEST_FRAMES:].sum(1).argmax())]
 
 
-def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequence[View] = ()) -> list[Group]:
-    """Group day pictures into lasting views, leaving out those that are broken or belong to none.
+def find_views(
+    pictures: Sequence[Picture], longest: int | None, earlier: Sequence[View] = ()
+) -> list[ViewFrames]:
+    """ViewFrames day pictures into lasting views, leaving out those that are broken or belong to none.
 
     A view that continues one of `earlier` keeps its size and position, so that masks stay comparable.
     """
     sorter, left = _Sorter(pictures), list(range(len(pictures)))
-    groups: list[Group] = []
+    groups: list[ViewFrames] = []
 
     def claim(view: View, continues: int | None) -> bool:
         matches = sorter.members(view, left)
@@ -209,7 +211,7 @@ def find_views(pictures: Sequence[Picture], longest: int | None, earlier: Sequen
         sound = {i: match for i, match in matches.items() if i not in broken}
         if len(sound) < FEWEST_FRAMES:
             return False
-        groups.append(Group(sorter.tracked(view, sound), {i: sound[i].warp for i in sound}, continues))
+        groups.append(ViewFrames(sorter.tracked(view, sound), {i: sound[i].warp for i in sound}, continues))
         # Pictures that are broken alike would make a view of their own.
         left[:] = [i for i in left if i not in sound and i not in broken]
         return True

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..archives.cameras.coordinates import EARTH_RADIUS_KM
 from ..archives.cameras.finding import Camera
 from ..archives.listing import Frame, list_files, read_listing
 from ..arrays import Integers
 from ..errors import HeliomaskError
 from ..frames.daylight.day_or_night import NightCheck
 from ..frames.daylight.night_signs import Signs
-from ..frames.daylight.sun_fit import EARTH_RADIUS_KM, UNEXPLAINED, USUAL_DUSK, Place, fit_place
+from ..frames.daylight.sun_fit import UNEXPLAINED, USUAL_DUSK, Location, fit_place
 from ..frames.selection import spread
 from ..frames.unfit.placeholders import is_card
 from ..frames.unfit.repeats import Originals, fingerprint
@@ -35,7 +36,7 @@ class CannotLocate(HeliomaskError):
     """A camera's frames do not tell where it is."""
 
 
-def locate_camera(camera: Camera, settings: Settings, pool: Executor) -> Place:
+def locate_camera(camera: Camera, settings: Settings, pool: Executor) -> Location:
     """The camera's place, from frames that `pool` decodes. Raises CannotLocate and OSError."""
     files = list_files(camera)
     listed = read_listing(camera, files, pattern=settings.time_pattern, include=settings.include).frames
@@ -86,7 +87,7 @@ class _Sample:
                 first.setdefault(originals.first(fingerprint(signs.grey), key), (index, signs))
         return dict(first.values())
 
-    def fit(self) -> Place:
+    def fit(self) -> Location:
         signs = self.distinct()
         if len(signs) < FEWEST_PICTURES:
             raise CannotLocate(

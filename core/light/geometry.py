@@ -13,7 +13,7 @@ from .pose.camera import UNKNOWN, Pose, places_of
 
 f32 = np.float32
 
-WIDEST_ERROR = 45.0  # Degrees. A heading that may be further off would do more harm than good.
+
 # Land above the horizon is seen only if it rises, and the higher the steeper. In radians: the slope at the
 # horizon, what each radian of height adds, and that of a mountainside.
 FOOTHILLS, STEEPENING, MOUNTAINSIDE = 0.15, 8, 0.5
@@ -40,10 +40,6 @@ class Geometry:
         """Of a view with no known pose, and no air."""
         return cls(UNKNOWN, shape, np.zeros((1, 1), f32), np.zeros((1, 1), f32))
 
-    @property
-    def has_heading(self) -> bool:
-        return self.pose.heading_error <= WIDEST_ERROR
-
     def rays(self, places: Floats) -> Rays:
         """Those of (2, p) places as `places_of` gives them, interpolated between the cells."""
         cells = (
@@ -51,7 +47,7 @@ class Geometry:
             for along, size, count in zip(places, self.shape, self.distance.shape, strict=True)
         )
         planes = _interpolated(np.array([self.distance, self.mirror], f32), *cells)
-        pose = self.pose if self.has_heading else self.pose._replace(heading=np.nan)
+        pose = self.pose if self.pose.has_heading else self.pose._replace(heading=np.nan)
         return Rays(*np.array([*planes, *pose.lines_of_sight(places), 2 * places[1]], f32))
 
     def rays_at(self, points: Integers) -> Rays:

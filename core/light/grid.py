@@ -12,12 +12,12 @@ from ..numerics.compiling import kernel
 from .air import Rays, veil_of
 from .geometry import middles
 from .measure.frame_light import gain_of
-from .measure.nearby_shadows import Horizon
+from .measure.nearby_shadows import NearbyShadows
 from .measure.regions import pool
 from .measure.votes import SURE, Surroundings, gather_evidence, weigh
 from .model import FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
-from .sunny.relief import Reach
+from .sunny.relief import Relief
 
 CELLS = 5000  # On the ground. Each is then about as wide as a person in a street scene.
 POOLED_SHARE = np.float32(0.7)  # The rest is a cell's own vote, which keeps shadows that are one cell wide.
@@ -35,7 +35,6 @@ class Grid:
         probe: the cells that a frame's light is measured at.
         surface: its `sky` is zero off the ground.
         modes: (k, p) the ways in which the view's log brightness changes that the light does not explain.
-        reach: None in a model that was stored without it.
     """
 
     rows: Integers
@@ -43,8 +42,8 @@ class Grid:
     probe: Integers
     surface: Surface
     modes: Floats
-    horizon: Horizon
-    reach: Reach | None
+    nearby_shadows: NearbyShadows
+    relief: Relief
 
     @cached_property
     def points(self) -> Integers:
@@ -58,12 +57,12 @@ class Grid:
 
     def within(self, seen: Flags) -> "Grid":
         """Without the cells that lie outside this (h, w) part of the view."""
-        kept, reach = seen[tuple(self.points)], self.reach
+        kept, relief = seen[tuple(self.points)], self.relief
         return replace(
             self,
             probe=self.probe[kept[self.probe]],
             surface=self.surface._replace(sky=self.surface.sky * kept),
-            reach=reach and replace(reach, weight=reach.weight * kept.reshape(reach.weight.shape)),
+            relief=replace(relief, weight=relief.weight * kept.reshape(relief.weight.shape)),
         )
 
     @property

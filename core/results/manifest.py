@@ -66,12 +66,12 @@ class ViewPieces:
 
     @property
     def fitted(self) -> list[str]:
-        """The pieces that have a `Fit`."""
+        """The pieces that have a `ModelEntry`."""
         return [name for name in (self.model, self.kept, self.stereo) if name]
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelEntry:
     """What a model or a stereo result was made under.
 
     Attributes:
@@ -89,7 +89,7 @@ class Fit:
     pose: Angles | None = None
 
     @classmethod
-    def under(cls, recipe: dict[str, Any], pose: Angles | None = None) -> "Fit":
+    def under(cls, recipe: dict[str, Any], pose: Angles | None = None) -> "ModelEntry":
         return cls({name: recipe.get(name) for name in FIT_SETTINGS}, pose=pose)
 
     @property
@@ -143,7 +143,7 @@ class Manifest:
     unreadable: list[str] = field(default_factory=list)
     reason: str | None = None
     listing_warnings: list[Notice] = field(default_factory=list)
-    fits: dict[str, Fit] = field(default_factory=dict)
+    fits: dict[str, ModelEntry] = field(default_factory=dict)
     outdated: int = 0
     habits: dict[str, Any] | None = None
     sizes: dict[str, int] = field(default_factory=dict)
@@ -253,9 +253,9 @@ class Manifest:
             }
             fitted = [name for view in views for name in view.fitted]
             if version == 1:
-                nested["fits"] = dict.fromkeys(fitted, Fit.under(content["recipe"]))
+                nested["fits"] = dict.fromkeys(fitted, ModelEntry.under(content["recipe"]))
             else:
-                nested["fits"] = {name: Fit(**content["fits"][name]) for name in fitted}
+                nested["fits"] = {name: ModelEntry(**content["fits"][name]) for name in fitted}
                 nested["listing_warnings"] = [Notice(**warning) for warning in content["listing_warnings"]]
                 nested["recent"] = Changes(
                     content["recent"]["removed"], from_columns(content["recent"]["added"])

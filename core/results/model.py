@@ -1,8 +1,8 @@
 """A view's fitted model, and its Zarr group."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,25 +14,43 @@ from ..light.fit.clock_offsets import Timing
 from ..light.geometry import Geometry
 from ..light.grid import Grid
 from ..light.measure.meter import ClearDay, Meter
-from ..light.measure.nearby_shadows import Horizon
+from ..light.measure.nearby_shadows import NearbyShadows
 from ..light.model import Surface
 from ..light.pose.camera import Pose
 from ..light.sunny.cues import CueReader
 from ..light.sunny.judge import Judge
-from ..light.sunny.relief import Reach
+from ..light.sunny.relief import Relief
+from . import old_models
 from .zarr_io import Group, GroupWriter
 
-if TYPE_CHECKING:
-    from _typeshed import DataclassInstance
-
-Part = TypeVar("Part", bound="DataclassInstance")
+Part = TypeVar("Part")
 
 TIME_UNITS = "seconds since 1970-01-01"
+
+
+def _names(unchanged: str, **renamed: str) -> dict[str, str]:
+    return {name: name for name in unchanged.split()} | renamed
+
+
+STORED_NAMES: dict[type, dict[str, str]] = {
+    View: _names("size shape reference layout times track overlay"),
+    NightCheck: _names("days nights levels usual weights"),
+    Timing: _names("pole spells"),
+    Meter: _names("points surface basis response clear geometry skyline grid judge"),
+    Geometry: _names("pose shape distance mirror"),
+    Grid: _names("rows columns probe surface modes", nearby_shadows="horizon", relief="reach"),
+    NearbyShadows: _names("time sun clearness votes"),
+    Relief: _names("ridge weight template usual"),
+    Judge: _names("reader weights offset"),
+    CueReader: _names("spots sky_spots usual scale patterns time sun sunniness"),
+}
+"""Each field's name in the format, which stays as it is whatever the field comes to be called."""
+
 _LAST_AXIS = {"normal": "enu", "albedo": "rgb", "stereo_normal": "enu", "stereo_albedo": "rgb"}
 
 
 @dataclass(frozen=True)
-class Setting:
+class ViewSetup:
     """All of a view's model that is known before the tiles are fitted.
 
     Attributes:
@@ -59,31 +77,33 @@ def add_planes(writer: GroupWriter, planes: Iterable[tuple[str, Array]]) -> None
         writer.add(name, plane, (*axes, _LAST_AXIS.get(name, f"{name}_term"))[: plane.ndim])
 
 
-def write_model(path: str, setting: Setting, planes: Iterable[tuple[str, Array]], **attributes: Any) -> None:
+def write_model(path: str, setup: ViewSetup, planes: Iterable[tuple[str, Array]], **attributes: Any) -> None:
     writer = GroupWriter(path)
-    add_planes(writer, [("sky", setting.sky), ("excluded", setting.excluded)])
+    add_planes(writer, [("sky", setup.sky), ("excluded", setup.excluded)])
     add_planes(writer, planes)
-    writer.add("fit_time", setting.fit_time.astype(np.int64), ["fit_time"], units=TIME_UNITS)
-    writer.add("fit_sun", setting.fit_sun.astype(np.float32), ["fit_time", "enu"])
+    writer.add("fit_time", setup.fit_time.astype(np.int64), ["fit_time"], units=TIME_UNITS)
+    writer.add("fit_sun", setup.fit_sun.astype(np.float32), ["fit_time", "enu"])
     for part in "view", "night", "meter", "timing":
-        for name, array in _flattened(part, getattr(setting, part)):
+        for name, array in _flattened(part, getattr(setup, part)):
             writer.add(name, array, [f"{name}_{axis}" for axis in range(array.ndim)])
-    writer.close(method=setting.method, pose=setting.meter.geometry.pose.to_json(), **attributes)
+    writer.close(method=setup.method, pose=setup.meter.geometry.pose.to_json(), **attributes)
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """The arrays of nested dataclasses, each under the names that lead to it."""
-    if is_dataclass(value):
-        for field in fields(value):
-            yield from _flattened(f"{name}_{field.name}", getattr(value, field.name))
+    """The arrays of nested records, each under the stored names that lead to it."""
+    if type(value) in STORED_NAMES:
+        for field, stored in STORED_NAMES[type(value)].items():
+            yield from _flattened(f"{name}_{stored}", getattr(value, field))
     elif value is not None:
         yield name, np.asarray(value)
 
 
 def _record(kind: type[Part], group: Group, name: str, **known: Any) -> Part:
-    """The dataclass that was flattened under `name`, given those of its fields that are not plain arrays."""
-    stored = (field.name for field in fields(kind) if field.name not in known)
-    return kind(**known, **{field: group[f"{name}_{field}"] for field in stored})
+    """The record that was flattened under `name`, given those of its fields that are not plain arrays."""
+    names = STORED_NAMES[kind].items()
+    return kind(
+        **known, **{field: group[f"{name}_{stored}"] for field, stored in names if field not in known}
+    )
 
 
 def read_geometry(group: Group) -> Geometry:
@@ -96,25 +116,24 @@ def read_geometry(group: Group) -> Geometry:
 
 
 def _read_meter(group: Group) -> Meter:
-    grid = judge = None
-    has_air = "meter_skyline" in group.arrays
-    if "meter_grid_rows" in group.arrays:
-        surface = Surface.of(group["meter_grid_surface"])
-        horizon = _record(Horizon, group, "meter_grid_horizon")
-        reach = _record(Reach, group, "meter_grid_reach") if has_air else None
-        grid = _record(Grid, group, "meter_grid", surface=surface, horizon=horizon, reach=reach)
+    """What formats 1 and 2 lack is filled in, so that the meter has one way to work."""
+    surface, geometry = Surface.of(group["meter_surface"]), read_geometry(group)
+    if "meter_grid_rows" in group:
+        cells, shape = Surface.of(group["meter_grid_surface"]), (len(group["meter_grid_rows"]), -1)
+        has_relief = "meter_grid_reach_ridge" in group
+        relief = (
+            _record(Relief, group, "meter_grid_reach")
+            if has_relief
+            else old_models.no_relief(cells.sky.reshape(shape))
+        )
+        nearby = _record(NearbyShadows, group, "meter_grid_horizon")
+        grid = _record(Grid, group, "meter_grid", surface=cells, nearby_shadows=nearby, relief=relief)
         judge = _record(Judge, group, "meter_judge", reader=_record(CueReader, group, "meter_judge_reader"))
-    return _record(
-        Meter,
-        group,
-        "meter",
-        surface=Surface.of(group["meter_surface"]),
-        clear=ClearDay(*group["meter_clear"].tolist()),
-        geometry=read_geometry(group),
-        skyline=group["meter_skyline"] if has_air else np.zeros((0, 2), int),
-        grid=grid,
-        judge=judge,
-    )
+    else:
+        grid, judge = old_models.grid_around_probe(group, surface, geometry.shape), old_models.judge_by_fit()
+    skyline = group["meter_skyline"] if "meter_skyline" in group else np.zeros((0, 2), int)
+    parts = {"surface": surface, "geometry": geometry, "skyline": skyline, "grid": grid, "judge": judge}
+    return _record(Meter, group, "meter", clear=ClearDay(*group["meter_clear"].tolist()), **parts)
 
 
 def _read_night(group: Group) -> NightCheck:
@@ -135,8 +154,8 @@ def read_view(group: Group) -> View:
     return View((height, width), (rows, columns), group["view_reference"], group["view_layout"])
 
 
-def read_setting(group: Group) -> Setting:
-    return Setting(
+def read_setup(group: Group) -> ViewSetup:
+    return ViewSetup(
         method=group.attributes["method"],
         view=read_view(group),
         night=_read_night(group),

@@ -22,6 +22,7 @@ _PIECE = re.compile(
     rf"\d{{6,}}-[0-9a-f]{{8}}-({SCRATCH}$|{LEASE}(?=-[0-9a-f]{{8}}-\d+$)"
     r"|[a-z]+(?=-[0-9a-f]{8,16}\.(?:zarr|json|json\.gz)$))"
 )
+LONGEST_WRITE_SECONDS = 600
 _HALF_WRITTEN = re.compile(r"\.tmp-[0-9a-f]{16}")
 
 
@@ -132,7 +133,7 @@ def piece_generation(name: str) -> int:
 def is_abandoned(path: str) -> bool:
     """Whether this is a file that a run left half written, too long ago for anyone to be writing it still."""
     entry = storage.stat(path) if _HALF_WRITTEN.fullmatch(path.rpartition("/")[2]) else None
-    return entry is not None and time.time() - entry.modified > 600
+    return entry is not None and time.time() - entry.modified > LONGEST_WRITE_SECONDS
 
 
 def read_manifests(

@@ -15,7 +15,7 @@ from ..arrays import Array, Bytes
 from ..errors import UsageError
 from ..light.measure.meter import Meter
 from .em_kernels import label_frame, solve_pixels
-from .method import Fit, Labeller, Labels, Planes, Shot, Stack
+from .method import Labeller, Labels, Planes, Shot, Stack, TileFit
 from .normals import surface_planes
 
 HALO = 0
@@ -28,7 +28,7 @@ CHUNK = 2048  # pixels
 class Solution:
     """A fit, and the (h, w) iterations that each pixel took: 0 if never seen, at most 50."""
 
-    fit: Fit
+    fit: TileFit
     iterations: Bytes
 
 
@@ -37,7 +37,7 @@ def solve(stack: Stack) -> Solution:
     return _run(stack, np.empty(stack.seen.shape, np.uint8), MAX_ITERATIONS)
 
 
-def fit(stack: Stack) -> Fit:
+def fit(stack: Stack) -> TileFit:
     return solve(stack).fit
 
 
@@ -93,4 +93,4 @@ def _run(stack: Stack, lit: Bytes, max_iterations: int) -> Solution:
         labels[:, part] = result
     planes = surface_planes(model, albedo, covariance, frames) | {"shading": model, "colour": colour}
     planes = {name: plane.reshape(height, width, *plane.shape[1:]) for name, plane in planes.items()}
-    return Solution(Fit(lit, planes), iterations.reshape(height, width))
+    return Solution(TileFit(lit, planes), iterations.reshape(height, width))

@@ -10,7 +10,7 @@ from ..errors import UsageError
 from ..frames.resizing import resized, shape_of
 from ..light.fit.calibrate import calibrate
 from ..shape.calibrated import lighting_of
-from .method import Fit, Method, Stack
+from .method import Method, Stack, TileFit
 from .registry import get_method
 
 FEWEST_IMAGES = 4
@@ -65,8 +65,8 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
     return ShadowEstimate(fit.lit, fit.planes["normal"], fit.planes["albedo"], fit.planes["skylight"])
 
 
-def fit_stack(stack: Stack, method: Method) -> Fit:
-    """Fit whole frames at once, first finding their light if the method needs it."""
+def fit_stack(stack: Stack, method: Method) -> TileFit:
+    """TileFit whole frames at once, first finding their light if the method needs it."""
     return method.fit(_with_light(stack) if method.MODELS_LIGHT else stack)
 
 

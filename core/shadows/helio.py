@@ -24,18 +24,17 @@ from ..light.samples import Samples
 from ..shape.model import at_edges
 from ..shape.pixels import Observed
 from ..shape.planes import Effort, solve_planes
-from .method import Fit, Labeller, Labels, Planes, Shot, Stack
+from .method import Labeller, Labels, Planes, Shot, Stack, TileFit
 from .refine import Refiner
 
 ROUNDS = 1  # The hint is nearly right, and a second round changes next to nothing.
 EFFORT = Effort(frames=28, steps=1, strides=(1, 2))
 HALO = ROUNDS + EFFORT.halo  # Each round looks one pixel further.
 MODELS_LIGHT = True
+WHOLLY = 0.99  # A share of a pixel, but for rounding.
 
-_NO_SURROUNDINGS = Surroundings(odds=np.zeros((1, 1), np.float32), gain=np.ones((1, 1), np.float32))
 
-
-def fit(stack: Stack) -> Fit:
+def fit(stack: Stack) -> TileFit:
     """Start from the hint, then alternate between fitting each pixel and relabelling each frame."""
     if stack.light is None or stack.hint is None or stack.lighting is None:
         raise UsageError("the helio method needs each frame's light and a hint")
@@ -64,7 +63,7 @@ def fit(stack: Stack) -> Fit:
     samples.respond(stack.lighting.response)
     seen = Observed(stack.images, samples, lit | doubt, sun, rays)
     planes = solve_planes(seen, (height, width), stack.lighting, surface.normal, EFFORT)
-    return Fit(labels, planes | {"surface": np.stack(surface, 1).reshape(height, width, -1)})
+    return TileFit(labels, planes | {"surface": np.stack(surface, 1).reshape(height, width, -1)})
 
 
 def labeller(planes: Planes, meter: Meter) -> Labeller:
@@ -81,13 +80,14 @@ def labeller(planes: Planes, meter: Meter) -> Labeller:
     refiner = Refiner(shade[top:], response, (rays.distance + rays.mirror).reshape(below))
 
     def label(shot: Shot) -> Labels:
-        if shot.reading is None or shot.thumbnail is None or shot.image.shape != (*shape, 3):
-            raise UsageError(f"the model needs a {shape[1]}×{shape[0]} frame, its thumbnail and its light")
         reading, sun = shot.reading, np.array(shot.sun, np.float32)
+        if not (reading and reading.noise and reading.surroundings) or shot.thumbnail is None:
+            raise UsageError("the model needs a frame's thumbnail, and a reading that finds sun in it")
+        if shot.image.shape != (*shape, 3):
+            raise UsageError(f"the model needs a frame of {shape[1]}×{shape[0]} pixels")
         pixels = votes.split_colours(as_buffer(shot.thumbnail)[small_top:].ravel())
-        maps = reading.surroundings or _NO_SURROUNDINGS
-        around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in maps))
-        noise = reading.noise or Noise.usual(sensor)
+        around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in reading.surroundings))
+        noise = reading.noise
         ballot = votes.cast_votes(*pixels, response, surface, rays, around, sun, reading.light, sensor, noise)
         lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
@@ -109,6 +109,6 @@ def _shrunk(surface: Surface, shape: Shape, sensor: Sensor) -> Surface:
     """The surface that a thumbnail shows. It averages grey levels, and a pixel that is part sky is lost."""
     mean = Surface(*(resized(np.ascontiguousarray(part), shape) for part in surface))
     level = resized(surface.sky ** np.float32(1 / sensor.gamma), shape)
-    is_ground = resized((surface.sky > 0).astype(np.float32), shape) > 0.99
+    is_ground = resized((surface.sky > 0).astype(np.float32), shape) > WHOLLY
     scale = is_ground * level ** np.float32(sensor.gamma) / (mean.sky + np.float32(1e-20))
     return Surface(mean.east * scale, mean.north * scale, mean.up * scale, mean.sky * scale, mean.hue)

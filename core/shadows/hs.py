@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bytes, Flags
 from ..light.measure.meter import Meter
-from .method import Fit, Labeller, Labels, Planes, Shot, Stack
+from .method import Labeller, Labels, Planes, Shot, Stack, TileFit
 from .thresholds import fit_labels, grey_levels, quantiles
 
 HALO = 0
@@ -42,7 +42,7 @@ def label(grey: Bytes, share: float = SHARE, keep: float = KEEP, seen: Flags | N
     return grey >= thresholds(grey, share, keep, seen)
 
 
-def fit(stack: Stack) -> Fit:
+def fit(stack: Stack) -> TileFit:
     grey = grey_levels(stack.images)
     threshold = thresholds(grey, seen=stack.seen)
     return fit_labels(stack, grey >= threshold, np.ascontiguousarray(np.moveaxis(threshold, 0, -1)))

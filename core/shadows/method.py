@@ -49,7 +49,7 @@ class Stack:
 
 
 @dataclass(frozen=True)
-class Fit:
+class TileFit:
     """A method's solution for one stack.
 
     Attributes:
@@ -117,7 +117,7 @@ class Method(Protocol):
     MODELS_LIGHT: bool
     """Whether it needs `light`, `hint` and `lighting`, and can learn from sunless frames."""
 
-    def fit(self, stack: Stack) -> Fit:
+    def fit(self, stack: Stack) -> TileFit:
         """Solve one tile."""
 
     def labeller(self, planes: Planes, meter: Meter) -> Labeller:

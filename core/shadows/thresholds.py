@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
 from ..errors import UsageError
 from .em import expectation
-from .method import Fit, Stack
+from .method import Stack, TileFit
 
 
 def grey_levels(images: Bytes) -> Bytes:
@@ -34,7 +34,7 @@ def quantiles(grey: Bytes, shares: Sequence[float], seen: Flags | None) -> Float
     return np.array(np.moveaxis(values, -1, 0), np.float32, order="C")
 
 
-def fit_labels(stack: Stack, lit: Flags, threshold: Array) -> Fit:
+def fit_labels(stack: Stack, lit: Flags, threshold: Array) -> TileFit:
     """A baseline's fit: its labels, its thresholds, and the surface that best explains those labels."""
     labels = np.where(stack.seen, lit, np.uint8(UNKNOWN))
-    return Fit(labels, expectation(stack, labels) | {"threshold": threshold})
+    return TileFit(labels, expectation(stack, labels) | {"threshold": threshold})

@@ -35,8 +35,7 @@ def lighting_of(
     used = among[spread(sun[among], times[among], JOINT_FRAMES, merit_of(calibration)[among])]
     points = meter.points.astype(int).T
     pixels = np.ascontiguousarray(images[used[:, None], points[0], points[1]])
-    probe = meter.grid.probe if meter.grid else slice(None)
-    votes = calibration.hint.reshape(len(sun), -1)[used][:, probe].astype(int) - TIE
+    votes = calibration.hint.reshape(len(sun), -1)[used][:, meter.grid.probe].astype(int) - TIE
     labels = ((votes > 0) + DOUBTFUL * (np.abs(votes) < DOUBTFUL_ODDS * VOTE_STEPS)).astype(
         np.uint8, order="C"
     )

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, Floats, Integers
-from ..frames.selection import evenly
 from ..light.fit.adjust import VEILED, clear_sky_shape
 from ..light.measure.votes import CLIPPED
 from ..light.model import Light
@@ -23,6 +22,7 @@ from ..light.response import (
     response_table,
 )
 from ..numerics.blas import one_blas_thread
+from ..sampling import evenly
 from .kernels import ALBEDO, ERROR, EXPECTED, SCALE, SKY, UNKNOWNS, WEIGHT
 from .model import Lighting, Pixel, Scatter
 from .pixels import SLACKS, Observed, Prior, add_priors, first_guess, fit_pixels, moved
@@ -76,13 +76,13 @@ def learn_lighting(seen: Observed, light: Light, normal: Floats, joint: Integers
     The work grows with the square of the frames that are solved together, so only the `joint` ones are.
     Any others are then measured against them.
     """
-    fit = _Fit(seen.part(joint), light[joint], normal).run(STEPS)
+    fit = _Solver(seen.part(joint), light[joint], normal).run(STEPS)
     if len(joint) < len(seen.sun):
         fit.measure(seen, light)
     return fit.in_colour()
 
 
-class _Fit:
+class _Solver:
     """The unknowns of the frames, of the view and of the sample's pixels."""
 
     def __init__(self, seen: Observed, light: Light, normal: Floats) -> None:
@@ -119,7 +119,7 @@ class _Fit:
             direct, ambient, haze * (ambient + SUN_ON_AIR * direct), air, self.trust, *colours, *shared
         )
 
-    def run(self, steps: int) -> "_Fit":
+    def run(self, steps: int) -> "_Solver":
         """Take so many steps, or fewer if they settle."""
         for _ in range(steps):
             if self.step() < SETTLED:
@@ -163,7 +163,7 @@ class _Fit:
     def measure(self, seen: Observed, light: Light) -> None:
         """Take other frames, at some of the same pixels, and fit their own unknowns alone."""
         frames_per_sample = max(self.sunny.sum() / PRIOR.frames, 1)
-        some = evenly(len(self.pixel.up), MEASURING_PIXELS)
+        some = np.array(evenly(len(self.pixel.up), MEASURING_PIXELS))
         seen, self.pixel = seen.part(slice(None), some), Pixel(*(part[some] for part in self.pixel))
         self._take(seen, light)
         expected = seen.terms(self.lighting(), self.pixel)[EXPECTED] + seen.samples.sensor.floor

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..frames.resizing import Shape
-from ..frames.selection import evenly
 from ..light.measure.votes import UNSEEN
+from ..sampling import evenly
 from . import kernels
 from .kernels import SCALE, SKY
 from .model import TOLERANCE, Lighting, Pixel

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Bytes
 from ..frames.resizing import Shape, resized
-from ..frames.selection import evenly
 from ..light.model import Sensor
 from ..results.model import write_model
+from ..sampling import evenly
 from ..shadows.registry import get_method
 from ..shape.enlarging import Enlarger
 from . import decoding
@@ -36,17 +36,17 @@ def fit_tile(strips: Sequence[Strip]) -> SolvedTile:
 def assemble_models(plan: Plan, tiles: Sequence[SolvedTile]) -> Plan:
     """Store the plan's models, and return what is left of the plan."""
     for fit in plan.fits:
-        cut, setting = fit.cut, fit.setting
+        cut, setup = fit.cut, fit.setup
         planes, gamma = whole_planes(tiles, cut.name, cut.shape[0]), Sensor.of(cut.light.response).gamma
         albedo_gamma = Sensor.of(cut.lighting.response).gamma if cut.lighting else gamma
-        if cut.shape != setting.view.shape:
-            mean, ground = _mean_picture(cut, setting.view.shape), ~(setting.sky | setting.excluded)
+        if cut.shape != setup.view.shape:
+            mean, ground = _mean_picture(cut, setup.view.shape), ~(setup.sky | setup.excluded)
             planes = Enlarger(mean, ground, cut.ground_mask()).planes(planes, albedo_gamma, gamma)
         write_model(
             plan.ticket.store.path(cut.name),
-            setting,
+            setup,
             ((name, plane if fit.has_normals else _without_normals(name, plane)) for name, plane in planes),
-            has_confidence=get_method(setting.method).MODELS_LIGHT,
+            has_confidence=get_method(setup.method).MODELS_LIGHT,
             has_normals=fit.has_normals,
             albedo_gamma=albedo_gamma,
         )

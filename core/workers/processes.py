@@ -21,6 +21,7 @@ from typing import Any, TypeVar, cast
 
 from .. import tally, threads
 from ..errors import HeliomaskError
+from .tuning import tune_process
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -64,6 +65,7 @@ def idle_count() -> int:
 def pool(size: int) -> Iterator[None]:
     """Have `call` use so many processes. Enter it before the program has threads or open connections."""
     global _idle
+    tune_process()
     idle: LifoQueue[_Process] = LifoQueue()
     for _ in range(size):
         idle.put(_Process("fork" if sys.platform == "linux" else "spawn"))
@@ -122,6 +124,7 @@ class _Reporter:
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command answers it for all.
     threads.in_background(_end_with_parent)
+    tune_process()
     tally.listeners.clear()
     tally.listeners.add(reporter := _Reporter(pipe))
     collected = time.monotonic()

@@ -32,7 +32,7 @@ class Engine:
 
     Attributes:
         flags: Beam's command-line flags.
-        workers: the number of local threads, or None on another runner.
+        workers: the number of cores to use here, or None on another runner.
         waits: false if the job is left to run by itself, or is only built or staged as a template.
     """
 

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Row:
+class IndexRow:
     """A camera in the index.
 
     Attributes:
@@ -78,14 +78,14 @@ def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
     return storage.replace_if(path, render("index.html", data, count=len(rows), updated=now), version)
 
 
-def _rows_on(page: bytes) -> list[Row]:
+def _rows_on(page: bytes) -> list[IndexRow]:
     try:
-        return [Row(**row | {"reason": public(row["reason"])}) for row in embedded_data(page)["cameras"]]
+        return [IndexRow(**row | {"reason": public(row["reason"])}) for row in embedded_data(page)["cameras"]]
     except (ValueError, KeyError, TypeError):
         return []
 
 
-def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, checked: str) -> Row:
+def _row(out: str, outcome: Outcome, folders: set[str], earlier: IndexRow | None, checked: str) -> IndexRow:
     name, frames = storage.safe_name(outcome.camera_id), outcome.frames
     warnings = [(warning.code, public(warning.message) or "") for warning in outcome.warnings]
     # Frame counts come from a manifest, and a run makes a page of every manifest or warns that it could not.
@@ -95,7 +95,7 @@ def _row(out: str, outcome: Outcome, folders: set[str], earlier: Row | None, che
         or bool(earlier and earlier.has_page)
         or storage.exists(CameraStore(out, outcome.camera_id).path(PAGE))
     )
-    row = Row(
+    row = IndexRow(
         camera=outcome.camera_id,
         folder=name if name in folders else None,
         has_page=has_page,

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ...core.frames.selection import evenly
 from ...core.results.ledger import Record
+from ...core.sampling import evenly
 
 EXAMPLES = 8
 EXPLANATIONS = {
@@ -13,7 +13,7 @@ EXPLANATIONS = {
     "stale": "A night picture under a daytime name. The camera had stopped sending, or its clock is wrong.",
     "repeated": "The same picture, or the same time, as an earlier frame.",
     "placeholder": "A card such as “camera offline”, and not a picture of the scene.",
-    "broken": "The file is valid, but the picture is torn, or partly blank, smeared or discoloured.",
+    "broken": "The file is valid, but the picture is torn, or partly blank or smeared.",
     "other_view": "The picture matches no lasting view: the camera looked elsewhere, or was blinded.",
     "unexplained": "Most of the picture is unlike the scene in any light: the lens may be covered.",
     "wrong_time": "Its shadows are those of another hour. The clock was wrong, or the picture is an old one.",

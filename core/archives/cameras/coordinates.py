@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+EARTH_RADIUS_KM = 6371
+
 AXES = ("latitude", "longitude")
 
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}

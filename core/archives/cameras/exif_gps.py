@@ -8,12 +8,14 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from ... import storage
+from ...sampling import evenly_spaced
 from ...storage import Entry
 from .. import names, zips
 from ..faults import BadFrame
 from ..items import Item
 from ..times import exif
 from ..zip_samples import sample_members
+from .coordinates import EARTH_RADIUS_KM
 from .metadata import Metadata
 
 # Most cameras have no GPS, so the first look is at a few pictures among the first files only.
@@ -26,7 +28,7 @@ _EARLY_FIXES, _EARLY_LOOKS = 5, 40
 _DECIMALS = 3
 # Beyond a poor fix's error, and about 0.1° of the sun's direction.
 _FAR_KM = 10
-_EARTH_RADIUS_KM = 6371
+
 # A stream looks for cameras every round, so looks are remembered by the file's version.
 _REMEMBERED = 2**15
 
@@ -97,20 +99,12 @@ def _doubts(place: _Fix, fixes: dict[_Picture, _Fix]) -> Iterator[tuple[str, str
 
 def _spread(files: Sequence[Entry], count: int, *, quick: bool = False) -> Iterator[_Picture]:
     """About `count` pictures from the first to the last. A `quick` look lists no zip that it can sample."""
-    chosen = _evenly(files, count)
+    chosen = evenly_spaced(files, count)
     for file in chosen:
         each = math.ceil(count / len(chosen))
         with suppress(OSError):
             sampled = _sample(file, each) if quick and names.is_zip(file.path) else []
-            yield from sampled or _evenly(_pictures(file), each)
-
-
-def _evenly(items: Sequence[_Item], count: int) -> Sequence[_Item]:
-    if len(items) <= count:
-        return items
-    if count == 1:
-        return [items[len(items) // 2]]
-    return [items[step * (len(items) - 1) // (count - 1)] for step in range(count)]
+            yield from sampled or evenly_spaced(_pictures(file), each)
 
 
 def _ladder(items: Sequence[_Item]) -> Iterator[_Item]:
@@ -131,7 +125,7 @@ def _kilometres(one: _Fix, other: _Fix) -> float:
     north, east, other_north, other_east = map(math.radians, (*one, *other))
     across = math.cos(north) * math.cos(other_north) * math.sin((east - other_east) / 2) ** 2
     return (
-        2 * _EARTH_RADIUS_KM * math.asin(min(math.sqrt(math.sin((north - other_north) / 2) ** 2 + across), 1))
+        2 * EARTH_RADIUS_KM * math.asin(min(math.sqrt(math.sin((north - other_north) / 2) ** 2 + across), 1))
     )
 
 

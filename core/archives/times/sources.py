@@ -10,10 +10,10 @@ from datetime import UTC, datetime, tzinfo
 from itertools import pairwise
 from statistics import median_low
 
+from ...sampling import evenly_spaced
 from .. import names
 from ..faults import BadFrame
 from ..items import Item
-from ..sampling import evenly_spaced
 from .clock_resets import is_unset
 from .exif import ExifTimes
 from .paths.reading import USERS_PATTERN

@@ -14,7 +14,7 @@ FEWEST_FOR_TURN, FEWEST_FOR_PAN = 8, 20
 BETTER, LEAST_GAIN = 0.75, 0.03
 # Perspective shows once a camera has swung by this share of the distance across its patches.
 LEAST_SWING = 0.02
-NEARLY_ALL = 0.8  # If this share of the patches agree on a shift, no search for a freer warp is needed.
+NEARLY_ALL = 0.8  # If this share of the patches agree on a shift, a turn needs no search.
 _TRIALS = 100
 
 
@@ -23,9 +23,8 @@ def fit_warp(points: Floats, found: Floats) -> tuple[Warp, Flags]:
     dy, dx, count = consensus(found - points)
     best = Warp.of_shift((dy, dx)) if count else STILL
     misfit = _misfit(best, points, found) if count else np.full(len(points), AGREEING_PIXELS)
-    if count >= NEARLY_ALL * len(points) > 0 and not _may_be_turned(points, found, misfit):
-        return best, misfit < AGREEING_PIXELS
-    for fewest, fit in (FEWEST_FOR_TURN, _turn), (FEWEST_FOR_PAN, _pan):
+    is_upright = count >= NEARLY_ALL * len(points) > 0 and not _may_be_turned(points, found, misfit)
+    for fewest, fit in [(FEWEST_FOR_TURN, _turn), (FEWEST_FOR_PAN, _pan)][is_upright:]:
         if len(points) < fewest or (freer := fit(points, found)) is None:
             continue
         own = _misfit(freer, points, found)

@@ -7,7 +7,9 @@ from ...numerics.compiling import summing_kernel
 
 PATCH = 16
 REACH = 3
-_CERTAIN, MATCHING = 0.6, 0.4  # correlations
+_CERTAIN, MATCHING, _HOPELESS = 0.6, 0.4, 0.1  # correlations
+# Pixels. Steps go less than one, so a patch that ends near that limit may lie beyond it.
+_AT_LIMIT, _SETTLED = 0.9, 0.1
 AGREEING_PIXELS = 1.0
 _AREA = PATCH * PATCH
 _SPAN = 2 * REACH + 1
@@ -36,7 +38,7 @@ def find_patches(picture: Floats, patches: Floats, corners: Integers) -> Floats:
             continue
         y, x, correlation = _refine(picture, patches[k], top, left, moved)
         # Most frames are within a pixel of where they are expected, and need no search.
-        if correlation < _CERTAIN or max(abs(y - top), abs(x - left)) > 0.9:
+        if correlation < _CERTAIN or max(abs(y - top), abs(x - left)) > _AT_LIMIT:
             down, right = _search(picture, patches[k, 0], top - REACH, left - REACH)
             y, x, correlation = _refine(picture, patches[k], top + down - REACH, left + right - REACH, moved)
         found[k, 0], found[k, 1], found[k, 2] = y - top, x - left, correlation
@@ -124,12 +126,12 @@ def _refine(picture: Floats, patch: Floats, top: int, left: int, moved: Floats) 
             by_y += moved[i] * slope_y[i]
             by_x += moved[i] * slope_x[i]
         correlation = along / np.sqrt(abs(square - total * total / _AREA) + 1e-6)
-        if correlation < 0.1:
+        if correlation < _HOPELESS:
             break
         step_y = (xx * by_y - yx * by_x) / (determinant * along)
         step_x = (yy * by_x - yx * by_y) / (determinant * along)
         y = min(max(y - float(step_y), top - 0.99), top + 0.99)
         x = min(max(x - float(step_x), left - 0.99), left + 0.99)
-        if abs(step_y) + abs(step_x) < 0.1:
+        if abs(step_y) + abs(step_x) < _SETTLED:
             break
     return y, x, correlation

@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
-from ..selection import evenly
+from ...sampling import evenly
 from .night_examples import find_examples
 from .night_signs import PATTERN_SIZE, SHAPE, Signs, lamps, typical
 

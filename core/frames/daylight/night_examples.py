@@ -13,15 +13,17 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Integers
 from ...sun import DAY, elevations_at
-from .night_signs import Cues, Signs, lamps, typical
+from .night_signs import NightCues, Signs, lamps, typical
 from .sun_fit import USUAL_DUSK, globe
 
 FEWEST_OF_A_KIND = 3
 UNSURE_DEGREES = 4  # pictures this near the usual dusk teach nothing
+# On a scale from day at 0 to night at 1: how far the two must lie apart, and how near the middle is neither.
+LEAST_APART, UNDECIDED = 0.5, 0.25
 LEAST_AGREEMENT = 0.7  # of either side with the sun; the rest may be stale pictures
 FULL_AGREEMENT = 0.95
 # Gain counts for least, as a fixed exposure makes a low sun as dark as a night. Colour changes little by day.
-CUE_WEIGHTS = Cues(gain=0.5, warmth=2, dark_top=1)
+CUE_WEIGHTS = NightCues(gain=0.5, warmth=2, dark_top=1)
 # On rendered and real cameras, days and nights mostly have a blur under 0.2 and marks over 0.4. Two kinds of
 # daytime have more blur, and marks of up to about four times that.
 FAINT_MARKS, MARKS_PER_BLUR, MOST_BLUR = 0.2, 6.0, 0.5
@@ -138,14 +140,14 @@ def _sort(patterns: _Patterns, signs: Sequence[Signs], height: Floats) -> Exampl
             return None
         position, weights = patterns.regression(night, teachers)
         low, high = (np.median(position[side]) for side in sides)
-        if high - low < 0.5:
+        if high - low < LEAST_APART:
             return None
         weights[-1] -= low
         position, weights = (position - low) / (high - low), (weights / (high - low)).astype(np.float32)
         teachers = sure & ((position > 0.5) == night)
     agreement = min(teachers[side].mean() for side in sides)
     blur = sum(np.median(abs(position - night)[side]) for side in sides)
-    blur += np.mean(abs(position - 0.5)[sure] < 0.25)
+    blur += np.mean(abs(position - 0.5)[sure] < UNDECIDED)
     if agreement < LEAST_AGREEMENT or blur > MOST_BLUR:
         return None
     days, nights = (list(compress(signs, teachers & side)) for side in sides)

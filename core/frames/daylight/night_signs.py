@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 from ...arrays import Bytes, Floats, as_buffer
+from ...sampling import evenly
 from ..filters import summarise
 from ..resizing import resized, to_grey
-from ..selection import evenly
 
 GRID = (24, 32)
 SHAPE = (96, 128)  # fine enough to show a lamp, and the same for every camera
@@ -24,7 +24,7 @@ LAMP_PIXELS = 40  # what a few lamps fill
 AVERAGED = 24  # pictures of a kind, which is enough to average their weather away
 
 
-class Cues(NamedTuple):
+class NightCues(NamedTuple):
     """Natural logarithms of what tends to be greater by night than by day, whatever the camera."""
 
     gain: float  # how dark the picture is, and how grainy for its brightness
@@ -74,11 +74,11 @@ class Signs:
         return np.append(self._colours, np.log(resized(spots, CELLS) + np.float32(BLACK)))
 
     @cached_property
-    def cues(self) -> Cues:
+    def cues(self) -> NightCues:
         colours, rough = self._colours, cv2.absdiff(self.grey, cv2.blur(self.grey, (3, 3)))
         smoothest = np.sort(resized(rough.astype(np.float32), CELLS), None)[colours[..., 0].size // 10]
         level, top = self.look.middle + BLACK, CELLS[0] // 3
-        return Cues(
+        return NightCues(
             gain=0.5 * math.log((smoothest + 0.5) / level) - math.log(level),
             warmth=float((colours[..., 0] - colours[..., 2]).mean()),
             dark_top=float(colours[top:].mean() - colours[:top].mean()),

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...archives.cameras.coordinates import EARTH_RADIUS_KM
 from ...arrays import Floats, Integers
 from ...sun import elevations_at
 
@@ -23,7 +24,7 @@ STRAY_DAY, STRAY_NIGHT = 0.01, 0.06
 PLAUSIBLE = 4.5  # how much less than the best log-likelihood a fit may have; 99% for two unknowns
 UNEXPLAINED = -0.8  # the log-likelihood a picture when about a quarter of them contradict the sun
 FURTHEST_LATITUDE = 80
-EARTH_RADIUS_KM = 6371
+
 
 _SHADES = 9
 _STEP, _LOWEST, _HEIGHTS = 0.25, -20, 128  # the table's elevations, beyond which nothing changes
@@ -31,7 +32,7 @@ _ZOOMS, _SIDE = 3, 33
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     """Degrees north and east, the distance to the furthest plausible place, and the best log-likelihood."""
 
     latitude: float
@@ -51,7 +52,7 @@ def scores(height: Floats, darkness: Floats) -> Floats:
     return np.asarray((counts.astype(np.float32) @ table + prior).max(1))
 
 
-def fit_place(times: Integers, darkness: Floats) -> Place:
+def fit_place(times: Integers, darkness: Floats) -> Location:
     """The middle of the places that explain n pictures, by ever finer grids over those still in question."""
     latitudes, longitudes = globe(2000)
     step = 5.0
@@ -71,7 +72,7 @@ def fit_place(times: Integers, darkness: Floats) -> Place:
     middle = float(np.average(latitudes, weights=weights)), float(np.average(longitudes, weights=weights))
     radius = distance_km(*middle, latitudes[plausible], longitudes[plausible]).max()
     between = np.radians(step / 2) * EARTH_RADIUS_KM
-    return Place(middle[0], float(wrapped(middle[1])), float(radius + between), float(found.max()))
+    return Location(middle[0], float(wrapped(middle[1])), float(radius + between), float(found.max()))
 
 
 def globe(count: int) -> tuple[Floats, Floats]:

@@ -20,6 +20,7 @@ USUAL = 75  # The percentile of the cells that stands for a picture's clear part
 PLAIN = 0.02  # A cell with less than this share of the usual detail cannot show a gap.
 LOST = 0.25  # Of the share of its detail that the clear part keeps. Haze and blur take some everywhere.
 SMALLEST = 0.04  # Of the ground. Vans are smaller.
+IN_PICTURE = 0.9  # A cell is judged if the frame shows this share of its surroundings.
 MARGIN = 2  # Cells. What lies on a lens is out of focus, and its rim lets some detail through.
 # Snow on the ground and earthworks take a fine pattern away too. But they leave the view's strongest edges,
 # above this percentile, and they have sharp ones of their own, above this `texture`.
@@ -67,7 +68,7 @@ class GapFinder:
         """Those of an aligned thumbnail's `texture`, within the part of the view that is `seen`."""
         pooled = self._pooled(detail * self._weight)
         kept = pooled / (self._usual + np.float32(1e-12))
-        rich = self._rich if seen.all() else self._rich & (self._pooled(seen.astype(np.float32)) > 0.9)
+        rich = self._rich if seen.all() else self._rich & (self._pooled(seen.astype(np.float32)) > IN_PICTURE)
         if not rich.any():
             return []
         shares = np.sort(kept[rich])

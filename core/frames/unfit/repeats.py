@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 if TYPE_CHECKING:
     from ...arrays import Bytes
 
-BANDS, ROWS = 5, 64  # About so many rows are read.
+BANDS = 5
 RIM = 1 / 8  # The share that is left out at each edge, where most captions are.
 FLAT = 2  # grey levels; clipping makes such a band alike in any two pictures
 _DIGITS = 6
@@ -22,7 +22,7 @@ Owner = TypeVar("Owner")
 def fingerprint(grey: "Bytes") -> str:
     """A checksum of each band of an (h, w) thumbnail."""
     top, left = (int(RIM * size) for size in grey.shape)
-    middle = grey[top : len(grey) - top : 1 + len(grey) // ROWS, left : grey.shape[1] - left]
+    middle = grey[top : len(grey) - top, left : grey.shape[1] - left]
     bands = middle[: len(middle) // BANDS * BANDS].reshape(BANDS, -1).copy()
     ranges = (bands.max(1, initial=0) - bands.min(1, initial=255)).tolist()
     return "".join(

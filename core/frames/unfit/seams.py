@@ -21,13 +21,13 @@ STEEP = 1.6
 ROUNDING = 1.0  # Levels by which JPEG's blocks alone make rows differ, so that a clear sky has no seams.
 REPEATING = 0.2  # Rows that differ by fewer levels are copies: rounding a smooth gradient would leave more.
 COLUMNS = 64  # Enough to know a share of them within a tenth.
-BROAD = 0.5  # The share of columns that must step at a seam. A third do by chance.
+BROAD = 0.6  # The share of columns that must step at a seam. A third do by chance.
 LEVEL_EDGE = 0.35  # A step in the rows' mean `texture`, of at most 2, that is the view's own edge.
 SIDE = 0.15  # Of the height: the rows beside a seam that are judged. Torn bands are seldom thinner.
 UNRELATED = 0.15  # The correlation of `texture` that rows in place exceed in nearly any light.
 MATCHING = 0.4  # The one that they mostly exceed.
 SOME_DETAIL = 0.06  # The mean size of a reference's `texture` that sky, water and bars stay below.
-ODD = 0.5  # Of the usual fit to a view's mean, below which a picture's rows are left out of it.
+ODD = 0.4  # Of the fit to a view's mean that a picture's best rows have. Worse ones are left out of it.
 BLUR = 3  # `texture` spreads an edge over this many rows on either side.
 JPEG_BLOCK = 16  # The rows over which compression rings beside a seam.
 CLIPPED = 12  # Levels within which shade is crushed to black, or glare clipped to white.
@@ -72,13 +72,11 @@ class SeamFinder:
             return correlation(across_rows(detail[rows]), usual[rows])
 
         def is_foreign(start: int) -> bool:
-            """Snow can turn a pattern into its negative, and clipping hides it."""
-            rows = slice(max(start, 0), max(start + self._side, 0))
-            return (
-                _has_detail(usual[rows])
-                and abs(likeness(rows)) < UNRELATED
-                and not _is_clipped(thumbnail[rows])
-            )
+            """Bars lie at the rim. Snow can turn a pattern into its negative, and clipping hides it."""
+            rows = slice(start, start + self._side)
+            if start < 0 or rows.stop > len(usual) or not _has_detail(usual[rows]):
+                return False
+            return abs(likeness(rows)) < UNRELATED and not _is_clipped(thumbnail[rows])
 
         for row in seams:
             shows_view = is_placed or max(map(likeness, np.s_[self._margin : row, row:last])) > MATCHING
@@ -102,7 +100,10 @@ def lasting_texture(aligned: Floats, seen: Flags) -> Floats:
     mean = aligned.sum(0) / np.maximum(seen.sum(0, dtype=np.float32), 1)
     fits = cv2.blur(np.einsum("nyx,yx->ny", aligned, across_rows(mean)), (round(SIDE * len(mean)) | 1, 1))
     usual = np.median(fits, 0)
-    kept = ((fits >= ODD * usual) | (usual < SOME_DETAIL**2 * mean.shape[1]))[..., None]
+    is_plain = usual < SOME_DETAIL**2 * mean.shape[1]
+    shares = fits / np.where(is_plain, np.inf, usual)
+    # Long shadows lower the fit of all rows, and such pictures must stay, or their like could not be aligned.
+    kept = (is_plain | (shares >= ODD * shares.max(1, keepdims=True).clip(max=1)))[..., None]
     return np.asarray((aligned * kept).sum(0) / np.maximum((seen & kept).sum(0, dtype=np.float32), 1))
 
 

@@ -15,7 +15,7 @@ from ..grid import Grid, grid_lines, learn_modes, points_of
 from ..measure.airlight import read_air, skyline_points
 from ..measure.frame_light import sunless_basis
 from ..measure.meter import Account, ClearDay, Meter
-from ..measure.nearby_shadows import Horizon
+from ..measure.nearby_shadows import NearbyShadows
 from ..measure.votes import CLIPPED, SURE, TIE, VOTE_STEPS, gather_evidence
 from ..model import FrameAir, FrameLight, Light, Noise, Surface
 from ..pose.camera import Pose, places_of
@@ -24,8 +24,8 @@ from ..pose.facing import Facing
 from ..response import USUAL_GAMMA, power_law, response_table
 from ..samples import Samples
 from ..sunny.cues import learn_cues
-from ..sunny.judge import SIGNS, Judge, Shading, in_colour, signs_of
-from ..sunny.relief import Reach
+from ..sunny.judge import SIGNS, FitSigns, Judge, in_colour, signs_of
+from ..sunny.relief import Relief
 from .adjust import Unknowns, adjust, clear_sky_shape
 from .depth import first_depths, mirror_of
 from .first_guess import first_light, search_surfaces
@@ -36,7 +36,7 @@ STEPS = 8
 MEASURING_STEPS = (0, 2, 4, 7)
 # Once the lights are about right, a second search frees the pixels that the first guess misled.
 SEARCHING_STEP = 2
-# Frames learn from each other, by modes and the horizon, from here on. Sooner, they share their errors.
+# Frames learn from each other, by modes and shadows, from here on. Sooner, they share their errors.
 SHARING_STEP = 4
 POSING_STEP = 3  # By then the walls are known.
 # Samples with a larger share of doubt would pass the veil's errors on to the lights and the response. The
@@ -139,7 +139,7 @@ class _CoarseFit:
 
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
-        self._judge([Shading()] * len(sun))
+        self._judge([FitSigns()] * len(sun))
         self.find_pose: Callable[..., Pose] = lambda *more: find_pose(
             images, sun, self.odds, ground, sky, *more
         )
@@ -148,8 +148,8 @@ class _CoarseFit:
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)
         self._start_air()
         levels = self.cells.levels()
-        self.reach = Reach.learn(levels[self.sunless], self.rays, self.grid_ground)
-        self.reached = np.array([self.reach.odds(*frame) for frame in zip(levels, sun, strict=True)])
+        self.relief = Relief.learn(levels[self.sunless], self.rays, self.grid_ground)
+        self.reached = np.array([self.relief.odds(*frame) for frame in zip(levels, sun, strict=True)])
         rays, prior = self.rays.at(self.chosen), np.ascontiguousarray(self.reached[:, self.chosen])
         self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)
         self.search_surfaces()
@@ -177,7 +177,7 @@ class _CoarseFit:
     def lit(self) -> Bytes:
         return (self.votes > 0).view(np.uint8)
 
-    def _judge(self, shading: list[Shading]) -> None:
+    def _judge(self, shading: list[FitSigns]) -> None:
         frames = zip(self.cues, shading, self.sun, self.coloured, strict=True)
         signs = np.array([signs_of(*frame) for frame in frames])
         self.judge = Judge.learn(self.reader, signs, self.sun)
@@ -187,7 +187,7 @@ class _CoarseFit:
 
     def settle_pose(self) -> None:
         """If the pictures alone left the heading open, ask the walls that have been found."""
-        if not self.plain.has_heading:
+        if not self.plain.pose.has_heading:
             points, shape = points_of(self.rows, self.columns), self.plain.shape
             places = places_of(np.ravel_multi_index(tuple(points[:, self.chosen]), shape), shape)
             pose = self.find_pose(Facing(self.surface.at(self.chosen).normal, places))
@@ -250,7 +250,7 @@ class _CoarseFit:
         self.refit_surface(robust=True)
 
     def start_sharing(self) -> None:
-        """Learn the modes from what the light leaves unexplained, and let the horizon speak."""
+        """Learn the modes from what the light leaves unexplained, and let other frames' shadows speak."""
         veils, sensor, misfit = veils_of(self.rays, self.sun, self.light), self.cells.sensor, []
         for t, light in enumerate(self.light.frames):
             veil = veils.of_frame(t)
@@ -260,11 +260,11 @@ class _CoarseFit:
 
     def measure_frames(self) -> None:
         """Measure every frame afresh, which also frees any that had settled on a wrong account."""
-        meter, horizon = self.meter(), self._horizon(self.chosen)
+        meter, nearby = self.meter(), self._nearby_shadows(self.chosen)
         frames = [(self.probe[t], sun) for t, sun in enumerate(self.sun)]
         self.accounts = [
             meter.with_sun(
-                pixels, sun, self.air[t], horizon.odds(self.times[t], sun) + self.reached[t, self.chosen]
+                pixels, sun, self.air[t], nearby.odds(self.times[t], sun) + self.reached[t, self.chosen]
             )
             for t, (pixels, sun) in enumerate(frames)
         ]
@@ -279,7 +279,10 @@ class _CoarseFit:
     def relabel(self) -> None:
         grid, lights = self._grid(), self.light.frames
         for t in np.flatnonzero(self.sunny).tolist():
-            account, prior = self.accounts[t], grid.horizon.odds(self.times[t], self.sun[t]) + self.reached[t]
+            account, prior = (
+                self.accounts[t],
+                grid.nearby_shadows.odds(self.times[t], self.sun[t]) + self.reached[t],
+            )
             noise = account.noise if self.sharing else Noise.usual(self.cells.sensor)
             frame = self.cells[t], self.cells.sensor, self.sun[t], lights[t], account.amounts, noise
             self.votes[t] = grid.surroundings(self.rays, *frame, prior).odds.ravel()
@@ -301,14 +304,14 @@ class _CoarseFit:
         return sunny.direct / sunny.ambient / clear_sky_shape(self.sun[self.sunny, 2])
 
     def _grid(self) -> Grid:
-        surface, horizon = Surface.of(self.surface), self._horizon(slice(None))
-        return Grid(self.rows, self.columns, self.chosen, surface, self.modes, horizon, self.reach)
+        surface, nearby = Surface.of(self.surface), self._nearby_shadows(slice(None))
+        return Grid(self.rows, self.columns, self.chosen, surface, self.modes, nearby, self.relief)
 
-    def _horizon(self, cells: Integers | slice) -> Horizon:
+    def _nearby_shadows(self, cells: Integers | slice) -> NearbyShadows:
         """What the sunny frames show at these cells; of no frames until they share."""
         if not (self.sharing and self.sunny.any()):
-            return Horizon.of(self.times[:0], self.sun[:0], np.empty(0), self.votes[:0, cells])
+            return NearbyShadows.of(self.times[:0], self.sun[:0], np.empty(0), self.votes[:0, cells])
         sunny, ratios = self.sunny, self._ratios()
         clearness = np.minimum(ratios / np.median(ratios), 1)
         votes = (self.votes[:, cells] * self.seen[:, cells])[sunny]
-        return Horizon.of(self.times[sunny], self.sun[sunny], clearness, votes / SURE)
+        return NearbyShadows.of(self.times[sunny], self.sun[sunny], clearness, votes / SURE)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..geometry import Geometry
 from ..grid import Grid
 from ..model import FrameAir, FrameLight, Noise, Sensor, Surface
 from ..samples import Pixels
-from ..sunny.judge import SIGNS, Judge, Shading, in_colour, signs_of
+from ..sunny.judge import SIGNS, USUAL_SUN, FitSigns, Judge, in_colour, signs_of
 from .airlight import read_air
 from .frame_light import fit_light, gain_of, sunless_misfit, sunny_misfit
 from .votes import CLIPPED, Evidence, Surroundings, gather_evidence, linearise, split_colours, weigh
@@ -38,7 +38,7 @@ SUN_MARGIN = 1.1
 LEAST_CONTRAST = 1.45
 STRONGEST = 1.12  # A sun that seems much stronger than a clear day's is a misfit, and no better evidence.
 BEST_FIT = 1.0  # The two accounts are one sign among several, and must not outvote all the others.
-FIT_ODDS = 8.0  # What that sign is worth by itself, in a model that was stored without a judge.
+FIT_ODDS = 8.0  # What that sign is worth by itself.
 # The variance of a frame's misfit, as a multiple of the square of its upper quartile. Outliers make that
 # twice what a normal distribution would have.
 VARIANCE_BY_QUARTILE = 1.5
@@ -82,14 +82,14 @@ class Reading:
     Attributes:
         odds: the log-odds that it is sunny.
         misfit: the mean error of its account with the sun, in log grey level at ordinary contrast.
-        signs: what the odds came from, as `judge.signs_of` gives them; None if the meter has no judge.
+        signs: what the odds came from, as `judge.signs_of` gives them.
         noise, surroundings: of a sunny frame.
     """
 
     light: FrameLight
     odds: float
     misfit: float
-    signs: Floats | None = None
+    signs: Floats
     noise: Noise | None = None
     surroundings: Surroundings | None = None
 
@@ -100,7 +100,7 @@ class Reading:
     @property
     def recurs(self) -> bool:
         """Whether it repeats other frames with a like sun as plainly as a usual sunny frame does."""
-        return self.signs is not None and bool(self.signs[list(SIGNS).index("recurrence")] >= 0.5)
+        return bool(self.signs[list(SIGNS).index("recurrence")] >= USUAL_SUN)
 
     @property
     def confidence(self) -> int:
@@ -117,7 +117,6 @@ class Meter:
         basis: from `sunless_basis`.
         response: (256,) linear brightness of each grey level.
         skyline: (k, 2) from `skyline_points`.
-        grid, judge: None in a model that was stored without them.
     """
 
     points: Floats
@@ -127,14 +126,13 @@ class Meter:
     clear: ClearDay
     geometry: Geometry
     skyline: Integers
-    grid: Grid | None = None
-    judge: Judge | None = None
+    grid: Grid
+    judge: Judge
 
     def within(self, seen: Flags) -> "Meter":
         """The meter for a frame that shows only this (h, w) part of the view."""
         if seen.all() or (kept := seen[tuple(self.points.T.astype(int))]).mean() < LEAST_SEEN:
             return self
-        grid, judge = self.grid, self.judge
         skyline = self.skyline[seen[tuple(self.skyline.T)]]
         return replace(
             self,
@@ -142,8 +140,8 @@ class Meter:
             surface=self.surface.at(kept),
             basis=np.ascontiguousarray(self.basis[:, kept]),
             skyline=skyline if len(skyline) >= LEAST_SEEN * len(self.skyline) else self.skyline,
-            grid=grid and grid.within(seen),
-            judge=judge and replace(judge, reader=judge.reader.within(seen)),
+            grid=self.grid.within(seen),
+            judge=replace(self.judge, reader=self.judge.reader.within(seen)),
         )
 
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
@@ -151,23 +149,21 @@ class Meter:
         sun, grid, thumbnail = np.array(sun, np.float32), self.grid, as_buffer(thumbnail)
         pixels, probe, air, prior, account = self._explain(thumbnail, time, sun)
         shading = self.shading(probe, sun, account)
-        signs, odds = None, FIT_ODDS * shading.better_fit
-        if self.judge:
-            signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
-            odds = float(self.judge.odds(signs, sun))
+        signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
+        odds = float(self.judge.odds(signs, sun))
         if odds <= 0:
             return Reading(self.without_sun(probe, sun, air), odds, account.misfit / self._unit, signs)
         light, amounts, noise, *_ = account
         frame = pixels, self.sensor, sun, light, amounts, noise, prior
-        around = grid.surroundings(self._rays, *frame) if grid else None
+        around = grid.surroundings(self._rays, *frame)
         return Reading(light, odds, account.misfit / self._unit, signs, noise, around)
 
     def errors(self, thumbnail: Bytes, time: int, sun: Floats, seen: Flags) -> Floats:
         """(gh, gw) how far each cell is from both sun and shade, under the light of the part that is `seen`.
 
-        It is in log grey level at ordinary contrast, and colour counts half. The meter must have a grid.
+        It is in log grey level at ordinary contrast, and colour counts half.
         """
-        sun, grid = np.array(sun, np.float32), cast(Grid, self.grid)
+        sun, grid = np.array(sun, np.float32), self.grid
         pixels, *_, (light, amounts, *_) = self.within(seen)._explain(as_buffer(thumbnail), time, sun)
         veil = veil_of(self._rays, gain_of(amounts, grid.modes), sun, light)
         found = gather_evidence(*pixels, grid.surface, veil, sun, light, self.sensor)
@@ -181,15 +177,13 @@ class Meter:
     ) -> tuple[Pixels, Pixels, FrameAir, Floats, Account]:
         """A frame's cells and its probe, its air, the cells' prior log-odds of sun, and its account."""
         grid = self.grid
-        pixels = Pixels(*pixels_at(thumbnail, self._places, self.response))
+        pixels = Pixels(*pixels_at(thumbnail, self.grid.points, self.response))
         sky, _ = pixels_at(thumbnail, self._skyline_places, self.response)
         air = read_air(sky, self._skyline_rays, sun, self.sensor.floor)
-        prior = grid.horizon.odds(time, sun) if grid else np.zeros(len(self.points), np.float32)
-        if grid and grid.reach:
-            prior += grid.reach.odds(np.log(pixels.brightness + np.float32(self.sensor.floor)), sun)
-        among = grid.probe if grid else slice(None)
-        probe = Pixels(pixels.brightness[among], pixels.colour[among])
-        return pixels, probe, air, prior, self.with_sun(probe, sun, air, prior[among])
+        level = np.log(pixels.brightness + np.float32(self.sensor.floor))
+        prior = grid.nearby_shadows.odds(time, sun) + grid.relief.odds(level, sun)
+        probe = Pixels(pixels.brightness[grid.probe], pixels.colour[grid.probe])
+        return pixels, probe, air, prior, self.with_sun(probe, sun, air, prior[grid.probe])
 
     def with_sun(self, pixels: Pixels, sun: Floats, air: FrameAir, prior: Floats) -> Account:
         """Search for the light, then label and refit in turns.
@@ -206,11 +200,11 @@ class Meter:
         """The light of a sunless frame."""
         return _without_sun(pixels, self.surface, self._probe_rays, self.sensor.floor, sun, air)
 
-    def shading(self, pixels: Pixels, sun: Floats, account: Account) -> Shading:
+    def shading(self, pixels: Pixels, sun: Floats, account: Account) -> FitSigns:
         """What a frame's account with the sun says for it."""
         light = account.light
         warming = math.log(light.warmth * light.direct / (light.direct + light.ambient) + FAINT_WARMING)
-        return Shading(self._better_fit(pixels, account), warming if self.clear.warmth > 0 else math.nan)
+        return FitSigns(self._better_fit(pixels, account), warming if self.clear.warmth > 0 else math.nan)
 
     def _better_fit(self, pixels: Pixels, account: Account) -> float:
         """The log of how much better the sun explains a frame than cloud does, less if that sun is weak."""
@@ -232,17 +226,12 @@ class Meter:
         return self.sensor.gamma * self.clear.contrast
 
     @cached_property
-    def _places(self) -> Integers:
-        """(2, p) the rows and columns of all pixels that are read."""
-        return self.grid.points if self.grid else np.array(self.points.T, int, order="C")
-
-    @cached_property
     def _skyline_places(self) -> Integers:
         return self.skyline.T.copy()
 
     @cached_property
     def _rays(self) -> Rays:
-        return self.geometry.rays_at(self._places)
+        return self.geometry.rays_at(self.grid.points)
 
     @cached_property
     def _probe_rays(self) -> Rays:
@@ -254,8 +243,7 @@ class Meter:
 
     @cached_property
     def _modes(self) -> Floats:
-        modes = self.grid.modes[:, self.grid.probe] if self.grid else np.empty((0, len(self.points)))
-        return np.array(modes, np.float32, order="C")
+        return np.array(self.grid.modes[:, self.grid.probe], np.float32, order="C")
 
 
 @kernel

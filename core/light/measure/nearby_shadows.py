@@ -25,7 +25,7 @@ VOTE_STEPS = 127
 
 
 @dataclass(frozen=True)
-class Horizon:
+class NearbyShadows:
     """What n sunny frames showed at p places.
 
     Attributes:
@@ -40,7 +40,7 @@ class Horizon:
     votes: Integers
 
     @classmethod
-    def of(cls, time: Integers, sun: Floats, clearness: Floats, votes: Floats) -> "Horizon":
+    def of(cls, time: Integers, sun: Floats, clearness: Floats, votes: Floats) -> "NearbyShadows":
         """From votes between −1 and 1."""
         return cls(time, sun, clearness.astype(f32), (votes * VOTE_STEPS).astype(np.int8, order="C"))
 

@@ -24,7 +24,7 @@ def obstructed(
 ) -> Flags:
     """The (h, w) part of an aligned frame that is in those `gaps` which its own light does not explain."""
     hidden = np.zeros_like(seen)
-    if not gaps or meter.grid is None:
+    if not gaps:
         return hidden
     grid, rest = meter.grid, seen & ~np.any([gap.whole for gap in gaps], 0)
     errors, cells = meter.errors(thumbnail, time, sun, rest), np.ix_(grid.rows, grid.columns)

@@ -15,6 +15,8 @@ USUAL_FOV = 55.0
 Angles = dict[str, float | None]
 """A `Pose` as JSON holds it, with None for NaN."""
 
+WIDEST_ERROR = 45.0  # Degrees. A heading that may be further off would do more harm than good.
+
 
 class Pose(NamedTuple):
     """Where a camera looks, in degrees. Each is NaN where the frames cannot tell.
@@ -40,9 +42,14 @@ class Pose(NamedTuple):
         """Results from before format 3 have no angles at all."""
         return cls(*(_or_nan((angles or {}).get(name)) for name in cls._fields))
 
+    @property
+    def has_heading(self) -> bool:
+        """Whether the heading is more than a guess."""
+        return self.heading_error <= WIDEST_ERROR
+
     def describe(self) -> str:
         """In words, such as "heading 230° ± 4°, pitch 15°, roll 0°, field of view 73°"."""
-        error = f" ± {self.heading_error:.0f}°" if self.heading_error < 180 else " (a guess)"
+        error = f" ± {self.heading_error:.0f}°" if self.has_heading else " (a guess)"
         names = "heading", "pitch", "roll", "field of view"
         return ", ".join(
             f"{name} unknown" if math.isnan(angle) else f"{name} {round(angle)}°{error * (name == 'heading')}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...frames.selection import evenly
+from ...sampling import evenly
 from .trials import Trials
 
 STEEP = 0.5  # The upward part of a normal, below which it is a wall's.

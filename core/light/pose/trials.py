@@ -8,7 +8,7 @@ from ...arrays import Floats
 from .camera import USUAL_FOV, USUAL_PITCH, focal_length, rotation
 
 
-class Prior(NamedTuple):
+class StudentPrior(NamedTuple):
     """Student's t for one unknown. The less `freedom`, the more often it lies many scales from `usual`."""
 
     usual: float
@@ -17,17 +17,17 @@ class Prior(NamedTuple):
 
 
 PRIORS = {
-    "pitch": Prior(np.radians(USUAL_PITCH), np.radians(12), 4),
-    "roll": Prior(0, np.radians(1.2), 3),
-    "log_focal": Prior(float(np.log(focal_length(np.radians(USUAL_FOV)))), 0.25, 4),
+    "pitch": StudentPrior(np.radians(USUAL_PITCH), np.radians(12), 4),
+    "roll": StudentPrior(0, np.radians(1.2), 3),
+    "log_focal": StudentPrior(float(np.log(focal_length(np.radians(USUAL_FOV)))), 0.25, 4),
     # Squares and streets are level but for their drainage, and hillsides are far from it.
-    "rise_right": Prior(0, 0.02, 2),
-    "rise_ahead": Prior(0, 0.05, 2),
+    "rise_right": StudentPrior(0, 0.02, 2),
+    "rise_ahead": StudentPrior(0, 0.05, 2),
     # A real sky departs from the model of its glow in the same way in every frame, so that more frames
     # do not help. These are the errors that it leaves in heading, in pitch and in the log focal length.
-    "glow_turn": Prior(0, np.radians(2.5), 4),
-    "glow_tilt": Prior(0, np.radians(4), 4),
-    "glow_zoom": Prior(0, 0.1, 4),
+    "glow_turn": StudentPrior(0, np.radians(2.5), 4),
+    "glow_tilt": StudentPrior(0, np.radians(4), 4),
+    "glow_zoom": StudentPrior(0, 0.1, 4),
 }
 """What is believed of a webcam before looking, in radians. The heading comes first, and may be anything."""
 

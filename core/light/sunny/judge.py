@@ -24,7 +24,7 @@ class Sign(NamedTuple):
     weight: float
 
 
-class Shading(NamedTuple):
+class FitSigns(NamedTuple):
     """The signs of sun that come of fitting the model to a frame.
 
     Attributes:
@@ -47,12 +47,13 @@ SIGNS = {
     "better_fit": Sign(-0.2, 1.4, 2.0),
     "warming": Sign(-1.85, 0.9, 1.5),
 }
-"""For the fields of `Cues` and `Shading`."""
+"""For the fields of `Cues` and `FitSigns`."""
 # Sunless frames are all alike, but sunny ones run down to a veiled sun. So the general rule leans to sun by
 # these log-odds, and a camera's own puts the line this far up the rise, short of the middle.
 LEANING, DIVIDE = 0.5, 0.35
 LOW_SUN_DEGREES, LOW_SUN_COST = 10, 7.0
 """Below this height the sun is ever more often behind haze or hills, up to these log-odds at the horizon."""
+USUAL_SUN = 0.5  # A sign in a usual sunny frame is half of its rise above its middle.
 OF_THE_SKY, OF_COLOUR = ("blue_sky", "bright_ground"), ("blue_sky", "warming")
 COLOURLESS = 1  # The mean grey levels between red and blue below which a picture is black and white.
 BLUE_SKY_DEGREES = 20  # From this height of the sun, a clear sky has its full colour.
@@ -71,7 +72,7 @@ def in_colour(image: Bytes) -> bool:
     return bool(np.abs(np.subtract(some[..., 0], some[..., 2], dtype=np.int16)).mean() > COLOURLESS)
 
 
-def signs_of(cues: Cues, shading: Shading, sun: Floats, coloured: bool) -> Floats:
+def signs_of(cues: Cues, shading: FitSigns, sun: Floats, coloured: bool) -> Floats:
     """(k,) each sign in units of its rise, from its middle. One that the frame cannot show is 0."""
     trusts = (
         trust * (coloured or name not in OF_COLOUR)

@@ -33,7 +33,7 @@ NEAR_WEIGHT, FAR = 0.6, 0.1
 
 
 @dataclass(frozen=True)
-class Reach:
+class Relief:
     """A view's relief without sun, at the (gh, gw) cells of its grid.
 
     Attributes:
@@ -49,7 +49,7 @@ class Reach:
     usual: Floats
 
     @classmethod
-    def learn(cls, sunless: Floats, rays: Rays, ground: Flags) -> "Reach":
+    def learn(cls, sunless: Floats, rays: Rays, ground: Flags) -> "Relief":
         """From the (m, p) log brightness of the frames known to be sunless, which may be none."""
         weight = (
             np.interp(rays.distance.reshape(ground.shape), [0, FAR], [NEAR_WEIGHT, 1]).astype(f32) * ground

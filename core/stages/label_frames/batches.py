@@ -1,12 +1,11 @@
 """Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from ... import tally
 from ...archives.listing import Frame
@@ -64,7 +63,7 @@ def store_batch(ticket: Ticket, batch: Batch, results: Sequence[Record | PackedM
     records = [result for result in results if isinstance(result, Record)]
     for name in batch.models:
         if masks := [item for item in results if isinstance(item, PackedMasks) and item.record.view == name]:
-            labeller = _models.get(ticket.store.path(name))
+            labeller = labeller_at(ticket.store.path(name))
             path = ticket.store.path(ticket.piece("masks", [name, *(item.record for item in masks)]))
             with tally.timed("store"):
                 records += write_masks(path, masks, labeller.view.shape, lasting=batch.lasting)
@@ -75,7 +74,7 @@ def examine(
     ticket: Ticket, models: Sequence[str], frames: Sequence[Frame], suns: Floats
 ) -> Iterator[Record | PackedMasks]:
     """Each frame's masks, or its record with the reason why it has none."""
-    labellers = {name: _models.get(ticket.store.path(name)) for name in models}
+    labellers = {name: labeller_at(ticket.store.path(name)) for name in models}
     firsts: dict[str | None, Record] = {}
     for frame, sun, data in zip(frames, suns, decoding.read_all(frames), strict=True):
         record = ticket.record(frame)
@@ -95,41 +94,13 @@ def examine(
         yield result
 
 
-class _Models:
-    """The models that were used last. Threads wait for each other only to load the very same one."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._kept: OrderedDict[str, Future[FrameLabeller]] = OrderedDict()
-
-    def get(self, path: str) -> FrameLabeller:
-        ours: Future[FrameLabeller] = Future()
-        with self._lock:
-            future = self._kept.setdefault(path, ours)
-            self._kept.move_to_end(path)
-        if future is ours:
-            try:
-                ours.set_result(FrameLabeller(_fetched(Group(path))))
-            except BaseException as error:
-                ours.set_exception(error)
-            self._forget()
-        return future.result()
-
-    def _forget(self) -> None:
-        with self._lock:
-            room = KEPT_PIXELS
-            for age, (path, future) in enumerate(reversed(list(self._kept.items()))):
-                if future.done():
-                    room -= (
-                        0 if future.exception() else max(future.result().setting.sky.size, KEPT_PIXELS // 16)
-                    )
-                    if future.exception() or (room < 0 and age):
-                        del self._kept[path]
+def _pixels(labeller: FrameLabeller) -> int:
+    """What a model counts as. A small one has a size of its own, and the largest must still be kept."""
+    return min(max(labeller.setup.sky.size, KEPT_PIXELS // 16), KEPT_PIXELS)
 
 
-def _fetched(model: Group) -> Group:
-    """A model with the arrays that labelling needs at hand, but for the large ones that are for users."""
-    return model.fetch(name for name in model.arrays if not name.startswith(("normal", "albedo", "skylight")))
-
-
-_models = _Models()
+@cached(LRUCache(KEPT_PIXELS, _pixels), condition=threading.Condition())
+def labeller_at(path: str) -> FrameLabeller:
+    """A stored model, without the large arrays that are for users. Threads wait only to load the same one."""
+    model, for_users = Group(path), ("normal", "albedo", "skylight")
+    return FrameLabeller(model.fetch(name for name in model.arrays if not name.startswith(for_users)))

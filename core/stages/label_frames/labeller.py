@@ -21,7 +21,7 @@ from ...frames.views import View
 from ...results.ledger import UNEXPLAINED, WRONG_TIME, Record
 from ...results.losses import POOR_FIT
 from ...results.masks import PackedMasks
-from ...results.model import read_setting
+from ...results.model import read_setup
 from ...results.zarr_io import Group, compress
 from ...shadows.method import Labels, Shot
 from ...shadows.registry import get_method
@@ -37,12 +37,12 @@ class FrameLabeller:
 
     def __init__(self, group: Group) -> None:
         self.name = group.path.rpartition("/")[2]
-        self.setting = read_setting(group)
-        self.view = self.setting.view
-        self._label = get_method(self.setting.method).labeller(group, self.setting.meter)
-        self._examiner = Examiner(self.setting)
+        self.setup = read_setup(group)
+        self.view = self.setup.view
+        self._label = get_method(self.setup.method).labeller(group, self.setup.meter)
+        self._examiner = Examiner(self.setup)
         self._has_confidence = group.attributes["has_confidence"]
-        unknown = self.setting.sky | self.setting.excluded
+        unknown = self.setup.sky | self.setup.excluded
         self._masked = slice(int(np.flatnonzero(unknown.any(1)).max(initial=-1)) + 1)  # Often the top alone.
         self._unknown = unknown[self._masked] * np.uint8(UNKNOWN)
         self._known = ~self._unknown
@@ -69,7 +69,7 @@ class FrameLabeller:
         record = replace(
             record,
             view=self.name,
-            method=self.setting.method,
+            method=self.setup.method,
             sure=sure,
             misfit=round(found.misfit, 3),
             sun=towards,
@@ -87,7 +87,7 @@ class FrameLabeller:
             pack = self._sunless if covered is None else partial(self._pack_sunless, covered=covered)
             return PackedMasks(record, *pack(outline, sure))
         with tally.timed("vote"):
-            nearest = int(np.abs(self.setting.fit_time - (record.time or 0)).argmin())
+            nearest = int(np.abs(self.setup.fit_time - (record.time or 0)).argmin())
             labels = self._label(Shot(resized(image, self.view.shape), sun, nearest, warp, thumbnail, found))
         return PackedMasks(record, *self._packed(labels, outline, sure, covered))
 
@@ -135,7 +135,7 @@ def label_frame(
         details = {name: texture(grey) for name, grey in greys.items()}
         record = replace(record, pixels=fingerprint(greys[newest]))
         signs = Signs(thumbnails[newest], look)
-        is_night = labellers[newest].setting.night.is_night(signs, math.degrees(math.asin(sun[2])))
+        is_night = labellers[newest].setup.night.is_night(signs, math.degrees(math.asin(sun[2])))
         views, time = {name: item.view for name, item in labellers.items()}, record.time or 0
         matches = {} if is_night else _matches(views, details, look, time)
         name = max(matches, key=lambda name: matches[name].agreement, default=newest)

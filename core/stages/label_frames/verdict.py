@@ -11,7 +11,7 @@ from ...frames.unfit.lost_detail import GapFinder
 from ...light.fit.clock_offsets import TimeCheck, odds_of_other_sun, suns_after
 from ...light.measure.meter import Meter, Reading
 from ...light.measure.obstructions import obstructed, readable
-from ...results.model import Setting
+from ...results.model import ViewSetup
 
 # Outside a known spell, the signs and the fit must each favour another sun by these log-odds.
 OTHER_TIME_ODDS = 1.5
@@ -37,11 +37,11 @@ class Verdict:
 class Examiner:
     """For the frames of one view, on any number of threads."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._meter, self._timing, judge = setting.meter, setting.timing, setting.meter.judge
-        self._ground = resized_mask(~(setting.sky | setting.excluded), setting.view.thumbnail_shape)
-        self._finder = GapFinder(setting.view.reference, self._ground)
-        self._clock = TimeCheck(self._timing, judge.reader) if self._timing and judge else None
+    def __init__(self, setup: ViewSetup) -> None:
+        self._meter, self._timing, judge = setup.meter, setup.timing, setup.meter.judge
+        self._ground = resized_mask(~(setup.sky | setup.excluded), setup.view.thumbnail_shape)
+        self._finder = GapFinder(setup.view.reference, self._ground)
+        self._clock = TimeCheck(self._timing, judge.reader) if self._timing else None
 
     def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
         """On an aligned thumbnail, which shows the part of the view that is `seen`."""

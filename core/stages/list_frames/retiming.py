@@ -9,9 +9,9 @@ from typing import Any
 from ...archives.cameras.zones import parse_zone
 from ...archives.faults import BadFrame
 from ...archives.times.utc import resolve
-from ...frames.selection import evenly
 from ...results.ledger import Record, same_sun
-from ...results.manifest import FIT_SETTINGS, Fit, Manifest
+from ...results.manifest import FIT_SETTINGS, Manifest, ModelEntry
+from ...sampling import evenly
 from ...sun import directions_at
 
 # A model is outdated once two witnesses have another sun, so by a correction to about a tenth of its frames.
@@ -82,7 +82,7 @@ def with_true_suns(records: Sequence[Record], which: Sequence[int], recipe: dict
     return result
 
 
-def witnessed(fit: Fit, records: Sequence[Record]) -> Fit:
+def witnessed(fit: ModelEntry, records: Sequence[Record]) -> ModelEntry:
     """A fit that remembers the suns of some of its view's labelled frames."""
     chosen = (records[index] for index in evenly(len(records), WITNESSES))
     return replace(fit, witnesses={record.digest or record.name: record.sun or () for record in chosen})
@@ -109,7 +109,7 @@ def reassessed(draft: Manifest, known: Sequence[Record], records: Sequence[Recor
     return replace(draft, fits=fits)
 
 
-def _change(fit: Fit, recipe: dict[str, Any], suns: dict[str, list[Sequence[float]]]) -> str | None:
+def _change(fit: ModelEntry, recipe: dict[str, Any], suns: dict[str, list[Sequence[float]]]) -> str | None:
     for name, words in FIT_SETTINGS.items():
         if (then := fit.settings[name]) != (now := recipe[name]):
             detail = f" from {then or 'none'} to {now or 'none'}" if words.startswith("--") else ""

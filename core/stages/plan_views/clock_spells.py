@@ -29,7 +29,7 @@ def find_timing(
         calibration.meter.judge,
     )
     steady = Timing(pole, np.zeros((0, 3)))
-    if judge is None or not len(sunny):
+    if not len(sunny):
         return steady
     departures = np.array([judge.reader.departure(images[i]) for i in sunny])
     hours = find_corrections(departures, times[sunny], sun[sunny], pole)

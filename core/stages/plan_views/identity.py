@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...errors import HeliomaskError
-from ...frames.selection import evenly
 from ...results.ledger import same_sun
+from ...sampling import evenly
 from ...sun import directions_at
 from ..label_frames.batches import examine
 from ..list_frames.backlog import Job, is_daytime

@@ -90,7 +90,7 @@ def _plain_plan(job: Job) -> Plan:
 
 def lasting_views(
     job: Job, seen: Survey, earlier: list[views.View]
-) -> Iterator[tuple[views.Group, list[Bytes], Bytes]]:
+) -> Iterator[tuple[views.ViewFrames, list[Bytes], Bytes]]:
     """Each view of the outdoors in a survey, with its frames' thumbnails as they are and aligned."""
     pictures = list(seen.days.values())
     for group in views.find_views(pictures, job.recipe["max_size"], earlier):
@@ -123,7 +123,7 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
 def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:
     succession = succeed(job, planned)
     # Spells are found only if they explain the nights too, and then no one offset is true of all frames.
-    has_spells = any(fit.setting.timing and len(fit.setting.timing.spells) for fit in planned)
+    has_spells = any(fit.setup.timing and len(fit.setup.timing.spells) for fit in planned)
     warnings = [] if has_spells else list(seen.warnings)
     warnings += [warning for fit in succession.fits for warning in view_warnings(fit)]
     if len(planned) > 1:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...frames.selection import sun_cells
-from ...results.manifest import Fit, Manifest, ViewPieces
+from ...results.manifest import Manifest, ModelEntry, ViewPieces
 from ...results.zarr_io import Group
 from ..list_frames import refit
 from ..list_frames.backlog import Job
@@ -47,7 +47,7 @@ def succeed(job: Job, planned: list[ViewPlan]) -> Succession:
             # Normals that are true outrank richer ones that are not.
             is_shown = kept and not (fits[kept].outdated and plan.has_normals)
             view = ViewPieces(plan.cut.name, stereo=stereo, kept=kept, shown=kept if is_shown else None)
-            fits[view.model] = Fit.under(job.recipe, plan.setting.meter.geometry.pose.to_json())
+            fits[view.model] = ModelEntry.under(job.recipe, plan.setup.meter.geometry.pose.to_json())
             worthwhile.append(plan)
         views[view.model], models[view.model] = view, plan.continues
     note = f"refitted, as {job.refit}. That replaced {_replaced(dropped_stereo, model=not kept_any)}"
@@ -83,7 +83,7 @@ def _richer(job: Job, view: ViewPieces, plan: ViewPlan) -> str | None:
         return None
     worths = {name: _worth(job.ticket.store.group(name)) for name in (view.kept, view.model) if name}
     best = max(worths, key=worths.__getitem__)
-    return best if worths[best] > (plan.has_normals, RICHER * sun_cells(plan.setting.fit_sun)) else None
+    return best if worths[best] > (plan.has_normals, RICHER * sun_cells(plan.setup.fit_sun)) else None
 
 
 def _worth(model: Group) -> tuple[bool, float]:

@@ -14,12 +14,13 @@ from ...frames.daylight.day_or_night import NightCheck
 from ...frames.daylight.night_signs import Look, Signs
 from ...frames.daylight.sun_fit import scores
 from ...frames.resizing import limited_shape, resized, thumbnail_shape, to_grey
-from ...frames.selection import evenly, spread
+from ...frames.selection import spread
 from ...frames.unfit.placeholders import is_card
 from ...frames.unfit.repeats import Originals, fingerprint
 from ...frames.views import FEWEST_FRAMES, Picture
 from ...results.ledger import Record, digest
 from ...results.manifest import Notice
+from ...sampling import evenly
 from ...sun import elevation, elevations_at
 from ...threads import on_spare_cores
 from .. import decoding

@@ -15,7 +15,7 @@ from ...frames.sky import find_sky
 from ...frames.views import FEWEST_FRAMES
 from ...light.fit.calibrate import FEWEST_SUNNY, Calibration
 from ...results.manifest import Notice
-from ...results.model import Setting
+from ...results.model import ViewSetup
 from ...shadows.registry import get_method
 from ...shape.calibrated import JOINT_FRAMES, lighting_of, merit_of
 from .. import decoding
@@ -41,7 +41,7 @@ class ViewPlan:
         has_normals: false if the sun's path is too short to determine them.
     """
 
-    setting: Setting
+    setup: ViewSetup
     cut: Cut
     continues: str | None
     has_normals: bool
@@ -49,7 +49,7 @@ class ViewPlan:
 
 def plan_view(
     job: Job,
-    group: views.Group,
+    group: views.ViewFrames,
     indices: Integers,
     images: Bytes,
     captions: Flags,
@@ -87,7 +87,7 @@ def plan_view(
     by_priors = solver.MODELS_LIGHT and leaves_one_direction_open(sun[sunny], times[sunny])
     frames = shown, sun[chosen], light, calibration.meter.geometry
     return ViewPlan(
-        Setting(
+        ViewSetup(
             method, view, night, calibration.meter, sky, excluded, times[chosen], sun[chosen], lesson.timing
         ),
         Cut.of(job.ticket, name, resized_mask(~(sky | excluded), shape), *frames, solver.HALO, lighting),
@@ -111,7 +111,7 @@ def _choose(calibration: Calibration, sun: Floats, times: Integers, *, sunless_t
 
 def view_warnings(fit: ViewPlan) -> Iterator[Notice]:
     sunny = int((fit.cut.light.direct > 0).sum())
-    if not fit.setting.view.can_align:
+    if not fit.setup.view.can_align:
         message = (
             "no detail stays in place from frame to frame, so the frames are used as they are, unaligned"
         )

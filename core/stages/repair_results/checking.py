@@ -8,12 +8,12 @@ from typing import Any
 from ... import storage
 from ...archives.cameras.finding import Camera
 from ...errors import DamageError
-from ...frames.selection import evenly
 from ...results import salvage
 from ...results.ledger import LOST, Record, settled
 from ...results.manifest import Manifest, ViewPieces
 from ...results.masks import repacked
 from ...results.store import MANIFEST, CameraStore, Stored, piece_generation, piece_kind
+from ...sampling import evenly
 from ...settings import Run
 from ...workers.tasks import Ticket
 from ..commit_results.committing import OvertakenError, commit_if_unchanged, with_ledger

@@ -9,10 +9,10 @@ import numpy as np
 from ... import storage
 from ...arrays import Floats
 from ...errors import DamageError
-from ...frames.selection import evenly
 from ...results.ledger import Record, read_ledger, settled
-from ...results.manifest import Basis, Fit, Manifest, ViewPieces
+from ...results.manifest import Basis, Manifest, ModelEntry, ViewPieces
 from ...results.store import CameraStore, piece_generation, piece_kind
+from ...sampling import evenly
 from ...sun import directions_at
 from ..list_frames import refit
 from ..list_frames.retiming import reassessed, with_true_suns
@@ -34,11 +34,11 @@ def guess_manifest(store: CameraStore, pieces: Sequence[str], rows: Sequence[Rec
             elif piece_kind(name) == "stereo":
                 stereo[store.group(name).attributes["model"]] = name
     last = [row for row in rows if row.view == rows[-1].view]
-    recipe = {"timezone": None, "time_pattern": None, **Fit.under({}).settings, **_place_of(last)}
+    recipe = {"timezone": None, "time_pattern": None, **ModelEntry.under({}).settings, **_place_of(last)}
     recipe["method"] = next(reversed(made_by.values()), "helio")
     views = [ViewPieces(model, stereo=stereo.get(model)) for model in made_by]
     fits = {
-        name: Fit.under(recipe | {"method": made_by[view.model]}, poses[view.model])
+        name: ModelEntry.under(recipe | {"method": made_by[view.model]}, poses[view.model])
         for view in views
         for name in view.fitted
     }
@@ -51,7 +51,10 @@ def _place_of(rows: Sequence[Record]) -> dict[str, float]:
     from scipy.optimize import least_squares
 
     some = [rows[index] for index in evenly(len(rows), 32)]
-    times, suns = [row.time for row in some], np.array([row.sun for row in some]).reshape(-1, 3)
+    times, suns = (
+        np.array([row.time for row in some], float),
+        np.array([row.sun for row in some]).reshape(-1, 3),
+    )
 
     def misfit(place: Sequence[float]) -> Floats:
         return np.ravel(directions_at(times, *place) - suns)
@@ -132,7 +135,7 @@ def _with_homes(store: CameraStore, draft: Manifest, records: list[Record]) -> t
     own = [name for name, home in homes.items() if name == home]
     views, fits = (
         [*draft.views, *map(ViewPieces, own)],
-        draft.fits | dict.fromkeys(own, Fit.under(draft.recipe)),
+        draft.fits | dict.fromkeys(own, ModelEntry.under(draft.recipe)),
     )
     records = [replace(r, view=homes[r.view]) if r.view in homes else r for r in records]
     return replace(draft, views=views, fits=fits), records

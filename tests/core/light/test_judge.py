@@ -8,7 +8,7 @@ import pytest
 from heliomask.core.light.fit.calibrate import calibrate
 from heliomask.core.light.measure.meter import CONFIDENT_ODDS
 from heliomask.core.light.sunny.cues import Cues
-from heliomask.core.light.sunny.judge import SIGNS, Shading, discriminant
+from heliomask.core.light.sunny.judge import SIGNS, FitSigns, discriminant
 from support import scenes
 from support.archives import STEADY, lapse
 
@@ -28,7 +28,7 @@ def share_right(town, images=None):
 
 
 def test_the_table_of_signs_follows_the_records():
-    assert tuple(SIGNS) == Cues._fields + Shading._fields
+    assert tuple(SIGNS) == Cues._fields + FitSigns._fields
 
 
 @pytest.mark.parametrize("sky", [True, False])

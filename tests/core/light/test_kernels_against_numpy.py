@@ -14,7 +14,7 @@ from heliomask.core.light import air
 from heliomask.core.light.fit import normal_search, surfaces
 from heliomask.core.light.grid import Grid
 from heliomask.core.light.measure import airlight, frame_light, meter, regions, votes
-from heliomask.core.light.measure.nearby_shadows import Horizon
+from heliomask.core.light.measure.nearby_shadows import NearbyShadows
 from heliomask.core.light.model import Light, Noise, Sensor, Surface
 from heliomask.core.light.samples import Pixels
 from heliomask.core.light.sunny import cues
@@ -119,7 +119,7 @@ def test_sampling_stays_within_the_picture():
 
 
 def test_horizon(case):
-    known = Horizon.of(
+    known = NearbyShadows.of(
         np.arange(case.n), case.sun, case.rng.random(case.n), case.rng.uniform(-1, 1, (case.n, 50))
     )
     for time, sun in (3, case.sun[3]), (-1, case.sun[3]):

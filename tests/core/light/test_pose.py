@@ -105,3 +105,10 @@ def test_unknown_angles_are_null_in_json_and_named_in_words():
     assert json.loads(json.dumps(pose.to_json(), allow_nan=False))["heading"] is None
     assert Pose.from_json(pose.to_json()) == pytest.approx(pose, nan_ok=True)
     assert pose.describe() == "heading unknown, pitch -9°, roll 0°, field of view unknown"
+
+
+@pytest.mark.parametrize(
+    ("error", "words"), [(45.0, "30° ± 45°"), (46.0, "30° (a guess)"), (179.0, "30° (a guess)")]
+)
+def test_a_heading_that_the_method_does_not_use_is_called_a_guess(error, words):
+    assert Pose(30.0, -12.0, 2.0, 60.0, error).describe().startswith(f"heading {words},")

@@ -12,7 +12,7 @@ from heliomask.core.frames.unfit.repeats import Originals, fingerprint
 from heliomask.core.light.sunny.judge import SIGNS
 from heliomask.core.results.ledger import Record
 from heliomask.core.results.losses import loss_warnings
-from heliomask.core.results.model import read_setting
+from heliomask.core.results.model import read_setup
 from heliomask.core.results.stored import StoredView
 from heliomask.core.sun import DAY
 from support import scenes
@@ -137,5 +137,5 @@ def test_a_spell_in_black_and_white_keeps_its_sun(tmp_path, spell):
     stored = StoredView.open(tmp_path / "out", 1)
     assert np.mean(([record.sunny for record in stored.records] == town.truth.sunny)[spell]) > 0.8
     frame = images[spell.start], stored.records[spell.start].time, town.sun[spell.start]
-    signs = dict(zip(SIGNS, read_setting(stored.model).meter.measure(*frame).signs, strict=True))
+    signs = dict(zip(SIGNS, read_setup(stored.model).meter.measure(*frame).signs, strict=True))
     assert signs["blue_sky"] == signs["warming"] == 0

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from ...sampling import evenly_spaced
+from ....sampling import evenly_spaced
 from ..patterns import PathTime, find_pattern, moment_in, plausible_moment, rest_of
 from .ranking import best_patterns, read_all
 

@@ -1,0 +1,79 @@
+"""The command's own worker processes, which a call of `main` does not start."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+import xarray as xr
+
+from heliomask.core import open_result
+from heliomask.core.numerics import signatures
+from heliomask.pipeline.cli import main
+from support.archives import lapse, summary
+from support.flink import python_path, wait_for
+from support.shared import ROOT
+
+MEDDLING = """
+import os, sys, time
+
+def meddle(event, arguments):
+    if event == "open" and "/00000002/" in str(arguments[0]) and arguments[1] is None:  # A frame is read.
+        {}
+
+sys.addaudithook(meddle)
+"""
+
+
+def start(folder, cameras, deed="pass", *flags):
+    for camera in range(1, cameras + 1):
+        lapse(16).write(folder / "archive", str(camera))
+    (folder / "sitecustomize.py").write_text(MEDDLING.format(deed))
+    command = [sys.executable, "-m", "heliomask.pipeline", "run", "archive", "out", "--workers=2", *flags]
+    environment = os.environ | {"PYTHONPATH": python_path(folder)}
+    return subprocess.Popen(
+        command, cwd=folder, env=environment, stderr=subprocess.PIPE, start_new_session=True
+    )
+
+
+def test_processes_give_the_result_and_the_counts_that_one_thread_gives(tmp_path):
+    assert start(tmp_path, 1, "pass", "--stereo").wait() == 0
+    assert main(["run", str(tmp_path / "archive"), str(tmp_path / "one"), "--workers=1", "--stereo"]) == 0
+    xr.testing.assert_equal(open_result(tmp_path / "out", 1), open_result(tmp_path / "one", 1))
+    ours, theirs = (summary(tmp_path / out)["counters"] for out in ("out", "one"))
+    assert ours["masks_written"] == 16 and ours["frames_decoded"] == theirs["frames_decoded"]
+
+
+@pytest.mark.slow
+def test_a_camera_that_kills_its_process_fails_alone_among_several_waves(tmp_path):
+    assert start(tmp_path, 10, "os.kill(os.getpid(), 9)").wait() == 1
+    cameras = summary(tmp_path / "out")["cameras"]
+    assert "its worker was killed" in cameras.pop("2")["reason"]
+    assert [camera["status"] for camera in cameras.values()] == ["done"] * 9
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_no_process_outlives_the_command(tmp_path, number, status):
+    command = start(tmp_path, 2, "os.makedirs('busy', exist_ok=True), time.sleep(600)")
+    wait_for((tmp_path / "busy").exists, "a worker to be busy")
+    workers = psutil.Process(command.pid).children()
+    assert len(workers) == 2
+    (os.killpg if number == signal.SIGINT else os.kill)(command.pid, number)  # A terminal tells them all.
+    assert b"Traceback" not in command.communicate(timeout=60)[1]
+    assert command.returncode == status
+    wait_for(lambda: not any(map(is_alive, workers)), "the workers to end")
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.slow
+def test_the_list_of_kernels_is_up_to_date():
+    listed = subprocess.check_output([sys.executable, ROOT / "deploy/warm_kernels.py", "--list"], text=True)
+    assert listed == signatures.LIST.read_text(), "Put what `deploy/warm_kernels.py --list` prints there."
