@@ -10,9 +10,7 @@ def evenly(size: int, count: int) -> list[int]:
     """Up to `count` evenly spaced indices below `size`: from the first to the last, or the middle one."""
     if size <= count:
         return list(range(size))
-    return (
-        [round(index * ((size - 1) / (count - 1))) for index in range(count)] if count != 1 else [size // 2]
-    )
+    return [index * (size - 1) // (count - 1) for index in range(count)] if count != 1 else [size // 2]
 
 
 def evenly_spaced(items: Sequence[Item], count: int) -> list[Item]:

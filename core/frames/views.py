@@ -9,12 +9,12 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from ..sampling import evenly
-from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved, texture
+from .aligning.align import LEAST_SPAN, Aligner, Match, correlation, has_moved, texture
 from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
 from .daylight.night_signs import Look
 from .resizing import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
-from .unfit.seams import SeamFinder, lasting_texture
+from .unfit.seams import SeamFinder, across_rows, lasting_texture
 
 FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""
@@ -22,6 +22,7 @@ MOST_VIEWS = 8
 SHORT_AIM = 3  # pictures that match each other all over, which shows that the scene has lasting detail
 REFERENCE_FRAMES = 32
 SAME_DETAIL = 0.45
+FAINT_DETAIL = 0.12  # Other scenes stay below this correlation in at least two of their quarters.
 SAME_LAYOUT = 0.6
 # The camera's aim at a time is the middle of this many pictures', so that one bad match does not lead on.
 NEIGHBOURS = 5
@@ -89,13 +90,22 @@ class View:
         return None
 
     def search(self, detail: Floats, time: int) -> Match | None:
-        """Where a thumbnail lies that was suddenly turned or zoomed, or None if it shows something else."""
-        return self._aligner.search(detail, self.expected(time))
+        """Where a thumbnail lies that `place` could not, as after a knock; None if it shows something else."""
+        expected = self.expected(time)
+        if match := self._aligner.search(detail, expected):
+            return match
+        # A low sun can leave too little of the usual detail for patches, but some of it all over the picture.
+        own, usual = (
+            across_rows(part * expected.seen(self.thumbnail_shape))
+            for part in (expected.aligned(detail), self.reference)
+        )
+        quarters = sorted(map(correlation, _quarters(own), _quarters(usual)))
+        return Match(expected) if quarters[1] > FAINT_DETAIL else None
 
     def damage(self, thumbnail: Bytes, detail: Floats, match: Match | None, time: int) -> str | None:
         """What is wrong with a thumbnail, in words, or None if it shows no seam of damage."""
         warp = match.warp if match else self.expected(time)
-        row = self._seam_finder.broken_at(thumbnail, detail, warp, is_placed=match is not None)
+        row = self._seam_finder.broken_at(thumbnail, detail, warp)
         return None if row is None else f"torn or cut off at {row / len(thumbnail):.0%} of its height"
 
     def shown(self, warp: Warp) -> Flags:
@@ -269,6 +279,10 @@ def _grown(
         if is_still or not has_grown:
             break
     return view, matches
+
+
+def _quarters(plane: Floats) -> list[Floats]:
+    return [quarter for half in np.array_split(plane, 2) for quarter in np.array_split(half, 2, 1)]
 
 
 def _commonest_size(pictures: Sequence[Picture], among: Iterable[int]) -> Shape:

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import cache
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -13,6 +14,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
@@ -20,6 +22,7 @@ from numba.core.runtime import rtsys
 from .. import tally
 
 CORE = __package__.rpartition(".")[0]
+_HOW_COMPILED = Path(__file__).read_bytes()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,7 +41,8 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    compiled = numba.njit(pipeline_class=_SelfContained, **options)(function)
     try:
         _Cache(function).serve(compiled)
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
@@ -51,6 +55,27 @@ def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is pasted into the kernels that call it, so that their loops still vectorise."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+class _SelfContained(Compiler):
+    """Makes a kernel call its own copies of other kernels, and not whichever copy a process loaded first.
+
+    Each copy is optimised anew and may round differently, so results would depend on the order of work.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def optimise_in_private() -> None:
+            for copy in library._final_module.functions:
+                if copy.linkage.name == "linkonce_odr" and copy.name.startswith("_ZN"):
+                    copy.linkage = "internal"
+            optimise()
+
+        library._optimize_final_module = optimise_in_private
+        return super().compile_extra(function)
 
 
 class _Cache(FunctionCache):
@@ -87,7 +112,7 @@ class _Cache(FunctionCache):
     def _stamp(self) -> None:
         """numba checks only a kernel's own file for changes, and not what the kernel takes from others."""
         parts = _frozen_into(self._py_func, set())
-        self._cache_file._source_stamp = hashlib.sha256(repr(list(parts)).encode()).digest()
+        self._cache_file._source_stamp = hashlib.sha256(repr(list(parts)).encode() + _HOW_COMPILED).digest()
 
 
 def _frozen_into(function: Callable[..., Any], seen: set[Callable[..., Any]]) -> Iterator[object]:

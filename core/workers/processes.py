@@ -30,6 +30,7 @@ REPORT_SECONDS = 0.2  # How often a busy process passes on its tallies.
 COLLECT_SECONDS = 5  # The command collects garbage rarely, and a model that is dropped has reference cycles.
 
 _idle: "LifoQueue[_Process] | None" = None  # The last one to be used has the camera's model at hand.
+_is_abandoned = threading.Event()
 
 
 class WorkerDiedError(HeliomaskError):
@@ -45,6 +46,8 @@ def call(function: Callable[..., Result], *arguments: object) -> Result:
     try:
         return cast(Result, process.call(function, arguments, 1 + idle.qsize()))
     except (EOFError, ConnectionError):
+        if _is_abandoned.is_set():
+            threading.Event().wait()  # The program is ending, and its processes with it.
         process = _Process("spawn")  # There are threads by now, which a fork would not survive.
         raise WorkerDiedError from None
     finally:
@@ -70,8 +73,11 @@ def pool(size: int) -> Iterator[None]:
     for _ in range(size):
         idle.put(_Process("fork" if sys.platform == "linux" else "spawn"))
     _idle = idle
-    yield
-    # After an interruption, threads are still waiting for the processes, which end with the program.
+    try:
+        yield
+    except BaseException:
+        _is_abandoned.set()
+        raise
     _idle = None
     while not idle.empty():
         idle.get().stop()

@@ -5,6 +5,7 @@ make seams too, so one counts only if the view's pattern ends there. Damage that
 `light.measure.obstructions`.
 """
 
+import math
 from functools import lru_cache
 
 import cv2
@@ -50,11 +51,11 @@ class SeamFinder:
             warp.inverse.aligned(self._reference) * warp.inverse.seen(shape_of(self._reference))
         )
 
-    def broken_at(self, thumbnail: Bytes, detail: Floats, warp: Warp, *, is_placed: bool) -> int | None:
+    def broken_at(self, thumbnail: Bytes, detail: Floats, warp: Warp) -> int | None:
         """The row from which a thumbnail, not aligned, shows something else than the view, if there is one.
 
-        If it could not be placed, the `warp` is the expected one. It must then show the view on one side of
-        the seam, or end in a fill, so that cards and other aims are not taken for damage.
+        If it could not be placed, the `warp` is the expected one. Cards and other aims have no such row, as
+        they show the view on neither side of any.
         """
         jumps, repeats = _rows(as_buffer(thumbnail), self._margin)
         last = len(thumbnail) - self._margin - 1
@@ -68,19 +69,22 @@ class SeamFinder:
             return None
         usual = self._shifted(dy, dx) if warp.is_shift else self._as_shown(warp)
 
-        def likeness(rows: slice) -> float:
+        def likeness(start: int) -> float:
+            """That of the rows beside a seam; NaN at the rim, and where it is plain or clipped."""
+            rows = slice(start, start + self._side)
+            if (
+                start < 0
+                or rows.stop > len(usual)
+                or not _has_detail(usual[rows])
+                or _is_clipped(thumbnail[rows])
+            ):
+                return math.nan
             return correlation(across_rows(detail[rows]), usual[rows])
 
-        def is_foreign(start: int) -> bool:
-            """Bars lie at the rim. Snow can turn a pattern into its negative, and clipping hides it."""
-            rows = slice(start, start + self._side)
-            if start < 0 or rows.stop > len(usual) or not _has_detail(usual[rows]):
-                return False
-            return abs(likeness(rows)) < UNRELATED and not _is_clipped(thumbnail[rows])
-
         for row in seams:
-            shows_view = is_placed or max(map(likeness, np.s_[self._margin : row, row:last])) > MATCHING
-            if shows_view and (is_foreign(row - BLUR - self._side) or is_foreign(row + BLUR)):
+            sides = likeness(row - BLUR - self._side), likeness(row + BLUR)
+            # Snow can turn a pattern into its negative, which is still in place.
+            if any(one > MATCHING and abs(other) < UNRELATED for one, other in (sides, sides[::-1])):
                 return row
         if may_be_filled and _has_detail(usual[repeats:last]):
             # Fog is smooth too, but shades off, or else covers all. Night and glare begin at no one row.

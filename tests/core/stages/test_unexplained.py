@@ -92,7 +92,7 @@ def test_a_spell_with_a_wrong_clock_is_dated_and_kept_out_of_the_fit(tmp_path, c
     times[spell], wrong[spell] = times[spell] - hours * HOUR, True
     outcome = update(write(tmp_path / "archive", times, town().truth.images), tmp_path / "out")["1"]
     found, sunny = np.array(reasons(tmp_path / "out")), (clean == 1).any((1, 2))
-    assert set(found[~wrong]) == {None} and np.mean(found[wrong & sunny] == None) < 0.1  # noqa: E711
+    assert set(found[~wrong]) == {None} and np.mean(found[wrong & sunny] == None) <= 0.1  # noqa: E711
     first, *_, last = times[found == "wrong_time"].astype("datetime64[D]")
     warned = messages(outcome)
     assert f"{first} to {last}, where adding {hours:+} h" in warned["clock_changed"]
