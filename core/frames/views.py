@@ -90,7 +90,7 @@ class View:
         return None
 
     def search(self, detail: Floats, time: int) -> Match | None:
-        """Where a thumbnail lies that `place` could not, as after a knock; None if it shows something else."""
+        # A low sun can leave too little of the usual detail for patches, but some of it all over.
         expected = self.expected(time)
         if match := self._aligner.search(detail, expected):
             return match
