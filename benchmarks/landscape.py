@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from lapses import PLACE, year
@@ -15,7 +16,11 @@ from support import scenes
 if __name__ == "__main__":
     times = year(120, 1)
     truth = scenes.render(
-        scenes.make_landscape(180, 320, 1), sun_directions(times, *PLACE), scenes.WEBCAM, 1, times=times
+        scenes.make_landscape(180, 320, 1),
+        sun_directions(times, *PLACE),
+        replace(scenes.WEBCAM, caption=False),
+        1,
+        times=times,
     )
     with tempfile.TemporaryDirectory() as folder:
         archive, out = Path(folder, "archive"), Path(folder, "out")

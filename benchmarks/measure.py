@@ -21,13 +21,16 @@ class Cost:
     peak_bytes: int
 
 
-def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,)) -> Cost:
-    """Run a command. Memory is the highest sampled sum over its processes, shared pages counted once."""
+def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,), *, memory: bool = False) -> Cost:
+    """Run a command. Its `memory` is the highest sampled sum over its processes, shared pages counted once.
+
+    Sampling that takes a third of a core, and so spoils the times.
+    """
     start, peak = time.perf_counter(), 0
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     root = psutil.Process(process.pid)
     while True:
-        pid, status, usage = os.wait4(process.pid, os.WNOHANG)
+        pid, status, usage = os.wait4(process.pid, os.WNOHANG if memory else 0)
         if pid:
             break
         with suppress(psutil.Error):

@@ -31,11 +31,16 @@ PARTS_OF_OTHERS = ("decode", "align", "meter", "vote", "compress", "store")
 REPEATS = 3
 
 
-def run(archive: Path, out: Path, *flags: str, again: bool = False) -> Cost:
+def run(archive: Path, out: Path, *flags: str, again: bool = False, memory: bool = False) -> Cost:
     """One run, into an empty `out` unless it is to run `again`."""
     if not again:
         shutil.rmtree(out, ignore_errors=True)
-    return measure([*HELIOMASK, "run", archive, out, "--quiet", *flags], statuses=(0, 1))
+    return measure([*HELIOMASK, "run", archive, out, "--quiet", *flags], statuses=(0, 1), memory=memory)
+
+
+def gigabytes(archive: Path, out: Path) -> float:
+    """The peak memory of a run with two workers."""
+    return run(archive, out, "--workers", "2", memory=True).peak_bytes / 1e9
 
 
 def middle(costs: Iterable[Cost]) -> Cost:
@@ -93,7 +98,12 @@ def throughput(folder: Path) -> None:
         ratio("CPU with one worker / of Pillow's decoding", one.cpu, float(decoding), "s"),
         ratio("Time with one worker / with two", one.wall, two.wall, "s"),
         ratio("CPU / that of 300 frames", two.cpu, tenth.cpu, "s"),
-        ratio("Peak memory / that of 300 frames", two.peak_bytes / 1e9, tenth.peak_bytes / 1e9, "GB"),
+        ratio(
+            "Peak memory / that of 300 frames",
+            gigabytes(archive, out),
+            gigabytes(rendered(300, 480, 640), out),
+            "GB",
+        ),
         ratio("Size of the result / of the archive", size / 1e6, folder_bytes(archive) / 1e6, "MB"),
     )
 
@@ -132,7 +142,7 @@ def against_decoding(archive: Path, out: Path, *flags: str) -> list[str]:
         f"{cost.cpu:.1f}",
         f"{decoding:.2f}",
         f"{cost.cpu / decoding:.1f}",
-        f"{cost.peak_bytes / 1e9:.2f}",
+        f"{gigabytes(archive, out):.2f}",
     ]
 
 
@@ -150,12 +160,12 @@ def many_cameras(folder: Path) -> None:
     archive, out = copies(small_cameras(), 40, folder / "archive"), folder / "out"
     rounds = [[run(archive, out, "--workers", count) for count in "12"] for _ in range(REPEATS)]
     one, two = map(middle, zip(*rounds, strict=True))
-    few = run(copies(small_cameras(), 4, folder / "few"), out, "--workers", "2")
+    few = copies(small_cameras(), 4, folder / "few")
     ratios(
         "Cameras of 100 frames at 320×240",
         ratio("Time of 40 with one worker / with two", one.wall, two.wall, "s"),
-        ratio("CPU of 40 / of 4", two.cpu, few.cpu, "s"),
-        ratio("Peak memory of 40 / of 4", two.peak_bytes / 1e9, few.peak_bytes / 1e9, "GB"),
+        ratio("CPU of 40 / of 4", two.cpu, run(few, out, "--workers", "2").cpu, "s"),
+        ratio("Peak memory of 40 / of 4", gigabytes(archive, out), gigabytes(few, out), "GB"),
     )
 
 
@@ -224,7 +234,7 @@ def fleet(folder: Path) -> None:
     for index, number in enumerate(broken):
         break_camera(archive / f"{number:08d}", index % 10, table)
     (archive / "cameras.csv").write_text("\n".join(table))
-    cost, cameras = run(archive, folder / "out"), summary(folder / "out")["cameras"]
+    cost, cameras = run(archive, folder / "out", memory=True), summary(folder / "out")["cameras"]
     named = sum(bool(cameras[str(number)]["reason"]) for number in broken)
     done, size = sum(camera["status"] == "done" for camera in cameras.values()), folder_bytes(folder / "out")
     again = run(archive, folder / "out", again=True)

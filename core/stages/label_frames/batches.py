@@ -10,6 +10,7 @@ from cachetools import LRUCache, cached
 from ... import tally
 from ...archives.listing import Frame
 from ...arrays import Floats
+from ...frames.views import MOST_VIEWS
 from ...results.ledger import Record, digest
 from ...results.masks import PackedMasks, capacity, write_masks
 from ...results.zarr_io import Group
@@ -96,7 +97,7 @@ def examine(
 
 def _pixels(labeller: FrameLabeller) -> int:
     """What a model counts as. A small one has a size of its own, and the largest must still be kept."""
-    return min(max(labeller.setup.sky.size, KEPT_PIXELS // 16), KEPT_PIXELS)
+    return min(max(labeller.setup.sky.size, KEPT_PIXELS // MOST_VIEWS), KEPT_PIXELS)
 
 
 @cached(LRUCache(KEPT_PIXELS, _pixels), condition=threading.Condition())
