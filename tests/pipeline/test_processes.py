@@ -27,6 +27,11 @@ sys.addaudithook(meddle)
 """
 
 
+def heed_interrupts():
+    """A shell has its background jobs ignore them, and their children too."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(folder, cameras, deed="pass", *flags):
     for camera in range(1, cameras + 1):
         lapse(16).write(folder / "archive", str(camera))
@@ -34,7 +39,12 @@ def start(folder, cameras, deed="pass", *flags):
     command = [sys.executable, "-m", "heliomask.pipeline", "run", "archive", "out", "--workers=2", *flags]
     environment = os.environ | {"PYTHONPATH": python_path(folder)}
     return subprocess.Popen(
-        command, cwd=folder, env=environment, stderr=subprocess.PIPE, start_new_session=True
+        command,
+        cwd=folder,
+        env=environment,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=heed_interrupts,
     )
 
 

@@ -97,9 +97,9 @@ def test_a_spell_with_a_wrong_clock_is_dated_and_kept_out_of_the_fit(tmp_path, c
     warned = messages(outcome)
     assert f"{first} to {last}, where adding {hours:+} h" in warned["clock_changed"]
     assert "clock_or_place" not in warned
-    assert not np.isin(
-        times[wrong & sunny].astype(np.int64), StoredView.open(tmp_path / "out", 1).model["fit_time"]
-    ).any()
+    fitted = StoredView.open(tmp_path / "out", 1).model["fit_time"]
+    # A spell's ends are known only to a frame.
+    assert not np.isin(times[wrong & sunny][1:-1].astype(np.int64), fitted).any()
 
     for file in (tmp_path / "archive").rglob("*.jpg"):
         file.unlink()
