@@ -1,5 +1,7 @@
 """Covered lenses and clocks that were wrong for a while, through all stages."""
 
+import re
+
 import cv2
 import numpy as np
 import pytest
@@ -95,7 +97,8 @@ def test_a_spell_with_a_wrong_clock_is_dated_and_kept_out_of_the_fit(tmp_path, c
     assert set(found[~wrong]) == {None} and np.mean(found[wrong & sunny] == None) <= 0.1  # noqa: E711
     first, *_, last = times[found == "wrong_time"].astype("datetime64[D]")
     warned = messages(outcome)
-    assert f"{first} to {last}, where adding {hours:+} h" in warned["clock_changed"]
+    offset = re.search(rf"{first} to {last}, where adding (\S+) h", warned["clock_changed"])
+    assert abs(float(offset[1]) - hours) <= 0.5  # The step in which offsets are tried.
     assert "clock_or_place" not in warned
     fitted = StoredView.open(tmp_path / "out", 1).model["fit_time"]
     # A spell's ends are known only to a frame.
