@@ -7,6 +7,7 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -64,10 +65,11 @@ def label_share(share: Share) -> list[Outcome | NewView]:
 
 
 def _commit(pending: Pending) -> list[Outcome | NewView]:
+    plan = storage.begun(pending.ticket.run.out, partial(unpark, pending.plan))
     paths = map(pending.path, range(pending.batches))
     parts = storage.ahead(pending.ticket.run.out, lambda path: read_ledger(path, None), paths)
     records = [record for part in parts for record in part]
-    return [commit_labelled(unpark(pending.plan), lambda _: records)]
+    return [commit_labelled(plan(), lambda _: records)]
 
 
 def finish(ends: Sequence[Task | Outcome]) -> Outcome:

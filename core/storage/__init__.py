@@ -16,7 +16,7 @@ from .files import (
     walk,
     write,
 )
-from .overlap import ahead, each
+from .overlap import ahead, begun, each
 from .paths import absolute, billed_like, is_remote, join, safe_name
 from .usage import sizes
 
@@ -25,6 +25,7 @@ __all__ = [
     "Entry",
     "absolute",
     "ahead",
+    "begun",
     "billed_like",
     "check",
     "children",

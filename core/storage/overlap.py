@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from ..threads import in_background
 from .paths import is_remote
 
 Item = TypeVar("Item")
@@ -41,3 +42,8 @@ def ahead(
 def each(place: str, request: Callable[[Item], object], items: Iterable[Item]) -> None:
     """Make a request for each item, several at once if `place` is in a bucket."""
     deque(ahead(place, request, items), maxlen=0)
+
+
+def begun(place: str, work: Callable[[], Result]) -> Callable[[], Result]:
+    """`work`, to be called once. If `place` is in a bucket, it is under way already."""
+    return in_background(work).result if is_remote(place) else work

@@ -3,6 +3,7 @@
 import logging
 import shlex
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -99,7 +100,8 @@ def _has_stamp(path: str, stamp: str) -> bool:
 
 
 def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: str, stamp: str) -> None:
-    ledger, earlier = store.ledger(manifest), Gallery.on_page(store.path(PAGE))
+    gallery = storage.begun(store.out, partial(Gallery.on_page, store.path(PAGE)))
+    ledger, earlier = store.ledger(manifest), gallery()
     views = [
         _describe(StoredView(store, manifest, number, ledger), earlier, archive)
         for number in reversed(range(len(manifest.views)))
@@ -138,9 +140,10 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
 
 def _describe(stored: StoredView, earlier: Gallery, archive: str) -> _View:
     records, manifest, stereo = stored.records, stored.manifest, stored.stereo
-    samples = sample_view(stored, earlier, archive)
     view, has_normals = manifest.views[stored.number], stored.model.attributes["has_normals"]
     planes = [*PICTURED, *(PICTURED_STEREO if stereo else ())]
+    shining = storage.begun(stored.store.out, partial(sunshine_of, stored, earlier.sunshine.get(view.model)))
+    samples = sample_view(stored, earlier, archive)
     is_lost = manifest.fits[view.shown or view.model].damaged and not has_normals
     empty = {
         "normal": not has_normals,
@@ -174,7 +177,7 @@ def _describe(stored: StoredView, earlier: Gallery, archive: str) -> _View:
             plane: picture_name(manifest, stored.number, plane) for plane in planes if not empty.get(plane)
         },
         trust=trust,
-        sunshine=sunshine_of(stored, earlier.sunshine.get(view.model)),
+        sunshine=shining(),
         sun=SunPlot.of(records, manifest.recipe["latitude"]),
         response=response_path(stereo["stereo_response"]) if stereo else None,
     )

@@ -22,11 +22,17 @@ _OURS = {
 def check_output(out: str) -> None:
     """Find out now, and not after an hour of work, that results cannot be stored. Raises UsageError."""
     storage.check(out)
-    probe = storage.join(out, f".tmp-{secrets.token_hex(8)}")
-    try:
-        storage.each(out, lambda name: check_is_ours(out, name), _OURS)
-        storage.write(probe, b"", durable=False)
+
+    def try_writing() -> None:
+        storage.write(probe := storage.join(out, f".tmp-{secrets.token_hex(8)}"), b"", durable=False)
         storage.delete(probe)
+
+    try:
+        writing = storage.begun(out, try_writing)
+        try:
+            storage.each(out, lambda name: check_is_ours(out, name), _OURS)
+        finally:
+            writing()
     except OSError as error:
         cause = "it is a file" if os.path.isfile(out) else error.strerror
         raise UsageError(f"cannot write results to {out}: {cause}") from None
