@@ -107,9 +107,8 @@ def read_listing(
     if pattern:
         compile_pattern(pattern)
     zone, known = parse_zone(camera.timezone), Conventions.from_json(conventions)
-    found = read_contents(
-        camera.roots, files, files if wanted is None else list(wanted), known.unread_members
-    )
+    wanted = files if wanted is None else list(wanted)
+    found = read_contents(camera.roots, files, wanted, known.unread_members)
     pictures, others = found.pictures, found.other_pictures
     if conventions:
         others = sorted(others, key=attrgetter("modified"))[-_RECENT_FILES:]
@@ -127,7 +126,7 @@ def read_listing(
 
     frames = [_frame(item, zone) for item in pictures + found.broken_zips]
     frames.sort(key=lambda f: (f.time is None, f.time or 0, f.name, f.path, f.member or "", f.version))
-    keep_examples(pictures, known.examples, is_whole=wanted is None)
+    keep_examples(pictures, known.examples, is_whole=len(wanted) == len(files))
     told = notices(known, found.unread, listed.complaints, has_zone=camera.timezone is not None)
     is_revised = bool(conventions) and known.overturns(Conventions.from_json(conventions))
     return Listing(frames, known.to_json(), told, is_revised)

@@ -17,13 +17,17 @@ _FEWEST_STUCK = 10
 def keep_examples(items: Sequence[Item], examples: dict[str, str], *, is_whole: bool) -> None:
     """Keep what later notices need of these items. `is_whole` if they are all that there are."""
     usable = [item for item in items if item.moment and item.fault is None]
-    for code, applies in (("assumed_utc", _is_zone_assumed), ("times_table", _is_overruled)):
-        if item := next(filter(applies, usable), None):
-            examples.setdefault(code, item.below)
-        elif is_whole:
+    unset = (item for item in items if item.problem == "unset_clock")
+    found = {
+        "assumed_utc": (item.below for item in usable if _is_zone_assumed(item)),
+        "times_table": (item.below for item in usable if _is_overruled(item)),
+        "unset_clock": (f"for {item.below} and any like it, {item.fault}" for item in unset),
+    }
+    for code, cases in found.items():
+        if is_whole:
             examples.pop(code, None)
-    if item := next((item for item in items if item.fault and item.problem == "unset_clock"), None):
-        examples.setdefault("unset_clock", f"for {item.below} and any like it, {item.fault}")
+        if example := next(cases, None):
+            examples.setdefault(code, example)
     if len({item.moment for item in usable}) == 1 and len(usable) >= _FEWEST_STUCK:
         examples["one_time"] = str(usable[0].moment)
     elif usable and examples.get("one_time") != str(usable[-1].moment):

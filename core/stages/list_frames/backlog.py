@@ -25,7 +25,7 @@ from . import refit, retiming
 from .matching import match
 
 _READING = ("time_pattern", "include")
-"""The parts of a recipe under which a camera's habits were learnt."""
+"""The parts of a recipe under which a camera's `Conventions`, stored as its `habits`, were learnt."""
 
 
 @dataclass(frozen=True)

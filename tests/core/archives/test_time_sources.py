@@ -222,6 +222,21 @@ def test_a_restarted_clock_gives_no_time(tmp_path, name, year):
     assert [problems(folder.add(dict([file]))) for file in written[10:16]] == [["unset_clock"]] * 5 + [[]]
 
 
+@pytest.mark.parametrize("is_listed_as_wanted", [False, True])
+def test_a_warning_goes_with_its_cause(tmp_path, is_listed_as_wanted):
+    def codes(**tables):
+        everything = {"19700101_000300.jpg": PLAIN, "20130503_143243.jpg": PLAIN, **tables}
+        folder.write(everything)
+        listing = folder.add(everything) if is_listed_as_wanted else folder.again()
+        return {code for code, _ in listing.notices}
+
+    folder = Folder(tmp_path)
+    assert codes() == {"unset_clock"}
+    assert codes(**{"times.csv": b"file,time\n19700101_000300.jpg,2013-05-02T12:00:00Z"}) == {"time_evidence"}
+    (tmp_path / "times.csv").unlink()
+    assert codes() == {"unset_clock"}
+
+
 @pytest.mark.parametrize(
     ("name", "some"),
     [
