@@ -12,6 +12,7 @@ from heliomask.core.numerics import signatures
 from heliomask.core.settings import METHODS
 from heliomask.core.threads import machine_cores
 from heliomask.core.workers import processes
+from heliomask.core.workers.precompiling import compile_for
 from heliomask.pipeline import cli
 
 PLACE = (47.37, 8.54)
@@ -34,7 +35,7 @@ def main() -> int | str:
     args, tallied = parser.parse_args(), set[str]()
     tally.listeners.add(lambda name, _: tallied.add(name))
     with processes.pool(machine_cores()):
-        processes.call_for_each(signatures.compile_one, signatures.to_compile())
+        compile_for(METHODS[0])
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small"), Path(folder, "large")
         film(small, 40, 120, 160)

@@ -34,7 +34,8 @@ class CountingFn(beam.DoFn):
     """A DoFn whose tallies in `core` become Beam counters."""
 
     def setup(self) -> None:
-        tune_process()
+        if not processes.has_pool():
+            tune_process()
         tally.listeners.add(_count)
 
 

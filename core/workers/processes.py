@@ -4,7 +4,6 @@ Threads would take turns at the Python between kernels, and Beam's own processes
 feed. These are forked, and so begin with all that the command has imported.
 """
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -12,22 +11,21 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from multiprocessing.connection import Connection, wait
 from queue import LifoQueue
 from typing import Any, TypeVar, cast
+
+import cv2
 
 from .. import tally, threads
 from ..errors import HeliomaskError
 from .tuning import tune_process
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 REPORT_SECONDS = 0.2  # How often a busy process passes on its tallies.
-COLLECT_SECONDS = 5  # The command collects garbage rarely, and a model that is dropped has reference cycles.
 
 _idle: "LifoQueue[_Process] | None" = None  # The last one to be used has the camera's model at hand.
 _is_abandoned = threading.Event()
@@ -54,21 +52,15 @@ def call(function: Callable[..., Result], *arguments: object) -> Result:
         idle.put(process)
 
 
-def call_for_each(function: Callable[[Item], object], items: Iterable[Item]) -> None:
-    """Keep all processes busy with the items."""
-    for result in [threads.in_background(partial(call, function, item)) for item in items]:
-        result.result()
-
-
-def idle_count() -> int:
-    return _idle.qsize() if _idle else 0
+def has_pool() -> bool:
+    return _idle is not None
 
 
 @contextmanager
 def pool(size: int) -> Iterator[None]:
     """Have `call` use so many processes. Enter it before the program has threads or open connections."""
     global _idle
-    tune_process()
+    cv2.setNumThreads(0)  # Those that it has started would hang a fork.
     idle: LifoQueue[_Process] = LifoQueue()
     for _ in range(size):
         idle.put(_Process("fork" if sys.platform == "linux" else "spawn"))
@@ -133,19 +125,13 @@ def _serve(pipe: Connection) -> None:
     tune_process()
     tally.listeners.clear()
     tally.listeners.add(reporter := _Reporter(pipe))
-    collected = time.monotonic()
     while True:
         function, arguments, threads.cores = pipe.recv()
         try:
-            result = function(*arguments)
+            reporter.send(function(*arguments), None)
         except Exception as error:
             reporter.send(None, error)
-        else:
-            reporter.send(result, None)
-        arguments = result = None  # An idle process holds no pixels.
-        if time.monotonic() > collected + COLLECT_SECONDS:
-            gc.collect()
-            collected = time.monotonic()
+        del function, arguments  # An idle process holds no pixels.
 
 
 def _end_with_parent() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 @cache
 def tune_process() -> None:
-    # Workers already fill the cores, and OpenCV's own threads would only spin beside them, or hang a fork.
+    # Workers already fill the cores, and OpenCV's own threads would only spin beside them.
     cv2.setNumThreads(0)
     # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it hands every
     # frame's arrays back to the kernel, and the page faults of getting them again cost as much as decoding.

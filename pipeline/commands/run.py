@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core import storage
-from ...core.settings import METHODS, Run
+from ...core.settings import Run
 from . import arguments
 from .arguments import Source
 from .startup import import_beam, worker_processes
@@ -37,6 +37,7 @@ def execute(args: argparse.Namespace) -> int:
 
     import_beam(args.beam)
     from ...core.inspection.preview import needs_scratch
+    from ...core.workers.precompiling import compile_for
     from ...transforms import EstimateShadows, FindCameras, RunStereo
     from ..graphs.batch import run_batch
     from ..graphs.engine import Engine
@@ -60,7 +61,7 @@ def execute(args: argparse.Namespace) -> int:
             quiet=args.quiet,
             source=afresh,
             is_heavy=is_heavy,
-            is_default_method=run.settings.method == METHODS[0],
+            prepare=partial(compile_for, run.settings.method),
         )
 
 

@@ -17,7 +17,6 @@ from apache_beam.metrics.metric import MetricsFilter
 
 from ...core import storage, tally
 from ...core.errors import HeliomaskError
-from ...core.numerics import signatures
 from ...core.threads import in_background
 from ...core.workers import processes
 from ...core.workers.tasks import Outcome
@@ -46,15 +45,15 @@ def run_batch(
     *,
     quiet: bool,
     source: Any = None,
-    is_default_method: bool = False,
+    prepare: Callable[[], None] = lambda: None,
     is_heavy: Callable[[Any], bool] = lambda _: True,
     headline: Callable[[Outcome], str | None] = lambda _: None,
 ) -> int:
     """Run a graph, write the report and the summary, print the summary, and return the exit status.
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
-    Locally, `is_heavy` says which inputs need scratch space. `headline` may give a camera's first line.
-    The default method's kernels are compiled beforehand on all cores, if they are not yet.
+    Locally, `prepare` is called first, and `is_heavy` says which inputs need scratch space.
+    `headline` may give a camera's first line.
     """
     pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
     check_output(out)
@@ -65,8 +64,7 @@ def run_batch(
     if engine.workers:
         waves = in_waves(inputs, CAMERAS_PER_WORKER * engine.workers, is_heavy)
         with show_progress(len(inputs), quiet=quiet):
-            if is_default_method and processes.idle_count():
-                processes.call_for_each(signatures.compile_one, signatures.to_compile())
+            prepare()
             outcomes, counters = _run_waves(engine, waves, reported)
         conclude(outcomes, out, counters)
     else:
@@ -97,8 +95,9 @@ def run_batch(
 
 def conclude(outcomes: list[Outcome], out: str, counters: dict[str, int]) -> None:
     """Write what describes the whole run. On a cluster the job does this, as nobody may be waiting."""
+    indexing = storage.begun(out, partial(write_index, out, outcomes))
     write_summary(out, outcomes, counters)
-    write_index(out, outcomes)
+    indexing()
 
 
 def in_waves(
@@ -127,7 +126,7 @@ def _run_waves(
         counters.update(ended[1])
 
     # Each stage of a wave waits for its slowest step. A second wave keeps the other processes busy then.
-    overlaps = processes.idle_count() > 0
+    overlaps = processes.has_pool()
     for wave in waves:
         if outcomes:
             gc.collect()  # The last pipeline holds its shuffles, in reference cycles.

@@ -76,6 +76,19 @@ def test_no_process_outlives_the_command(tmp_path, number, status):
     wait_for(lambda: not any(map(is_alive, workers)), "the workers to end")
 
 
+def test_a_result_that_cannot_be_sent_back_is_not_blamed_on_memory():
+    script = """
+from heliomask.core.workers import processes
+with processes.pool(1):
+    try:
+        processes.call(memoryview, b"")
+    except TypeError as error:
+        print(error, processes.call(abs, -7))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script])
+    assert b"cannot pickle" in printed and printed.endswith(b" 7\n")
+
+
 def is_alive(process):
     try:
         return process.status() != psutil.STATUS_ZOMBIE
