@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
 from ..sampling import evenly
-from .aligning.align import LEAST_SPAN, Aligner, Match, correlation, has_moved, texture
+from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved
 from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
 from .daylight.night_signs import Look
 from .resizing import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
-from .unfit.seams import SeamFinder, across_rows, lasting_texture
+from .texture import across_rows, correlation, lasting_texture, texture
+from .unfit.seams import SeamFinder
 
 FEWEST_FRAMES = 10
 """A view is lasting, and can be fitted, with this many usable daytime frames."""
@@ -90,7 +91,7 @@ class View:
         return None
 
     def search(self, detail: Floats, time: int) -> Match | None:
-        # A low sun can leave too little of the usual detail for patches, but some of it all over.
+        """As `place`, after a knock or in an unusual light. This takes several times as long."""
         expected = self.expected(time)
         if match := self._aligner.search(detail, expected):
             return match

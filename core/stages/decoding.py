@@ -14,6 +14,9 @@ from ..workers.tasks import explain
 
 FRAME_FAULTS = (BadFrame, OSError)
 
+Content = bytes | BadFrame | OSError
+"""A frame's bytes, or why they cannot be had."""
+
 
 def read(frame: Frame) -> bytes:
     data = read_frame(frame)
@@ -21,15 +24,15 @@ def read(frame: Frame) -> bytes:
     return data
 
 
-def read_all(frames: Sequence[Frame]) -> Iterator[bytes | BadFrame | OSError]:
-    """Each frame's bytes, or why they cannot be had. From a bucket, the next are already on their way."""
+def read_all(frames: Sequence[Frame]) -> Iterator[Content]:
+    """In order. From a bucket, the next are already on their way."""
     place = frames[0].path if frames else ""
     for data in storage.ahead(place, _bytes_or_fault, frames, lambda frame: frame.size or 0):
         tally.add("bytes_read", len(data) if isinstance(data, bytes) else 0)
         yield data
 
 
-def _bytes_or_fault(frame: Frame) -> bytes | BadFrame | OSError:
+def _bytes_or_fault(frame: Frame) -> Content:
     try:
         return read_frame(frame)
     except FRAME_FAULTS as error:
@@ -41,7 +44,7 @@ def digests(frames: Sequence[Frame]) -> Iterator[str | None]:
     return (digest(data) if isinstance(data, bytes) else None for data in read_all(frames))
 
 
-def decode(data: bytes | BadFrame | OSError, at_least: Shape) -> Bytes:
+def decode(data: Content, at_least: Shape) -> Bytes:
     """What `read_all` gave, decoded. Raises one of `FRAME_FAULTS`."""
     if not isinstance(data, bytes):
         raise data

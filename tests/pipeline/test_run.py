@@ -205,7 +205,7 @@ def test_kernels_compile_once_even_where_nothing_of_the_installation_can_be_writ
     (tmp_path / "home").touch()
     script = (
         "import numpy; from heliomask.core import tally\n"
-        "from heliomask.core.frames.aligning.align import texture\n"
+        "from heliomask.core.frames.texture import texture\n"
         "tally.listeners.add(print); print(texture(numpy.zeros((9, 9), 'u1')).shape)"
     )
     environment = {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}

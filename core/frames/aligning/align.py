@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...arrays import Bytes, Floats, as_buffer
-from ..filters import fine_detail
+from ...arrays import Floats
 from ..resizing import Shape, shape_of
+from ..texture import correlation
 from .coarse_search import Correlator
 from .motion import fit_warp
 from .patch_search import MATCHING, PATCH, REACH, find_patches
@@ -34,17 +34,6 @@ MOST_VOTES = 3
 CAPTION_MARGIN = 0.07
 
 _TO_CENTRE = (PATCH - 1) / 2
-_LOGARITHM = np.log(np.arange(256, dtype=np.float32) + 16)
-
-
-def texture(grey: Bytes) -> Floats:
-    """Fine detail in (-1, 1), which hardly depends on exposure, or on whether it is in sun or shade."""
-    return fine_detail(as_buffer(grey), _LOGARITHM)
-
-
-def correlation(one: Floats, other: Floats) -> float:
-    """Of two textures; 0 if either is blank."""
-    return float(np.vdot(one, other) / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-6))
 
 
 def has_moved(warp: Warp, shape: Shape) -> bool:

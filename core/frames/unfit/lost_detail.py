@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from ...arrays import Flags, Floats
-from .seams import MATCHING, across_rows
+from ..texture import MATCHING_ROWS, across_rows
 
 CELLS, SMALLEST_CELL = 1200, 4  # In a picture, and in pixels. Detail is compared over three cells each way.
 USUAL = 75  # The percentile of the cells that stands for a picture's clear part.
@@ -116,7 +116,7 @@ class GapFinder:
         has_detail = np.abs(view[: len(fits)]).max(1) > 0  # Blank rows match anything.
         energy = np.square(rows, dtype=float)
         pixels = energy.sum() ** 2 / (np.vdot(energy, energy) + 1e-12)  # Only those with detail count.
-        least = max(MATCHING, 2 * abs(fits[top, 0]), CHANCE / math.sqrt(pixels + 1))
+        least = max(MATCHING_ROWS, 2 * abs(fits[top, 0]), CHANCE / math.sqrt(pixels + 1))
         return bool(fits[has_detail].max(initial=0) > least)
 
     def _pooled(self, plane: Floats) -> Floats:

@@ -8,14 +8,14 @@ make seams too, so one counts only if the view's pattern ends there. Damage that
 import math
 from functools import lru_cache
 
-import cv2
 import numpy as np
 
-from ...arrays import Bytes, Flags, Floats, Integers, as_buffer
+from ...arrays import Bytes, Floats, Integers, as_buffer
 from ...numerics.compiling import summing_kernel
-from ..aligning.align import CAPTION_MARGIN, correlation
+from ..aligning.align import CAPTION_MARGIN
 from ..aligning.warp import Warp
 from ..resizing import shape_of
+from ..texture import MATCHING_ROWS, SOME_DETAIL, THINNEST_BAND, across_rows, correlation
 
 # A seam's step is this many times those around it. Rows that were never neighbours differ by more.
 STEEP = 1.6
@@ -24,11 +24,7 @@ REPEATING = 0.2  # Rows that differ by fewer levels are copies: rounding a smoot
 COLUMNS = 64  # Enough to know a share of them within a tenth.
 BROAD = 0.6  # The share of columns that must step at a seam. A third do by chance.
 LEVEL_EDGE = 0.35  # A step in the rows' mean `texture`, of at most 2, that is the view's own edge.
-SIDE = 0.15  # Of the height: the rows beside a seam that are judged. Torn bands are seldom thinner.
 UNRELATED = 0.15  # The correlation of `texture` that rows in place exceed in nearly any light.
-MATCHING = 0.4  # The one that they mostly exceed.
-SOME_DETAIL = 0.06  # The mean size of a reference's `texture` that sky, water and bars stay below.
-ODD = 0.4  # Of the fit to a view's mean that a picture's best rows have. Worse ones are left out of it.
 BLUR = 3  # `texture` spreads an edge over this many rows on either side.
 JPEG_BLOCK = 16  # The rows over which compression rings beside a seam.
 CLIPPED = 12  # Levels within which shade is crushed to black, or glare clipped to white.
@@ -39,17 +35,13 @@ class SeamFinder:
 
     def __init__(self, reference: Floats) -> None:
         self._reference, height = reference, len(reference)
-        self._margin, self._side = (max(round(share * height), BLUR + 1) for share in (CAPTION_MARGIN, SIDE))
+        self._margin, self._side = (
+            max(round(share * height), BLUR + 1) for share in (CAPTION_MARGIN, THINNEST_BAND)
+        )
         mean = np.pad(reference.mean(1), (2, 1), "edge")
         is_edge = np.abs(mean[3:] + mean[2:-1] - mean[1:-2] - mean[:-3]) / 2 > LEVEL_EDGE
         self._edges = {row + near for row in np.flatnonzero(is_edge).tolist() for near in (-1, 0, 1)}
-        self._shifted = lru_cache(maxsize=8)(lambda *shift: self._as_shown(Warp.of_shift(shift)))
-
-    def _as_shown(self, warp: Warp) -> Floats:
-        """The view's pattern where a frame with this warp has it."""
-        return across_rows(
-            warp.inverse.aligned(self._reference) * warp.inverse.seen(shape_of(self._reference))
-        )
+        self._shifted = lru_cache(maxsize=8)(lambda *shift: _as_shown(reference, Warp.of_shift(shift)))
 
     def broken_at(self, thumbnail: Bytes, detail: Floats, warp: Warp) -> int | None:
         """The row from which a thumbnail, not aligned, shows something else than the view, if there is one.
@@ -67,7 +59,7 @@ class SeamFinder:
         seams: list[int] = [row for row in jumps.tolist() if self._edges.isdisjoint((row, row - dy))]
         if not (seams or may_be_filled):
             return None
-        usual = self._shifted(dy, dx) if warp.is_shift else self._as_shown(warp)
+        usual = self._shifted(dy, dx) if warp.is_shift else _as_shown(self._reference, warp)
 
         def likeness(start: int) -> float:
             """That of the rows beside a seam; NaN at the rim, and where it is plain or clipped."""
@@ -84,7 +76,7 @@ class SeamFinder:
         for row in seams:
             sides = likeness(row - BLUR - self._side), likeness(row + BLUR)
             # Snow can turn a pattern into its negative, which is still in place.
-            if any(one > MATCHING and abs(other) < UNRELATED for one, other in (sides, sides[::-1])):
+            if any(one > MATCHING_ROWS and abs(other) < UNRELATED for one, other in (sides, sides[::-1])):
                 return row
         if may_be_filled and _has_detail(usual[repeats:last]):
             # Fog is smooth too, but shades off, or else covers all. Night and glare begin at no one row.
@@ -95,25 +87,9 @@ class SeamFinder:
         return None
 
 
-def lasting_texture(aligned: Floats, seen: Flags) -> Floats:
-    """The mean of (n, h, w) textures where they are `seen`, less the rows that are unlike most others'.
-
-    A camera tends to break in the same way each time, so its damage would last in a plain mean.
-    """
-    aligned = aligned * seen
-    mean = aligned.sum(0) / np.maximum(seen.sum(0, dtype=np.float32), 1)
-    fits = cv2.blur(np.einsum("nyx,yx->ny", aligned, across_rows(mean)), (round(SIDE * len(mean)) | 1, 1))
-    usual = np.median(fits, 0)
-    is_plain = usual < SOME_DETAIL**2 * mean.shape[1]
-    shares = fits / np.where(is_plain, np.inf, usual)
-    # Long shadows lower the fit of all rows, and such pictures must stay, or their like could not be aligned.
-    kept = (is_plain | (shares >= ODD * shares.max(1, keepdims=True).clip(max=1)))[..., None]
-    return np.asarray((aligned * kept).sum(0) / np.maximum((seen & kept).sum(0, dtype=np.float32), 1))
-
-
-def across_rows(texture: Floats) -> Floats:
-    """A `texture` without its level edges, any of which would match any other."""
-    return np.asarray(texture - texture.mean(1, keepdims=True))
+def _as_shown(reference: Floats, warp: Warp) -> Floats:
+    """A view's pattern where a frame with this warp has it."""
+    return across_rows(warp.inverse.aligned(reference) * warp.inverse.seen(shape_of(reference)))
 
 
 def _has_detail(texture: Floats) -> bool:
@@ -121,7 +97,8 @@ def _has_detail(texture: Floats) -> bool:
 
 
 def _is_clipped(rows: Bytes) -> bool:
-    return not CLIPPED < np.median(rows[:, ::4].max(2)) < 255 - CLIPPED
+    red, green, blue = rows[:, ::4].transpose(2, 0, 1)  # Several times as quick as `max` along that axis.
+    return not CLIPPED < np.median(np.maximum(np.maximum(red, green), blue)) < 255 - CLIPPED
 
 
 @summing_kernel

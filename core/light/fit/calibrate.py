@@ -1,7 +1,7 @@
 """Learning a view's geometry and each frame's light, by running the whole model on a coarse grid."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..measure.meter import Account, ClearDay, Meter
 from ..measure.nearby_shadows import NearbyShadows
 from ..measure.votes import CLIPPED, SURE, TIE, VOTE_STEPS, gather_evidence
 from ..model import FrameAir, FrameLight, Light, Noise, Surface
-from ..pose.camera import Pose, places_of
+from ..pose.camera import places_of
 from ..pose.estimate import find_pose
 from ..pose.facing import Facing
 from ..response import USUAL_GAMMA, power_law, response_table
@@ -140,10 +140,8 @@ class _CoarseFit:
         self.reader = learn_cues(images, times, sun, ground, sky & self.in_colour, self.contrast)
         self.cues = [self.reader.read(*frame) for frame in zip(images, times, sun, strict=True)]
         self._judge([FitSigns()] * len(sun))
-        self.find_pose: Callable[..., Pose] = lambda *more: find_pose(
-            images, sun, self.odds, ground, sky, *more
-        )
-        self.plain = replace(Geometry.unknown(shape_of(ground)), pose=self.find_pose())
+        self.find_pose = partial(find_pose, images, sun, ground=ground, sky=sky)
+        self.plain = replace(Geometry.unknown(shape_of(ground)), pose=self.find_pose(self.odds))
         self.skyline = skyline_points(ground, sky)
         self.sky = Samples(images[:, self.skyline[:, 0], self.skyline[:, 1]], response)
         self._start_air()
@@ -190,7 +188,7 @@ class _CoarseFit:
         if not self.plain.pose.has_heading:
             points, shape = points_of(self.rows, self.columns), self.plain.shape
             places = places_of(np.ravel_multi_index(tuple(points[:, self.chosen]), shape), shape)
-            pose = self.find_pose(Facing(self.surface.at(self.chosen).normal, places))
+            pose = self.find_pose(self.odds, more=[Facing(self.surface.at(self.chosen).normal, places)])
             self.plain = replace(self.plain, pose=pose)
             self.rays = self.plain.rays_at(points)._replace(
                 distance=self.rays.distance, mirror=self.rays.mirror

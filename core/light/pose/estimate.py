@@ -1,6 +1,7 @@
 """A view's pose, from all the cues in its frames."""
 
 import math
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
@@ -28,7 +29,9 @@ WIDEST_SPREADS = (30.0, 6.0, 1.2, 12.0)
 """Degrees of heading, pitch, roll and fov. If a third of the sample is further off, the angle is unknown."""
 
 
-def find_pose(images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flags, *more: Cue) -> Pose:
+def find_pose(
+    images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flags, more: Sequence[Cue] = ()
+) -> Pose:
     """Where the camera looks, with NaN for what the frames cannot tell. The same input gives the same pose.
 
     `heading_error` grows to 180 as the heading becomes a guess, when chance cannot be ruled out.

@@ -1,8 +1,10 @@
 """Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
 
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -17,7 +19,10 @@ from ...results.zarr_io import Group
 from ...workers.tasks import Task, Ticket
 from .. import decoding
 from .labeller import FrameLabeller, label_frame
+from .lockstep import Steps, in_lockstep
 
+# So many frames are worked on together, or as many as have these pixels. More gain nothing.
+LOCKSTEP_FRAMES, LOCKSTEP_PIXELS = 16, 6_000_000
 # Models are kept for the next batch or streamed frame, up to this many pixels: about 400 MB.
 KEPT_PIXELS = 4_000_000
 
@@ -77,22 +82,31 @@ def examine(
     """Each frame's masks, or its record with the reason why it has none."""
     labellers = {name: labeller_at(ticket.store.path(name)) for name in models}
     firsts: dict[str | None, Record] = {}
-    for frame, sun, data in zip(frames, suns, decoding.read_all(frames), strict=True):
+    under_way: set[str | None] = set()
+
+    def work(frame: Frame, sun: Floats, data: decoding.Content) -> Steps[Record | PackedMasks]:
         record = ticket.record(frame)
         if not isinstance(data, bytes):
-            yield decoding.faulted(record, data)
-            continue
+            return decoding.faulted(record, data)
         record = replace(record, digest=digest(data))
+        while record.digest in under_way:  # It is a repeat only if the earlier copy gets its masks.
+            yield "align"
         if first := firsts.get(record.digest):
-            yield record.skipped("repeated", f"the same picture as {first.source}")
-            continue
+            return record.skipped("repeated", f"the same picture as {first.source}")
+        under_way.add(record.digest)
         try:
-            result = label_frame(record, data, sun, labellers)
+            result = yield from label_frame(record, data, sun, labellers)
         except decoding.FRAME_FAULTS as error:
             result = decoding.faulted(record, error)
+        under_way.remove(record.digest)
         if isinstance(result, PackedMasks):
             firsts[record.digest] = record
-        yield result
+        return result
+
+    pixels = max(labeller.setup.sky.size for labeller in labellers.values())
+    works = map(work, frames, suns, decoding.read_all(frames))
+    while some := list(islice(works, min(math.ceil(LOCKSTEP_PIXELS / pixels), LOCKSTEP_FRAMES))):
+        yield from in_lockstep(some)
 
 
 def _pixels(labeller: FrameLabeller) -> int:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats
-from ...frames.aligning.align import texture
 from ...frames.resizing import resized_mask, to_grey
+from ...frames.texture import texture
 from ...frames.unfit.lost_detail import GapFinder
 from ...light.fit.clock_offsets import TimeCheck, odds_of_other_sun, suns_after
 from ...light.measure.meter import Meter, Reading
 from ...light.measure.obstructions import obstructed, readable
 from ...results.model import ViewSetup
+from .lockstep import Steps
 
 # Outside a known spell, the signs and the fit must each favour another sun by these log-odds.
 OTHER_TIME_ODDS = 1.5
@@ -43,15 +44,17 @@ class Examiner:
         self._finder = GapFinder(setup.view.reference, self._ground)
         self._clock = TimeCheck(self._timing, judge.reader) if self._timing else None
 
-    def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
+    def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Steps[Verdict]:
         """On an aligned thumbnail, which shows the part of the view that is `seen`."""
         hidden, share, read = None, 0.0, readable(seen)
         if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
             found = obstructed(self._meter, gaps, thumbnail, time, sun, seen)
             if share := float(found[self._ground & seen].mean()):
                 hidden, read = found, read & ~found
+        yield "meter"
         meter = self._meter.within(read)
         reading = meter.measure(thumbnail, time, sun)
+        yield "meter"
         return Verdict(reading, hidden, share, self._correction(meter, thumbnail, time, sun, reading))
 
     def _correction(self, meter: Meter, thumbnail: Bytes, time: int, sun: Floats, own: Reading) -> float:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats, Integers
-from ...frames.aligning.align import texture
 from ...frames.aligning.warp import Warp
 from ...frames.resizing import to_grey
+from ...frames.texture import texture
 from ...frames.unfit.lost_detail import GapFinder
 from ...frames.views import View
 from ...light.fit.calibrate import Calibration, calibrate

@@ -18,7 +18,7 @@ from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
 from ...results.manifest import Manifest, Notice
 from ...results.model import read_view
 from ...workers.tasks import Task
-from ..label_frames.batches import Batch
+from ..label_frames.batches import Batch, labeller_at
 from ..list_frames import refit
 from ..list_frames.backlog import Job, is_daytime
 from .identity import check_same_camera
@@ -66,6 +66,7 @@ def plan_camera(job: Job) -> Plan:
     check_same_camera(job)
     if not job.refit:
         return _plain_plan(job)
+    labeller_at.cache_clear()  # Planning needs the most memory, and the models that are kept are not its own.
     seen = survey(job, job.strangers)
     if planned := _plan_views(job, seen):
         return _plan_fit(job, seen, planned)

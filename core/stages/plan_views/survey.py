@@ -130,7 +130,7 @@ class _Sample:
         while some := list(islice(files, FILES_AT_ONCE)):
             on_spare_cores(lambda file: self._look_at(*file), some)
 
-    def _look_at(self, index: int, data: bytes | Exception) -> None:
+    def _look_at(self, index: int, data: decoding.Content) -> None:
         record = self.job.ticket.record(self.job.frames[index])
         try:
             if not isinstance(data, bytes):

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from heliomask.core.frames.aligning.align import Aligner, texture
+from heliomask.core.frames.aligning.align import Aligner
 from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.frames.resizing import resized, to_grey
+from heliomask.core.frames.texture import texture
 from support import scenes
 from support.archives import lapse
 from support.moving import filmed, swung

@@ -35,7 +35,7 @@ def walls_of(town):
 
 def pose_of(town, sun=None, *more):
     odds, sky = np.where(town.truth.sunny, 5.0, -5.0), town.scene.sky
-    return find_pose(town.truth.images, town.sun if sun is None else sun, odds, ~sky, sky, *more)
+    return find_pose(town.truth.images, town.sun if sun is None else sun, odds, ~sky, sky, more)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -169,3 +169,14 @@ def test_requests_overlap_in_order_and_within_their_bounds(size, most):
     lead = [(item, len(issued) - item) for item in storage.ahead(PATH, request, items, lambda _: size)]
     assert [item for item, _ in lead] == list(range(100))
     assert max(ahead for _, ahead in lead) == most
+
+
+def test_work_is_begun_early_only_for_a_bucket():
+    started = threading.Event()
+    waiting = storage.begun("/a/disk", started.set)
+    assert not started.is_set() and waiting() is None and started.is_set()
+    started.clear()
+    waiting = storage.begun(PATH, lambda: started.set() or 1 / 0)
+    assert started.wait(60)
+    with pytest.raises(ZeroDivisionError):
+        waiting()
