@@ -1,7 +1,7 @@
 """Taking several frames through their steps together, although the code is written for one.
 
 A frame's pixels push Python's own code and the model out of the processor's caches. So doing one step for
-all frames, and then the next, takes a fifth less time than doing one frame after another.
+all frames, and then the next, takes a tenth to a fifth less time than doing one frame after another.
 """
 
 from collections.abc import Generator, Sequence
