@@ -294,7 +294,10 @@ def test_ctrl_c_stops_a_run_with_one_line(tmp_path):
     for camera in "12345678":
         archive = lapse(24).write(tmp_path / "archive", camera)
     with subprocess.Popen(
-        [*COMMAND, "run", archive, tmp_path / "out", "--quiet"], stderr=subprocess.PIPE, text=True
+        # A shell that starts the tests in the background has all that they start ignore Ctrl-C.
+        ["env", "--default-signal=INT", *COMMAND, "run", archive, tmp_path / "out", "--quiet"],
+        stderr=subprocess.PIPE,
+        text=True,
     ) as command:
         while command.poll() is None and not (tmp_path / "out" / "cameras").exists():
             time.sleep(0.02)
