@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, starmap
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -104,7 +104,7 @@ def examine(
         return result
 
     pixels = max(labeller.setup.sky.size for labeller in labellers.values())
-    works = map(work, frames, suns, decoding.read_all(frames))
+    works = starmap(work, zip(frames, suns, decoding.read_all(frames), strict=True))
     while some := list(islice(works, min(math.ceil(LOCKSTEP_PIXELS / pixels), LOCKSTEP_FRAMES))):
         yield from in_lockstep(some)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from .packing import Packer
 from .verdict import Examiner
 
 MOST_HIDDEN = 0.6  # With less of the scene left, a frame's light cannot be known.
+MOST_REMEMBERED = 32  # Masks of sunless frames. A camera that only shakes has fewer different ones.
 
 
 class FrameLabeller:
@@ -43,6 +45,7 @@ class FrameLabeller:
         self._examiner = Examiner(self.setup)
         unknown = self.setup.sky | self.setup.excluded
         self._packer = Packer(unknown, has_confidence=group.attributes["has_confidence"])
+        self._remembered = lru_cache(MOST_REMEMBERED)(self._packer.sunless)
 
     def label(
         self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats
@@ -70,6 +73,8 @@ class FrameLabeller:
         outline, covered = warp.outline(view.shape), self._covered(match, warp, verdict.hidden)
         if not found.sunny:
             yield "compress"
+            if covered is None:
+                return PackedMasks(record, *self._remembered(outline, sure, None))
             return PackedMasks(record, *self._packer.sunless(outline, sure, covered))
         yield "vote"
         nearest = int(np.abs(self.setup.fit_time - time).argmin())

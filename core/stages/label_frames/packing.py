@@ -9,7 +9,6 @@ from ...results.zarr_io import compress
 from ...shadows.method import Labels
 
 SURE = 3
-MOST_REMEMBERED = 32  # Masks of sunless frames. A camera that only shakes has fewer different ones.
 
 Packed = tuple[bytes, bytes | None]
 """The compressed `lit`, and `lit_confidence` if the method gives one."""
@@ -23,17 +22,11 @@ class Packer:
         self._masked = slice(int(np.flatnonzero(unknown.any(1)).max(initial=-1)) + 1)  # Often the top alone.
         self._unknown = unknown[self._masked] * np.uint8(UNKNOWN)
         self._known = ~self._unknown
-        self._sunless: dict[tuple[Outline, int], Packed] = {}
 
     def sunless(self, outline: Outline, sure: int, covered: Flags | None) -> Packed:
         """As `packed`, for a frame that is all shade."""
-        if covered is None and (known := self._sunless.get((outline, sure))):
-            return known
         labels = Labels(np.zeros(self._shape, np.uint8), np.full(self._shape, sure, np.uint8))
-        packed = self.packed(labels, outline, SURE, covered)
-        if covered is None and len(self._sunless) < MOST_REMEMBERED:
-            self._sunless[outline, sure] = packed
-        return packed
+        return self.packed(labels, outline, SURE, covered)
 
     def packed(self, labels: Labels, outline: Outline, sure: int, covered: Flags | None) -> Packed:
         """Mark what is unknown, in place, and compress. No label is surer than that the frame is sunny."""
