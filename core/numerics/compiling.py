@@ -112,7 +112,10 @@ class _Cache(FunctionCache):
     def _stamp(self) -> None:
         """numba checks only a kernel's own file for changes, and not what the kernel takes from others."""
         parts = _frozen_into(self._py_func, set())
-        self._cache_file._source_stamp = hashlib.sha256(repr(list(parts)).encode() + _HOW_COMPILED).digest()
+        stamp = hashlib.sha256(repr(list(parts)).encode() + _HOW_COMPILED).hexdigest()
+        self._cache_file._source_stamp = stamp
+        # It also writes a new index before the code that this names, so old code must have another name.
+        self._cache_file._data_name_pattern = f"{self._impl.filename_base}.{stamp[:16]}.{{number:d}}.nbc"
 
 
 def _frozen_into(function: Callable[..., Any], seen: set[Callable[..., Any]]) -> Iterator[object]:

@@ -43,3 +43,14 @@ def test_a_kernel_is_compiled_again_only_if_something_that_it_uses_has_changed(
         (tmp_path / "inner.py").write_text(f"{header}UNUSED = {unused}\n{definition.format(number)}")
         outputs.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True))
     assert outputs == ["2 0\n", "2 1\n", "40 0\n"]
+
+
+def test_a_process_that_dies_while_storing_a_changed_kernel_leaves_no_old_code_in_use(tmp_path):
+    kernel = "from heliomask.core.numerics.compiling import kernel\n@kernel\ndef some(): return {}"
+    dying = "import os; some._cache._cache_file._save_data = lambda *_: os._exit(0); "
+    outputs = []
+    for number, deed in (1, ""), (20, dying), (20, ""):
+        (tmp_path / "changing.py").write_text(kernel.format(number))
+        script = f"from changing import some; {deed}print(some())"
+        outputs.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True))
+    assert outputs == ["1\n", "", "20\n"]
