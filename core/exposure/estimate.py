@@ -14,7 +14,7 @@ from ..arrays import LIT, UNKNOWN, Bytes, Flags, Floats, Integers
 from ..errors import UsageError
 from ..sampling import evenly
 from ..sun import elevation
-from .sampling import chord, local_days
+from .sampling import chord, local_days, nearest_suns
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -92,9 +92,7 @@ class ClearFrames:
         Few frames show a very low sun, when shadows are longest. Below the frames that answer for it, the
         chance that a lit pixel stays lit is taken to fall steadily towards the horizon.
         """
-        from scipy.spatial import KDTree
-
-        distance, nearest = KDTree(self.sun).query(sun, np.arange(min(NEIGHBOURS, len(self))) + 1)
+        distance, nearest = nearest_suns(sun, self.sun, NEIGHBOURS)
         weights = (distance + chord(SAME_DEGREES)) ** -POWER
         lowest = elevation(self.sun)[nearest].min(1)
         return Blend(
@@ -129,19 +127,16 @@ def _wholly_shaded(mask: MaskReader, sun: Floats, sunny: Flags, day: Integers) -
     looks the same. So it is sure only if those days had sun at another hour, or if the nearest sunny frame
     is itself nearly all shade. `day` is each frame's local day, as a number.
     """
-    from scipy.spatial import KDTree
-
-    distance, nearest = KDTree(sun[sunny]).query(sun)
-    alone = distance > chord(SHADE_DEGREES)
+    distance, nearest = nearest_suns(sun, sun[sunny], 1)
+    alone = distance[:, 0] > chord(SHADE_DEGREES)
     cloudy = np.clip(1 - sunny[~alone].mean(), 0.4, 0.9)
 
     def borne_out(witnesses: Flags) -> Flags:
         found = np.zeros(len(sun), bool)
         if witnesses.any():
-            tree = KDTree(sun[witnesses])
-            _, near = tree.query(sun[alone], _WITNESSES, distance_upper_bound=chord(SHADE_DEGREES))
-            # A missing neighbour has the index after the last, and gets a day before all others.
-            days = np.sort(np.append(day[witnesses], day.min() - 1)[near])
+            apart, near = nearest_suns(sun[alone], sun[witnesses], _WITNESSES)
+            # One that is too far away gets a day before all others, which is not counted.
+            days = np.sort(np.where(apart < chord(SHADE_DEGREES), day[witnesses][near], day.min() - 1))
             found[alone] = cloudy ** np.count_nonzero(np.diff(days, prepend=day.min() - 1), 1) < CLOUD_CHANCE
         return found
 
@@ -156,7 +151,7 @@ def _wholly_shaded(mask: MaskReader, sun: Floats, sunny: Flags, day: Integers) -
         alone.copy(),
         np.percentile(lit_shares(np.array(evenly(int(sunny.sum()), _WITNESSES))), 90),
     )
-    is_fading[alone] = lit_shares(nearest[alone]) < 0.25 * most
+    is_fading[alone] = lit_shares(nearest[alone, 0]) < 0.25 * most
     sure = borne_out(alone & (is_fading | np.isin(day, day[sunny])))
     return sure | probable, sure
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +11,7 @@ from ..sun import DAY, directions_at
 
 STEP_SECONDS = 307
 """Not a divisor of a day, so that successive days are sampled at different times."""
+_ONE_KD_TREE = 4  # FLANN_INDEX_KDTREE_SINGLE, which has no name in Python.
 
 
 @dataclass(frozen=True)
@@ -55,3 +57,14 @@ def directions(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
 def chord(degrees: float) -> float:
     """The distance between unit vectors at that angle."""
     return float(2 * np.sin(np.radians(degrees) / 2))
+
+
+def nearest_suns(sun: Floats, among: Floats, count: int) -> tuple[Floats, Integers]:
+    """(k, m) chords from k suns to the nearest `count` of some others, or to all if fewer, and their indices.
+
+    OpenCV's k-d tree is exact too, and importing SciPy's would add half a second to every run.
+    """
+    count, points = min(count, len(among)), np.ascontiguousarray(among, np.float32)
+    tree = cv2.flann.Index(points, {"algorithm": _ONE_KD_TREE})
+    nearest, squares = tree.knnSearch(np.ascontiguousarray(sun, np.float32), count) if len(sun) else ((), ())
+    return np.sqrt(squares, dtype=float).reshape(-1, count), np.array(nearest, int).reshape(-1, count)
