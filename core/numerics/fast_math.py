@@ -55,6 +55,15 @@ def clamp(value: f32, low: f32, high: f32) -> f32:
     return min(max(value, low), high)
 
 
+@inlined
+def total(values: Floats) -> f32:
+    """The sum. Loading a kernel that uses NumPy's would import SciPy, which takes a third of a second."""
+    found = f32(0)
+    for i in range(len(values)):
+        found += values[i]
+    return found
+
+
 @summing_kernel
 def quantile(values: Floats, share: float) -> float:
     """The one of (p,) logarithms that has this share of them below it, by bisection."""

@@ -127,14 +127,16 @@ def _load(pixels: Floats, start: int, block: Floats) -> int:
 @kernel
 def _useful(colour: Bytes, frames: Floats, part: slice) -> Integers:
     """The frames that have some trust, and that see some of a block. Often none does, as it is all sky."""
-    useful = frames[:, -1] > 0
+    useful, count = np.empty(len(frames), np.int64), 0
     for t in range(len(frames)):
-        if useful[t] and colour[t, part.start] == UNSEEN:
-            least = np.uint8(UNSEEN)
+        least = colour[t, part.start]
+        if least == UNSEEN:
             for code in colour[t, part]:
                 least = min(least, code)
-            useful[t] = least != UNSEEN
-    return np.flatnonzero(useful)
+        if frames[t, -1] > 0 and least != UNSEEN:
+            useful[count] = t
+            count += 1
+    return useful[:count]
 
 
 @kernel
@@ -175,8 +177,8 @@ def normal_equations(
             _fill_terms(brightness[t, part], colour[t, part], labels[t, part], frames[t], shared, block)
             _add_products(block, running)
         at = 0
-        for a in range(ERROR + 1):
-            for b in range(a, ERROR + 1):
+        for a in range(len(sums)):  # A known length would be unrolled, which takes seconds to compile.
+            for b in range(a, len(sums)):
                 for i in range(size):
                     sums[a, b, start + i] = running[at + i]
                 at += _BLOCK

@@ -143,11 +143,9 @@ def light_cost(brightness, floor, surface, veil, prior, sun, ratio, ambient):
     )[::2].mean()
 
 
-def surface_costs(level, trust, casts, lift, top, normal_costs):
+def surface_costs(level, trust, casts, lift, top, normal_costs, steps):
     """The (normals, shades, p) costs that `best_surfaces` takes the least of, and those shades."""
-    shades = (
-        top - normal_search.SHADE_STEP * np.arange(2 + int(lift.max() / normal_search.SHADE_STEP))[:, None]
-    )
+    shades = top - normal_search.SHADE_STEP * np.arange(steps)[:, None]
     above, lift = level - shades[:, None], lift[:, None, :, None]
     leaning = np.where(lift > 0, casts, np.minimum(casts, 0))
     costs = search_cost(trust * np.abs(above), trust * np.abs(above - lift), leaning).sum(2)

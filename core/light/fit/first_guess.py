@@ -11,7 +11,7 @@ from ..geometry import usual_normals
 from ..model import Light, Surface
 from ..samples import Samples
 from .adjust import clear_sky_shape
-from .normal_search import CAST_SHADOW_COST, NORMALS, best_light, best_surfaces
+from .normal_search import CAST_SHADOW_COST, NORMALS, SHADE_STEP, best_light, best_surfaces
 
 f32 = np.float32
 
@@ -69,13 +69,16 @@ def search_surfaces(
     tilt = np.minimum(np.arccos((NORMALS @ usual_normals(rays)).clip(-1, 1)) / TILT, 1)
     costs = len(sun) * (TILT_COST * tilt + HIDDEN_COST * (NORMALS @ rays.sight > 0))
     top = np.sort(level, 0)[len(level) * 9 // 10]
+    steps = 2 + int(float(lift.max()) / SHADE_STEP)
 
     def search(start: int) -> tuple[Integers, Floats]:
         some = (
             np.array(x[..., start : start + BLOCK], f32, order="C") for x in (level, trust, casts, top, costs)
         )
         levels, trusts, prices, tops, normal_costs = some
-        return best_surfaces(levels, trusts, prices, np.array(lift, f32, order="C"), tops, normal_costs)
+        return best_surfaces(
+            levels, trusts, prices, np.array(lift, f32, order="C"), tops, normal_costs, steps
+        )
 
     choice, shade = map(np.concatenate, zip(*on_spare_cores(search, range(0, len(top), BLOCK)), strict=True))
     above, lift = level - shade, lift[choice].T

@@ -41,7 +41,7 @@ NORMALS = _hemisphere()
 
 @kernel
 def best_surfaces(
-    level: Floats, trust: Floats, casts: Floats, lift: Floats, top: Floats, normal_costs: Floats
+    level: Floats, trust: Floats, casts: Floats, lift: Floats, top: Floats, normal_costs: Floats, steps: int
 ) -> tuple[Integers, Floats]:
     """Each pixel's best normal and shade level.
 
@@ -51,13 +51,16 @@ def best_surfaces(
         lift: (k, n) how much the sun adds to the level, for each normal.
         top: (p,) a bright level of each pixel, below which its shade level is sought.
         normal_costs: (k, p) the price of each normal.
+        steps: how many shade levels to try, `SHADE_STEP` apart.
     """
     size = len(top)
     least, choice, shade = np.full(size, np.inf, f32), np.zeros(size, np.int64), np.zeros(size, f32)
     cost, base = np.empty(size, f32), np.empty(size, f32)
-    steps = 2 + int(lift.max() / SHADE_STEP)
     for k in range(len(lift)):
-        for step in range(steps):
+        hopeful = 0
+        for i in range(size):
+            hopeful += normal_costs[k, i] < least[i]
+        for step in range(steps if hopeful else 0):
             for i in range(size):
                 cost[i], base[i] = normal_costs[k, i], top[i] - f32(SHADE_STEP * step)
             for t in range(len(level)):

@@ -124,8 +124,8 @@ def _equations(
         for row in range(len(others)):
             _copy(block[row * _BLOCK :], others[row, start:], stop - start)
         at = _PRODUCTS
-        for a in range(_TERMS):
-            for b in range(a, _TERMS):
+        for a in range(len(sums)):
+            for b in range(a, len(sums)):
                 _copy(block[at:], sums[a, b, start:], stop - start)
                 at += _BLOCK
     return sums, others

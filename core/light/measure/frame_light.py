@@ -190,4 +190,4 @@ def sunless_misfit(level: Floats, colour: Bytes, template: Floats, ways: Floats,
                 error[i] += f32(amounts[k]) * ways[k, i]
         for i in range(size):  # No account can be brighter than white.
             error[i] = min(abs(level[i] - min(error[i], f32(0))), f32(cap))
-    return float(error.sum() / size)
+    return float(fast_math.total(error) / size)

@@ -304,7 +304,8 @@ def _without_sun(
     size = len(surface.sky)
     modes, amounts = np.zeros((0, size), np.float32), np.zeros(0, np.float32)
     gain, odds = gain_of(amounts, modes), np.zeros(size, np.float32)
-    light = FrameLight(0.0, float(pixels.brightness.sum() / surface.sky.sum()) + 1e-9, 0.0, 0.0, 0.0, air)
+    ambient = float(fast_math.total(pixels.brightness) / fast_math.total(surface.sky))
+    light = FrameLight(0.0, ambient + 1e-9, 0.0, 0.0, 0.0, air)
     for _ in range(ROUNDS):
         veil = veil_of(rays, gain, sun, light)
         light = fit_light(pixels, odds, surface, rays, veil, modes, amounts, sun, light, air, floor)

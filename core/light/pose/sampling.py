@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
+from ...threads import on_spare_cores
 from .trials import PRIORS, Cue, Trials
 
 USUAL, SCALE, FREEDOM = np.array(list(PRIORS.values())).T
@@ -18,7 +19,7 @@ KEPT = 300
 SURVIVING = 0.4  # The effective share of the population that a step of tempering leaves.
 MOVES, LAST_MOVES = 4, 10  # After each step, and after the last.
 ABOUT_TURNS = 0.1  # The share of moves that try the opposite heading.
-BATCH = 100  # Trials scored at once, so that their arrays stay in the cache.
+BATCH = 150  # Trials scored at once. With fewer, a second thread gains nothing, and more leave the cache.
 
 
 def wrapped(angle: Floats) -> Floats:
@@ -48,13 +49,14 @@ def _temper(
 ) -> tuple[Floats, float]:
     """Raise the likelihood of `cues` from a power of 0 to 1, over a sample that already heeds `given`."""
 
-    def scores(rows: Floats) -> Floats:
-        both = np.array([_prior(rows), np.zeros(len(rows))])
-        for start in range(0, len(rows), BATCH):
-            trials = Trials(rows[start : start + BATCH])
-            for total, some in zip(both, (given, cues), strict=True):
-                total[start : start + BATCH] += sum(cue.score(trials) for cue in some)
+    def score(rows: Floats) -> Floats:
+        trials, both = Trials(rows), np.array([_prior(rows), np.zeros(len(rows))])
+        for total, some in zip(both, (given, cues), strict=True):
+            total += sum(cue.score(trials) for cue in some)
         return both
+
+    def scores(rows: Floats) -> Floats:
+        return np.hstack(on_spare_cores(score, np.split(rows, range(BATCH, len(rows), BATCH))))
 
     now, power, evidence = scores(unknowns), 0.0, 0.0
     while power < 1:

@@ -144,7 +144,9 @@ def test_search_for_surfaces(case):
     level = np.log(case.brightness[:, :40] / case.light.ambient[:, None])
     lift = np.log1p(case.light.direct / case.light.ambient * (normal_search.NORMALS @ case.sun.T).clip(0))
     trust, casts = case.rng.uniform([[[0.2]], [[-0.1]]], [[[1]], [[0.1]]], (2, *level.shape)).astype(f32)
-    given = level, trust, casts, lift, level.max(0), case.rng.random((len(lift), 40), f32)
+    prices = case.rng.random((len(lift), 40), f32)
+    prices[5::3] += len(level)  # No pixel can afford these normals, so they are passed over.
+    given = level, trust, casts, lift, level.max(0), prices, 12
     (choice, shade), (costs, shades) = normal_search.best_surfaces(*given), reference.surface_costs(*given)
     found = costs[choice, np.abs(shades - shade).argmin(0), np.arange(40)]
     assert found == pytest.approx(costs.min((0, 1)), abs=1e-3)
