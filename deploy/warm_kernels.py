@@ -3,6 +3,8 @@
 import argparse
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,6 @@ from heliomask.core.numerics import signatures
 from heliomask.core.settings import METHODS
 from heliomask.core.threads import machine_cores
 from heliomask.core.workers import processes
-from heliomask.core.workers.precompiling import compile_for
 from heliomask.pipeline import cli
 
 PLACE = (47.37, 8.54)
@@ -34,8 +35,8 @@ def main() -> int | str:
     parser.add_argument("--list", action="store_true", help="print the default method's signatures.jsonl")
     args, tallied = parser.parse_args(), set[str]()
     tally.listeners.add(lambda name, _: tallied.add(name))
-    with processes.pool(machine_cores()):
-        compile_for(METHODS[0])
+    with processes.pool(machine_cores()), ThreadPoolExecutor(machine_cores()) as callers:
+        list(callers.map(partial(processes.call, signatures.compile_one), signatures.to_compile()))
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small"), Path(folder, "large")
         film(small, 40, 120, 160)

@@ -14,8 +14,8 @@ from ..core.archives.cameras.finding import Camera
 from ..core.settings import Run
 from ..core.stages.in_sequence import NewView
 from ..core.workers import processes
-from ..core.workers.parking import unpark
-from ..core.workers.tasks import Failure, Outcome, Task, Ticket, attempt
+from ..core.workers.steps import run_step, surviving
+from ..core.workers.tasks import Failure, Outcome, Task, Ticket
 from ..core.workers.tuning import tune_process
 
 NAMESPACE = "heliomask"
@@ -58,30 +58,13 @@ class StepFn(CountingFn):
             yield from stopped
             return
         ticket, part = items[0].ticket, self._part(items[0])
-        work = partial(_attempt, self._stage, self._step, items if is_group else element, ticket, part)
-        yield from work() if part is None else surviving(work, ticket)
+        work = partial(run_step, self._stage, self._step, items if is_group else element, ticket, part)
+        yield from work() if part is None else in_worker(work, ticket)
 
 
-def _attempt(
-    stage: str, function: Callable[[Any], Iterable[Any]], tasks: Any, ticket: Ticket, part: object
-) -> list[Any]:
-    is_group = isinstance(tasks, list)
-    return attempt(stage, lambda: function(list(map(unpark, tasks)) if is_group else tasks), ticket, part)
-
-
-def surviving(work: Callable[[], list[Any]], owner: Ticket | Camera) -> list[Any]:
-    """Work that a local run gives to a process. If that dies, only this attempt, or this camera, fails."""
-    try:
-        return processes.call(work)
-    except processes.WorkerDiedError as error:
-        if isinstance(owner, Ticket):
-            return [Failure(owner, str(error))]
-        return [Outcome(owner.id, "failed", str(error)).about(owner)]
-
-
-def alone(function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """A function's one result as a step's. Unlike a lambda, a `partial` of this can go to a process."""
-    return [function(*arguments)]
+def in_worker(work: Callable[[], list[Any]], owner: Ticket | Camera) -> list[Any]:
+    """Work that a local run gives to a process. It must be a `partial` of functions in `core`."""
+    return surviving(partial(processes.call, work), owner)
 
 
 def step(

@@ -10,10 +10,12 @@ import apache_beam as beam
 from ..core import storage
 from ..core.archives.cameras.finding import Camera, find_cameras
 from ..core.settings import Run
+from ..core.stages import head_start
 from ..core.stages.beginning import begin, start
 from ..core.stages.list_frames.backlog import Job, add_sun
+from ..core.workers.steps import alone, surviving
 from ..core.workers.tasks import Outcome, Task
-from .base import CountingFn, alone, step, surviving
+from .base import CountingFn, in_worker, step
 
 
 class FindCameras(beam.PTransform):
@@ -46,12 +48,15 @@ class FindCameras(beam.PTransform):
 
 
 class _ListFn(CountingFn):
-    def process(self, camera: Camera, run: Run) -> Iterator[Job | Outcome]:
-        yield from surviving(partial(alone, start, camera, run), camera)
+    def process(self, camera: Camera, run: Run) -> Iterator[Task | Outcome]:
+        begun = head_start.claim(camera)
+        yield from (
+            surviving(begun, camera) if begun else in_worker(partial(alone, start, camera, run), camera)
+        )
 
 
 class ListFrames(beam.PTransform):
-    """Cameras to jobs: each camera with its frames that are new."""
+    """Cameras to jobs: each camera with its frames that are new. After a head start, that is its plan."""
 
     def __init__(self, run: Run) -> None:
         super().__init__()
@@ -65,12 +70,12 @@ class AddSunDirections(beam.PTransform):
     """Jobs to jobs that know the sun's direction in each frame."""
 
     def expand(self, jobs: Any) -> Any:
-        return jobs | step("sun", lambda job: [add_sun(job)])
+        return jobs | step("sun", lambda job: [add_sun(job) if isinstance(job, Job) else job])
 
 
 class _PlanFn(CountingFn):
     def process(self, job: Task | Outcome) -> Iterator[Task | Outcome]:
-        yield from surviving(partial(alone, begin, job), job.ticket) if isinstance(job, Job) else [job]
+        yield from in_worker(partial(alone, begin, job), job.ticket) if isinstance(job, Job) else [job]
 
 
 class PlanViews(beam.PTransform):

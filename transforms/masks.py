@@ -1,26 +1,16 @@
 """From stored models to committed masks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import apache_beam as beam
 
-from ..core.stages import across_workers
-from ..core.stages.across_workers import Share
+from ..core.stages.across_workers import Share, finish, finish_if_small, label_share
 from ..core.stages.beginning import is_small
-from ..core.stages.in_sequence import label_and_commit
-from ..core.stages.plan_views.plan import Plan
+from ..core.workers.steps import alone
 from ..core.workers.tasks import Outcome, Task
-from .base import CountingFn, GroupByCamera, alone, split, step, surviving
-
-
-def _finish_if_small(plan: Plan) -> Sequence[Task | Outcome]:
-    return label_and_commit(plan) if is_small(plan) else [plan]
-
-
-def _label(copies: Sequence[Share]) -> Sequence[Task | Outcome]:
-    return across_workers.label_share(copies[0])
+from .base import CountingFn, GroupByCamera, in_worker, split, step
 
 
 class FinishSmallUpdates(beam.PTransform):
@@ -28,7 +18,7 @@ class FinishSmallUpdates(beam.PTransform):
 
     def expand(self, plans: Any) -> Any:
         return plans | step(
-            "label", _finish_if_small, lambda plan: "" if is_small(plan) and plan.frames else None
+            "label", finish_if_small, lambda plan: "" if is_small(plan) and plan.frames else None
         )
 
 
@@ -41,18 +31,16 @@ class LabelFrames(beam.PTransform):
         ordered = (
             shares | beam.Map(lambda share: (f"{share.camera_id}/{share.number}", share)) | beam.GroupByKey()
         )
-        label = step("label", _label, lambda share: share.number)
+        label = step("label", label_share, lambda share: share.number)
         return rest, ordered | label
 
 
 class _ConcludeFn(CountingFn):
     def process(self, group: tuple[str, Iterable[Task | Outcome]]) -> Iterator[Outcome]:
         ends = list(group[1])
-        work, task = (
-            partial(alone, across_workers.finish, ends),
-            next((e for e in ends if isinstance(e, Task)), None),
-        )
-        yield from surviving(work, task.ticket.camera) if task else work()
+        work = partial(alone, finish, ends)
+        task = next((end for end in ends if isinstance(end, Task)), None)
+        yield from in_worker(work, task.ticket.camera) if task else work()
 
 
 class CollectOutcomes(beam.PTransform):

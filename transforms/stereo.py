@@ -18,8 +18,9 @@ from ..core.stages.run_stereo.solving import (
     solve_view,
 )
 from ..core.stages.run_stereo.start_and_commit import StereoPlan, commit_stereo
+from ..core.workers.steps import alone
 from ..core.workers.tasks import Failure, Outcome, Task
-from .base import CountingFn, GroupByCamera, alone, on_runner, part_of, split, step
+from .base import CountingFn, GroupByCamera, on_runner, part_of, split, step
 from .masks import CollectOutcomes
 from .tiles import GroupByTile
 

@@ -1,18 +1,17 @@
 """From plans to stored models."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import apache_beam as beam
 
-from ..core.stages.across_workers import Pending, Share, hand_out
-from ..core.stages.cut_tiles import SolvedTile, Strip, cut_frames
-from ..core.stages.fit_tiles import assemble_models, cuts_to_make, fit_tile
-from ..core.stages.plan_views.plan import Plan
+from ..core.stages.across_workers import assemble
+from ..core.stages.cut_tiles import Strip, cut_frames
+from ..core.stages.fit_tiles import cuts_to_make, fit_tile
 from ..core.workers.parking import park
+from ..core.workers.steps import alone
 from ..core.workers.tasks import Failure
-from .base import GroupByCamera, alone, is_going, part_of, step
+from .base import GroupByCamera, is_going, part_of, step
 
 
 def _with_tile(item: Strip | Failure) -> tuple[tuple[str, str, int], Any]:
@@ -45,15 +44,10 @@ class FitTiles(beam.PTransform):
         )
 
 
-def _assemble(items: Sequence[Plan | SolvedTile]) -> list[Pending | Share]:
-    plan = next(item for item in items if isinstance(item, Plan))
-    return hand_out(assemble_models(plan, [item for item in items if isinstance(item, SolvedTile)]))
-
-
 class AssembleModels(beam.PTransform):
     """(plans, solved tiles) to stored models, and to shares of each camera's frames to label."""
 
     def expand(self, plans_and_tiles: Any) -> Any:
         plans, tiles = plans_and_tiles
         waiting = plans | step("park", lambda plan: [park(plan)])
-        return (waiting, tiles) | GroupByCamera() | step("assemble", _assemble, lambda _: "")
+        return (waiting, tiles) | GroupByCamera() | step("assemble", assemble, lambda _: "")

@@ -18,9 +18,9 @@ LIST = resources.files(__package__) / "signatures.jsonl"
 
 
 def to_compile() -> list[str]:
-    """The lines of the list, or none if the last kernel has been compiled, as then all have."""
+    """The lines of the list whose kernels have no machine code yet."""
     lines = LIST.read_text().splitlines()
-    return [] if _named(json.loads(lines[-1])[0])._cache.has_any() else lines
+    return [line for line in lines if not _named(json.loads(line)[0])._cache.has_any()]
 
 
 def compile_one(line: str) -> None:

@@ -16,7 +16,10 @@ from ..results.ledger import encode_ledger, read_ledger
 from ..settings import Run
 from ..workers.parking import park, unpark
 from ..workers.tasks import Failure, Outcome, Task, attempt, write_scratch
-from .in_sequence import NewView, commit_labelled, conclude, solve_and_commit
+from .beginning import is_small
+from .cut_tiles import SolvedTile
+from .fit_tiles import assemble_models
+from .in_sequence import NewView, commit_labelled, conclude, label_and_commit, solve_and_commit
 from .label_frames.batches import Batch, label_batch, split, store_batch
 from .plan_views.plan import Plan
 from .run_stereo.solving import StereoView
@@ -47,16 +50,26 @@ class Share(Task):
     batch: Batch
 
 
-def hand_out(plan: Plan) -> list[Pending | Share]:
+def finish_if_small(plan: Plan) -> Sequence[Task | Outcome]:
+    """The camera's end if one step can label and commit all, and else its plan."""
+    return label_and_commit(plan) if is_small(plan) else [plan]
+
+
+def assemble(items: Sequence[Plan | SolvedTile]) -> list[Pending | Share]:
+    """Store the models from a camera's plan and tiles, and hand out its frames to label."""
+    plan = next(item for item in items if isinstance(item, Plan))
+    plan = assemble_models(plan, [item for item in items if isinstance(item, SolvedTile)])
     batches = split(plan.work)
     rest = park(replace(plan, frames=[], sun=np.empty((0, 3))), largest=0)
     pending = Pending(plan.ticket, rest, len(batches))
     return [pending, *(Share(plan.ticket, pending, number, batch) for number, batch in enumerate(batches))]
 
 
-def label_share(share: Share) -> list[Outcome | NewView]:
-    """Label a batch, and if it is the camera's last, commit the camera."""
-    records, pending = store_batch(share.ticket, share.batch, label_batch(share.batch)), share.camera
+def label_share(copies: Sequence[Share]) -> list[Outcome | NewView]:
+    """Label a batch, which a runner may have repeated. If it is the camera's last, commit the camera."""
+    share = copies[0]
+    pending = share.camera
+    records = store_batch(share.ticket, share.batch, label_batch(share.batch))
     write_scratch(pending.path(share.number), encode_ledger(records))
     others = [pending.path(number) for number in range(pending.batches) if number != share.number]
     # In a random order one that is missing is soon found: n log n requests in all, however they finish.
@@ -84,5 +97,5 @@ def start_stereo(before: Outcome, run: Run) -> Sequence[Task | Outcome]:
     """`plan_stereo`, but on a cluster with all the work done too, unless the pictures are very large."""
     items = plan_stereo(before, run)
     cuts = [item.cut for item in items if isinstance(item, StereoView)]
-    is_small = sum(len(cut.shown) * math.prod(cut.shape) for cut in cuts) <= SMALL_STEREO
-    return solve_and_commit(items) if run.is_guarded and is_small else items
+    pixels = sum(len(cut.shown) * math.prod(cut.shape) for cut in cuts)
+    return solve_and_commit(items) if run.is_guarded and pixels <= SMALL_STEREO else items

@@ -36,13 +36,13 @@ class WorkerDiedError(HeliomaskError):
         return "its worker was killed, likely for lack of memory: try --max-size, or fewer --workers"
 
 
-def call(function: Callable[..., Result], *arguments: object) -> Result:
+def call(function: Callable[..., Result], *arguments: object, tell: tally.Listener = tally.add) -> Result:
     """The result of a module's function, from the next idle process. With no `pool`, it is called here."""
     if (idle := _idle) is None:
         return function(*arguments)
     process = idle.get()
     try:
-        return cast(Result, process.call(function, arguments, 1 + idle.qsize()))
+        return cast(Result, process.call(function, arguments, 1 + idle.qsize(), tell))
     except (EOFError, ConnectionError):
         if _is_abandoned.is_set():
             threading.Event().wait()  # The program is ending, and its processes with it.
@@ -50,6 +50,20 @@ def call(function: Callable[..., Result], *arguments: object) -> Result:
         raise WorkerDiedError from None
     finally:
         idle.put(process)
+
+
+def call_early(function: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
+    """Begin a `call` now. Its tallies go to the thread that asks for its result."""
+    counts: list[tuple[str, int]] = []
+    future = threads.in_background(lambda: call(function, *arguments, tell=lambda *one: counts.append(one)))
+
+    def result() -> Result:
+        value = future.result()
+        for name, amount in counts:
+            tally.add(name, amount)
+        return value
+
+    return result
 
 
 def has_pool() -> bool:
@@ -83,12 +97,14 @@ class _Process:
         self._process.start()
         theirs.close()
 
-    def call(self, function: Callable[..., object], arguments: tuple[object, ...], cores: int) -> object:
+    def call(
+        self, function: Callable[..., object], arguments: tuple[object, ...], cores: int, tell: tally.Listener
+    ) -> object:
         self._pipe.send((function, arguments, cores))
         while True:
             counts, *end = self._pipe.recv()
             for name, amount in counts.items():
-                tally.add(name, amount)
+                tell(name, amount)
             if end:
                 result, error = end
                 if error:

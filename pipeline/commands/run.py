@@ -8,13 +8,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core import storage
-from ...core.settings import Run
+from ...core.settings import METHODS, Run
+from ...core.threads import machine_cores
 from . import arguments
 from .arguments import Source
 from .startup import import_beam, worker_processes
 
 if TYPE_CHECKING:
     from ...core.archives.cameras.finding import Camera
+    from ..graphs.engine import Engine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,35 +36,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     source = Source.of(args)
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
+    # Without flags for Beam the run is local, and its workers can begin before Beam is imported.
+    engine = _engine(args) if args.beam else None
+    if args.dry_run:
+        return _dry_run(source.require(), run)
 
+    from ...core.stages import across_workers, head_start  # noqa: F401  Workers start with what is imported.
+    from ...core.workers.precompiling import compiling_ahead
+    from ..report.output import check_output
+
+    workers = engine.workers if engine else args.workers or machine_cores()
+    with worker_processes(workers) as spare:
+        # A job finds the cameras itself, and a template's launcher has only minutes to submit it.
+        is_listed = not engine or engine.waits or source.only or not storage.exists(run.archive)
+        cameras = source.require() if is_listed else []
+        if engine:
+            engine.pipeline()  # This checks Beam's flags before anything is written.
+        check_output(run.out)
+        head_start.give(cameras[:spare], run)
+        with compiling_ahead(spare if run.settings.method == METHODS[0] else 0):
+            return _solve(engine or _engine(args), args, source, cameras, run)
+
+
+def _engine(args: argparse.Namespace) -> "Engine":
     import_beam(args.beam)
+    from ..graphs.engine import Engine
+
+    return Engine.of(args.beam, args.workers)
+
+
+def _solve(
+    engine: "Engine", args: argparse.Namespace, source: Source, cameras: list["Camera"], run: Run
+) -> int:
     from ...core.inspection.preview import needs_scratch
-    from ...core.workers.precompiling import compile_for
     from ...transforms import EstimateShadows, FindCameras, RunStereo
     from ..graphs.batch import run_batch
-    from ..graphs.engine import Engine
 
     def graph(cameras: Any) -> Any:
         outcomes = cameras | EstimateShadows(run.archive, run.out, run.settings)
         return outcomes | RunStereo(run.archive, run.out, run.settings) if args.stereo else outcomes
 
-    engine = Engine.of(args.beam, args.workers)
-    if args.dry_run:
-        return _dry_run(source.require(), run)
-    with worker_processes(engine.workers):
-        # A job finds the cameras itself, and a template's launcher has only minutes to submit it.
-        cameras = source.require() if engine.waits or source.only or not storage.exists(run.archive) else []
-        afresh, is_heavy = FindCameras(**vars(source)), partial(needs_scratch, run=run, stereo=args.stereo)
-        return run_batch(
-            engine,
-            run.out,
-            cameras,
-            graph,
-            quiet=args.quiet,
-            source=afresh,
-            is_heavy=is_heavy,
-            prepare=partial(compile_for, run.settings.method),
-        )
+    afresh = FindCameras(**vars(source))
+    is_heavy = partial(needs_scratch, run=run, stereo=args.stereo)
+    return run_batch(engine, run.out, cameras, graph, quiet=args.quiet, source=afresh, is_heavy=is_heavy)
 
 
 def _dry_run(cameras: list["Camera"], run: Run) -> int:

@@ -3,8 +3,8 @@
 import gc
 import logging
 import sys
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 # Beam imports these, if they are installed, for connectors and data frames that a local run never uses.
 _OPTIONAL = (
@@ -29,14 +29,20 @@ def take_over_process() -> None:
     gc.set_threshold(100_000)
 
 
-def worker_processes(workers: int | None) -> AbstractContextManager[None]:
-    """Processes for a local run's `workers`. Another program's threads might not survive the fork."""
+@contextmanager
+def worker_processes(workers: int | None) -> Iterator[int]:
+    """Start processes for a local run's `workers`, and give how many it can spare while it starts up.
+
+    Another program's threads might not survive the fork.
+    """
     from ...core.workers import processes
 
     if not (_owns_process and workers and workers > 1):
-        return nullcontext()
+        yield 0
+        return
     gc.freeze()  # Otherwise each process would copy every page that its collector looks at.
-    return processes.pool(workers)
+    with processes.pool(workers):
+        yield workers - 1
 
 
 def import_beam(flags: Sequence[str]) -> None:

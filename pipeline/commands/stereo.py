@@ -39,6 +39,7 @@ def _solve(args: argparse.Namespace, engine: "Engine") -> int:
     from ...core.workers.tasks import Outcome
     from ...transforms import RunStereo
     from ..graphs.batch import run_batch
+    from ..report.output import check_output
 
     out = storage.absolute(args.out)
     storage.check(out)
@@ -54,6 +55,7 @@ def _solve(args: argparse.Namespace, engine: "Engine") -> int:
             f"stereo needs the pictures, but {run.archive} is gone: say where they are with --archive"
         )
     outcomes = list({manifest.camera: Outcome.of(manifest, "unchanged") for manifest in manifests}.values())
+    check_output(out)
     return run_batch(
         engine,
         out,

@@ -22,7 +22,7 @@ from ...core.workers import processes
 from ...core.workers.tasks import Outcome
 from ...transforms.base import NAMESPACE
 from ..report import write_index
-from ..report.output import PAGE, SUMMARY, check_output
+from ..report.output import PAGE, SUMMARY
 from ..report.summary import closing_lines, describe, read_summary, write_summary
 from ..report.transform import UpdatePages
 from .engine import Engine, cluster_errors
@@ -45,18 +45,15 @@ def run_batch(
     *,
     quiet: bool,
     source: Any = None,
-    prepare: Callable[[], None] = lambda: None,
     is_heavy: Callable[[Any], bool] = lambda _: True,
     headline: Callable[[Outcome], str | None] = lambda _: None,
 ) -> int:
     """Run a graph, write the report and the summary, print the summary, and return the exit status.
 
     On a cluster, the transform `source` makes the inputs afresh, which keeps them out of the job's graph.
-    Locally, `prepare` is called first, and `is_heavy` says which inputs need scratch space.
+    Locally, `is_heavy` says which inputs need scratch space.
     `headline` may give a camera's first line.
     """
-    pipeline = engine.pipeline()  # This checks Beam's flags before anything is written.
-    check_output(out)
 
     def reported(cameras: Any) -> Any:
         return graph(cameras) | UpdatePages(out)
@@ -64,10 +61,10 @@ def run_batch(
     if engine.workers:
         waves = in_waves(inputs, CAMERAS_PER_WORKER * engine.workers, is_heavy)
         with show_progress(len(inputs), quiet=quiet):
-            prepare()
             outcomes, counters = _run_waves(engine, waves, reported)
         conclude(outcomes, out, counters)
     else:
+        pipeline = engine.pipeline()
         everything = reported(pipeline | (source or beam.Create(inputs))) | beam.combiners.ToList()
         everything | "Conclude" >> beam.Map(conclude, out, {})
         result = _run_on_cluster(pipeline, wait=engine.waits)

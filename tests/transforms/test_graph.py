@@ -12,7 +12,7 @@ from heliomask.core.stages import across_workers, cut_tiles, fit_tiles
 from heliomask.core.stages.label_frames import batches
 from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.graphs.engine import Engine
-from heliomask.transforms import EstimateShadows, FindCameras, RunStereo, stereo
+from heliomask.transforms import EstimateShadows, FindCameras, RunStereo, masks, stereo
 from support.archives import lapse, leftovers, update
 
 
@@ -42,7 +42,7 @@ def test_on_a_cluster_only_very_large_stereo_is_lost_with_the_job(archive, tmp_p
     update(archive, tmp_path)
     monkeypatch.setattr(stereo, "on_runner", lambda run, _: replace(run, is_guarded=True))
     monkeypatch.setattr(stereo, "commit_stereo", cancelled)
-    monkeypatch.setattr(across_workers, "finish", cancelled)
+    monkeypatch.setattr(masks, "finish", cancelled)
     if not is_small:
         monkeypatch.setattr(across_workers, "SMALL_STEREO", 1000)
     with pytest.raises(RuntimeError, match="cancelled"), beam.Pipeline(FnApiRunner()) as pipeline:

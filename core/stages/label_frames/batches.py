@@ -48,7 +48,10 @@ def split(whole: Batch) -> list[Batch]:
         return []
     size = min(capacity(whole.ticket.store.group(name).arrays["sky"]["shape"]) for name in whole.models)
     tally.add("frames_to_label", count)
-    parts = np.array_split(np.arange(count), -(-count // size))
+    batches = -(-count // size)
+    if batches > 1:  # Cores come in even numbers, and an odd batch would run alone.
+        batches += batches % 2
+    parts = np.array_split(np.arange(count), batches)
     return [
         replace(whole, frames=whole.frames[part[0] : part[-1] + 1], sun=whole.sun[part]) for part in parts
     ]
