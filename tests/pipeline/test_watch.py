@@ -1,11 +1,16 @@
+import itertools
 import shutil
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from heliomask.core import storage
-from heliomask.core.results.store import CameraStore
+from heliomask.core.results.store import CameraStore, attempt_of
+from heliomask.core.workers.tasks import Ticket
 from heliomask.pipeline.cli import main
 from support import gcs, pubsub
 from support.archives import lapse, masks, summary, update
@@ -113,3 +118,49 @@ def test_a_missing_subscription_is_named_at_once(tmp_path, capsys):
         )
     assert status == 2
     assert capsys.readouterr().err == "heliomask: projects/p/subscriptions/typo: no such subscription\n"
+
+
+@pytest.mark.slow
+def test_a_refit_and_stereo_each_finish_at_their_first_try_beside_a_busy_stream(tmp_path):
+    steady = lapse(160, size=(54, 72), days=20)
+    archive, out = steady.write(tmp_path / "archive", layout="flat"), tmp_path / "out"
+    store, stopping, leases = CameraStore.at(out, 1), threading.Event(), []
+    update(archive, out)
+    before, real_lease = labelled(out), Ticket.leased
+
+    def feed():
+        """The same days of later years: their suns are known, so the stream has no cause to refit."""
+        for index in itertools.count():
+            if stopping.wait(0.5):
+                return
+            later = lapse(160, size=(54, 72), days=20, start=f"{2017 + 4 * (index // 160)}-01-01")
+            path = next(
+                (later.write(tmp_path / f"new-{index}", part=[index % 160], layout="flat") / "1").iterdir()
+            )
+            path.rename(archive / "1" / path.name)
+
+    def lease(ticket, *arguments, **options):
+        """However quick the work is, enough commits overtake it for its masks to be merged and swept."""
+        leases.append(real_lease(ticket, *arguments, **options))
+        watcher.until(lambda: store.head()[0].generation > ticket.generation + 12, "the stream's commits")
+        return leases[-1]
+
+    with (
+        watching(tmp_path / "log", archive, out, "--interval", 0.1) as watcher,
+        mock.patch.object(Ticket, "leased", lease),
+        ThreadPoolExecutor(1) as feeder,
+    ):
+        feeding, [old] = feeder.submit(feed), store.head()[0].views
+        try:
+            assert main(["run", str(archive), str(out), "--refit", "--quiet"]) == 0
+            [new] = store.head()[0].views
+            assert len(leases) == 1 and attempt_of(new.model) == leases[0].id != attempt_of(old.model)
+            assert main(["stereo", str(out), "--quiet"]) == 0
+            [new] = store.head()[0].views
+            assert len(leases) == 2 and attempt_of(new.stereo) == leases[1].id
+        finally:
+            stopping.set()
+        feeding.result()
+        files = len(list((archive / "1").iterdir()))
+        watcher.until(lambda: store.head()[0].frames.found == files, "the last frame")
+    assert labelled(out) > before + 12 and main(["check", str(out)]) == 0
