@@ -40,7 +40,8 @@ class FindCameras(beam.PTransform):
         only: Collection[str] | None = None,
     ) -> None:
         super().__init__()
-        self._archive, self._table = storage.absolute(archive), table and storage.absolute(table)
+        self._archive = storage.absolute(archive)
+        self._table = table and storage.absolute(table)
         self._options = {"latitude": latitude, "longitude": longitude, "timezone": timezone, "only": only}
 
     def expand(self, root: Any) -> Any:

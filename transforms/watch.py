@@ -135,7 +135,8 @@ class WatchArchive(beam.PTransform):
         subscription: str | None = None,
     ) -> None:
         super().__init__()
-        run, chosen = Run.start(archive, out, settings), None if only is None else tuple(only)
+        run = Run.start(archive, out, settings)
+        chosen = None if only is None else tuple(only)
         table = None if table is None else storage.absolute(table)
         self._watch = Watch(run, table, latitude, longitude, timezone, chosen, interval, subscription)
 

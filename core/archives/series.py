@@ -189,7 +189,8 @@ def _decide(
     def rank(series: _Series) -> tuple[int, bool, int, bool, str]:
         share = len(series.items) / len(found[0].items)
         has_rival = any(other is not series and yields(series, other) for other in pending)
-        product, pixels = product_of(series.key.split()).split(), series.pixels() if has_rival else 0
+        product = product_of(series.key.split()).split()
+        pixels = series.pixels() if has_rival else 0
         return len(product), share < _STRAY_SHARE, -pixels, share < _MINOR_SHARE, series.key
 
     verdicts = dict(known)

@@ -126,7 +126,8 @@ def _packed(path: str, name: str, member: Member) -> memoryview:
     _, name_length, extra_length = _LOCAL_HEADER.unpack_from(block)
     start = _LOCAL_HEADER.size + name_length + extra_length
     if start > guess:
-        block, start = storage.read(path, member.offset + start, member.packed_size), 0
+        block = storage.read(path, member.offset + start, member.packed_size)
+        start = 0
     packed = memoryview(block)[start : start + member.packed_size]
     if len(packed) < member.packed_size:
         raise BadFrame("truncated", "the zip ends in the middle of this member")

@@ -46,9 +46,11 @@ class Caster:
         pixels = np.flatnonzero(~sky).astype(np.uint32)
         keys = (square * (len(solids) + 1) + owner + 1).astype(np.int32).ravel()[pixels]
         order = np.argsort(keys, kind="stable")
-        pixels, first = pixels[order], np.flatnonzero(np.diff(keys[order], prepend=-1))
+        pixels = pixels[order]
+        first = np.flatnonzero(np.diff(keys[order], prepend=-1))
         points = points.reshape(-1, 3)[pixels]
-        low, high = np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)
+        low = np.minimum.reduceat(points, first)
+        high = np.maximum.reduceat(points, first)
         return cls(
             pixels,
             points,
@@ -68,7 +70,8 @@ class Caster:
         centres = (axes @ self.centres.T).astype(np.float32)
         halves = (np.abs(axes) @ self.halves.T).astype(np.float32)
         corners, radii = self.corners @ axes.T, self.shapes[:, 6, 3:]
-        low, high = (corners.min(1) - radii).astype(np.float32), (corners.max(1) + radii).astype(np.float32)
+        low = (corners.min(1) - radii).astype(np.float32)
+        high = (corners.max(1) + radii).astype(np.float32)
         overlap = np.ones((len(radii), len(self.owners)), bool)
         for axis in range(3):
             overlap &= high[:, axis, None] >= centres[axis] - halves[axis]

@@ -75,7 +75,8 @@ class Imager:
 
 def write_caption(image: Bytes, labels: Bytes, shift: Floats, clock: str) -> None:
     """Burn a line into the top left corner, and mark what it hides of the unshifted view as unknown."""
-    height, width = max(LOWEST_CAPTION, image.shape[0] // CAPTION_LINES), image.shape[1] // 2
+    height = max(LOWEST_CAPTION, image.shape[0] // CAPTION_LINES)
+    width = image.shape[1] // 2
     strip, text = np.zeros((24, 320, 3), np.uint8), f"Town square  {clock}"
     cv2.putText(strip, text, (4, 17), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (255, 255, 255), 1, cv2.LINE_AA)
     corner = image[:height, : max(width, 1)]

@@ -89,7 +89,8 @@ def _trace(
     """The point, the solid and the face that each pixel of some rows shows, and whether it is sky."""
     rays = camera.rays(rows, slice(None))
     depth, points = town.hit_ground(camera.eye, rays)
-    owner, face = np.full(depth.shape, GROUND, np.int16), np.zeros(depth.shape, np.int8)
+    owner = np.full(depth.shape, GROUND, np.int16)
+    face = np.zeros(depth.shape, np.int8)
     for index, (solid, (tall, wide)) in enumerate(zip(town.solids, windows, strict=True)):
         part = slice(max(tall.start - rows.start, 0), max(tall.stop - rows.start, 0)), wide
         if depth[part].size:

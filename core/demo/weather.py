@@ -14,7 +14,9 @@ SKY_TINT = np.array([-0.22, 0, 0.32])  # how a clear sky's light departs from wh
 OVERCAST_TINT = np.array([0.97, 1, 1.05])
 GLOW = 0.4  # a clear sky is brightest around the sun
 # These are linear grey levels.
-CLEAR_TOP, CLEAR_HORIZON, CLOUD_WHITE = np.array([62, 112, 205]), np.array([150, 182, 222]), 228
+CLEAR_TOP = np.array([62, 112, 205])
+CLEAR_HORIZON = np.array([150, 182, 222])
+CLOUD_WHITE = 228
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,17 @@ class Weather:
 
     def shine(self, radiance: Floats, albedo: Floats, skylight: Floats, cosine: Floats, lit: Flags) -> None:
         """Fill the (h, w, 3) `radiance` with the light that the surfaces send back, in linear grey levels."""
-        direct, ambient = self.direct.astype(np.float32), self.ambient.astype(np.float32)
+        direct = self.direct.astype(np.float32)
+        ambient = self.ambient.astype(np.float32)
         skylight = skylight.astype(np.float32, copy=False).ravel()
         shade(radiance.ravel(), albedo.ravel(), skylight, cosine.ravel(), lit.ravel(), direct, ambient)
 
 
 def daytime_weather(sun: Floats, overcast: bool, rng: np.random.Generator) -> Weather:
     """The sun dims and warms when low, and the bluish skylight follows it."""
-    haze, gloom, fair = np.exp(rng.normal(0, 0.15)), rng.uniform(0.8, 1.3), rng.uniform(-0.5, 0.45)
+    haze = np.exp(rng.normal(0, 0.15))
+    gloom = rng.uniform(0.8, 1.3)
+    fair = rng.uniform(-0.5, 0.45)
     daylight = 0.1 + 0.9 * np.sqrt(sun[2])
     if overcast:
         return Weather(np.zeros(3), 1.5 * gloom * daylight * OVERCAST_TINT, 0.0, 1.0, daylight)

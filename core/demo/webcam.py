@@ -40,7 +40,8 @@ def film(scene: Scene, suns: Floats, seed: int = 0) -> TimeLapse:
     labels = np.empty(images.shape[:3], np.uint8)
     for i, sun in enumerate(suns):
         rng = np.random.default_rng([seed, i])
-        overcast, chance = rng.random() < OVERCAST, Chance.draw(JITTER, WHITE_BALANCE, rng)
+        overcast = rng.random() < OVERCAST
+        chance = Chance.draw(JITTER, WHITE_BALANCE, rng)
         radiance, labels[i] = _light(scene, sun, daytime_weather(sun, overcast, rng), rng)
         images[i] = imager.record(radiance, chance.balance * imager.auto_exposure(radiance, chance), chance)
         write_caption(images[i], labels[i], chance.shift, f"{i:06}")

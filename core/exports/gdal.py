@@ -40,7 +40,8 @@ def _add_bands(
 ) -> None:
     for number, (label, plane) in enumerate(bands, 1):
         kind, missing = ("Float32", "nan") if plane.dtype.kind == "f" else ("Byte", str(UNKNOWN))
-        picture, file = Image.fromarray(plane.astype("f4" if kind == "Float32" else "u1")), io.BytesIO()
+        picture = Image.fromarray(plane.astype("f4" if kind == "Float32" else "u1"))
+        file = io.BytesIO()
         picture.save(file, "TIFF", compression="tiff_adobe_deflate", tiffinfo={_GDAL_NODATA: missing})
         written.write(f"{folder}/{name}/{label}.tif", file.getvalue())
         band = SubElement(raster, "VRTRasterBand", dataType=kind, band=str(number))

@@ -76,7 +76,8 @@ class ShadowRemover:
 
     def _predict(self, record: Record) -> tuple[Floats, Floats]:
         """The (h, w, 3) shade and gap that the model expects, warped onto the frame."""
-        frame, sun = FrameLight.of(list(map(float, record.light or ()))), np.array(record.sun, np.float32)
+        frame = FrameLight.of(list(map(float, record.light or ())))
+        sun = np.array(record.sun, np.float32)
         facing = np.maximum(self._surface[..., :3] @ sun, 0)
         sky = np.maximum(self._surface[..., 3], 0)
         if self._is_linear:

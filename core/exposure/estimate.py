@@ -147,10 +147,8 @@ def _wholly_shaded(mask: MaskReader, sun: Floats, sunny: Flags, day: Integers) -
 
     if not (probable := borne_out(alone)).any():
         return probable, probable
-    is_fading, most = (
-        alone.copy(),
-        np.percentile(lit_shares(np.array(evenly(int(sunny.sum()), _WITNESSES))), 90),
-    )
+    is_fading = alone.copy()
+    most = np.percentile(lit_shares(np.array(evenly(int(sunny.sum()), _WITNESSES))), 90)
     is_fading[alone] = lit_shares(nearest[alone, 0]) < 0.25 * most
     sure = borne_out(alone & (is_fading | np.isin(day, day[sunny])))
     return sure | probable, sure

@@ -40,7 +40,8 @@ class _Weights:
             none = np.empty((0, 12))
             return cls(none, none, none, np.zeros(12))
         blend = frames.blend(path.sun)
-        hours, cells = blend.weights * path.hours[:, None], (12 * blend.frames + path.month[:, None]).ravel()
+        hours = blend.weights * path.hours[:, None]
+        cells = (12 * blend.frames + path.month[:, None]).ravel()
         total, sunlit, seen = (
             np.bincount(cells, (hours * part[:, None]).ravel(), 12 * (frames.numbers.max() + 1)).reshape(
                 -1, 12
@@ -84,7 +85,8 @@ def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
 
     frames, mask = clear_frames(result, "sun exposure")
     found = measure(frames, mask, sun_path(result))
-    space, sunny = [name for name in result["lit"].dims if name != "time"], int(frames.sunny.sum())
+    space = [name for name in result["lit"].dims if name != "time"]
+    sunny = int(frames.sunny.sum())
     return xr.Dataset(
         {
             "sunlit_share": (space, found.share),

@@ -54,7 +54,8 @@ def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
         max(3.75 * columns, 11), 1.4 + rows * (0.3 + max(3.4, 9 / columns) * _tallness(size)), title
     )
     for place, month in enumerate(shown, 1):
-        axes, is_whole = figure.add_subplot(rows, columns, place), coverage[month] >= LEAST_COVERAGE
+        axes = figure.add_subplot(rows, columns, place)
+        is_whole = coverage[month] >= LEAST_COVERAGE
         hours = exposure["sun_hours" if is_whole else "seen_sun_hours"].values[month]
         image = _draw_map(axes, hours, size, float(np.ceil(counted[shown].max())))
         part = "" if is_whole else f": only {counted[month]:.1f} of {daylight[month]:.1f} h of daylight seen"

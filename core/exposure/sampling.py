@@ -31,10 +31,8 @@ class SunPath:
         months = time.astype("datetime64[Y]").astype("datetime64[M]") + np.arange(13)
         starts = months.astype("datetime64[s]").astype(np.int64)
         seconds = np.arange(starts[0], starts[-1], step)
-        sun, month = (
-            directions_at(seconds, latitude, longitude),
-            np.searchsorted(starts, seconds, "right") - 1,
-        )
+        sun = directions_at(seconds, latitude, longitude)
+        month = np.searchsorted(starts, seconds, "right") - 1
         up = sun[:, 2] > 0
         return cls(sun[up], seconds[up], month[up], (24 / np.bincount(month))[month[up]])
 

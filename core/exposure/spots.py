@@ -52,7 +52,8 @@ class History:
 
     @classmethod
     def of(cls, stored: StoredView, spot: Spot) -> "History":
-        where, counts = np.flatnonzero(spot.pixels), np.empty((len(stored.records), 2))
+        where = np.flatnonzero(spot.pixels)
+        counts = np.empty((len(stored.records), 2))
         for row, record in zip(counts, stored.records, strict=True):
             labels = stored.mask(record).take(where)
             row[:] = np.count_nonzero(labels == LIT), np.count_nonzero(labels != UNKNOWN)
@@ -113,7 +114,9 @@ def _whole_numbers(text: str, form: str) -> list[int]:
 
 
 def _box(stored: StoredView, name: str, text: str, corners: tuple[int, int, int, int]) -> Spot:
-    (height, width), (rows, columns), (x0, y0, x1, y1) = usual_size(stored), stored.shape, corners
+    height, width = usual_size(stored)
+    rows, columns = stored.shape
+    x0, y0, x1, y1 = corners
     if min(x0, y0) < 0 or x1 > width or y1 > height:
         raise UsageError(f"{text} is not within the pictures, which are {width}×{height}")
     top, left = y0 * rows // height, x0 * columns // width

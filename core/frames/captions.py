@@ -134,7 +134,8 @@ def _edges(greys: Bytes, mean: Floats, variance: Floats, axis: int) -> _Edges:
     step = mean[after] - mean[before]
     covariance = _mean_product(greys[before], greys[after]) - mean[before] * mean[after]
     rises, contrast = step > 0, np.abs(step)
-    dark, light = np.minimum(mean[before], mean[after]), np.maximum(mean[before], mean[after])
+    dark = np.minimum(mean[before], mean[after])
+    light = np.maximum(mean[before], mean[after])
     dark_variance = np.where(rises, variance[before], variance[after])
     light_variance = variance[before] + variance[after] - dark_variance
 
@@ -166,7 +167,8 @@ def _margin(height: int) -> int:
 
 
 def _rim(shape: tuple[int, ...], share: float) -> Flags:
-    rim, (rows, columns) = np.ones(shape, bool), (round(share * size) for size in shape)
+    rim = np.ones(shape, bool)
+    rows, columns = (round(share * size) for size in shape)
     rim[rows:-rows, columns:-columns] = False
     return rim
 

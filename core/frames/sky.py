@@ -187,7 +187,8 @@ def _is_a_gap(mean: Floats, region: Flags) -> bool:
 
 def _continues(images: Bytes, region: Flags, sky: Flags, on_its_side: bool) -> bool:
     """In most frames, as bright as the sky where the two come closest."""
-    own, nearest = np.array(np.nonzero(region)), np.array(_nearest_outside(~sky))[:, region[~sky]]
+    own = np.array(np.nonzero(region))
+    nearest = np.array(_nearest_outside(~sky))[:, region[~sky]]
     gap = np.abs(own - nearest) / np.sqrt(sky.size)
     near = np.argsort(np.hypot(*gap))[evenly(own.shape[1] // 5 + 1, 100)]
     here, there = (_LOGARITHM[images[:, y[near], x[near], 2]] for y, x in (own, nearest))

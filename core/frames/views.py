@@ -158,7 +158,8 @@ class _Sorter:
         return self._textures[index, shape]
 
     def members(self, view: View, among: Sequence[int]) -> dict[int, Match]:
-        pictures, details = self.pictures, {i: self.detail(i, view.thumbnail_shape) for i in among}
+        pictures = self.pictures
+        details = {i: self.detail(i, view.thumbnail_shape) for i in among}
         matches = {i: view.place(details[i], pictures[i].look, pictures[i].time) for i in among}
         lost = [i for i in among if not matches[i]]
         if any(
@@ -207,7 +208,7 @@ class _Sorter:
 def find_views(
     pictures: Sequence[Picture], longest: int | None, earlier: Sequence[View] = ()
 ) -> list[ViewFrames]:
-    """ViewFrames day pictures into lasting views, leaving out those that are broken or belong to none.
+    """Sort day pictures into lasting views, leaving out those that are broken or belong to none.
 
     A view that continues one of `earlier` keeps its size and position, so that masks stay comparable.
     """
@@ -267,9 +268,12 @@ def _grown(
             found = sorter.members(view, some := among)
         if not found or len(found) < len(matches):
             break
-        has_grown, matches, old = len(found) > len(matches), found, view.thumbnail_shape
+        has_grown = len(found) > len(matches)
+        matches = found
+        old = view.thumbnail_shape
         size = _commonest_size(sorter.pictures, matches)
-        shape, warps = limited_shape(size, longest), [match.warp for match in matches.values()]
+        shape = limited_shape(size, longest)
+        warps = [match.warp for match in matches.values()]
         back = middle_warp(warps, old).inverse
         centred = {
             i: replace(match, warp=(match.warp @ back).scaled(old, thumbnail_shape(shape)))

@@ -32,7 +32,8 @@ def inspect_camera(camera: Camera, archive: str, settings: Settings) -> tuple[Ou
     records = [
         r if day or r.reason else r.skipped("night") for r, day in zip(records, is_daytime(job), strict=True)
     ]
-    counts, reason = FrameCounts.of(records), None if in_views else why_unfit(seen, records)
+    counts = FrameCounts.of(records)
+    reason = None if in_views else why_unfit(seen, records)
     warnings = [*job.draft.listing_warnings, *seen.warnings]
     outcome = Outcome(
         camera.id, "skipped" if reason else "unchanged", reason, counts, warnings, name_unreadable(records)
@@ -64,7 +65,8 @@ def forecast(camera: Camera, run: Run) -> str:
         )
     except Exception as error:
         return f"would fail: {explain(error)}"
-    daytime, kept = int(np.sum(is_daytime(job))), "; its earlier result would be kept" * bool(job.draft.views)
+    daytime = int(np.sum(is_daytime(job)))
+    kept = "; its earlier result would be kept" * bool(job.draft.views)
     if not job.refit:
         if job.frames:
             return f"would label {daytime} daytime frames of {len(job.frames)} new ones with the stored model"

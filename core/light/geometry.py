@@ -86,7 +86,8 @@ def normal_priors(rays: Rays, normal: Floats, blind: Floats) -> Iterator[tuple[F
 @kernel
 def _interpolated(planes: Floats, rows: Floats, columns: Floats) -> Floats:
     """(k, p) values of (k, h, w) planes at p fractional rows and columns within them, bilinearly."""
-    (count, height, width), values = planes.shape, np.empty((len(planes), len(rows)), f32)
+    count, height, width = planes.shape
+    values = np.empty((len(planes), len(rows)), f32)
     for i in range(len(rows)):
         top, left = int(rows[i]), int(columns[i])
         bottom, right = min(top + 1, height - 1), min(left + 1, width - 1)

@@ -50,7 +50,8 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     stored = StoredView.open(out, camera_id, view)
     records, manifest = stored.records, stored.manifest
     times = np.array([record.time for record in records], np.int64)
-    view_pieces, methods = manifest.views[stored.number], sorted({record.method or "" for record in records})
+    view_pieces = manifest.views[stored.number]
+    methods = sorted({record.method or "" for record in records})
     variables: dict[str, Any] = {
         "sun": (("time", "enu"), np.array([record.sun for record in records], np.float64)),
         "shift": (("time", "dydx"), np.array([record.shift for record in records], np.float32)),

@@ -43,7 +43,8 @@ def write_masks(path: str, masks: Sequence[PackedMasks], shape: Shape, *, lastin
 
     A piece that is not `lasting` will be merged with others, so it takes as few files as it can.
     """
-    records, writer = [item.record for item in masks], GroupWriter(path, brief=not lasting)
+    records = [item.record for item in masks]
+    writer = GroupWriter(path, brief=not lasting)
     writer.add("time", np.array([record.time for record in records], np.int64), ["time"], units=TIME_UNITS)
     writer.add("frame", np.array([printable(record.name) for record in records]), ["time"])
     writer.add("sun", np.array([record.sun for record in records], np.float64), ["time", "enu"])
@@ -106,7 +107,8 @@ def repacked(
         indices = sorted(index for piece in chosen for index in pieces[piece])
         for start in range(0, len(indices), most):
             some = [records[index] for index in indices[start : start + most]]
-            masks, lasting = list(_packed_masks(store, some, salvaging=salvaging)), 2 * len(some) >= most
+            masks = list(_packed_masks(store, some, salvaging=salvaging))
+            lasting = 2 * len(some) >= most
             written = write_masks(store.path(name(some)), masks, (height, width), lasting=lasting)
             for index, record in zip(indices[start:], written, strict=False):
                 result[index] = record
@@ -116,7 +118,8 @@ def repacked(
 
 def _packed_masks(store: CameraStore, records: Iterable[Record], *, salvaging: bool) -> Iterator[PackedMasks]:
     def read(run: list[Record]) -> list[PackedMasks]:
-        group, rows = store.group(str(run[0].piece)), [record.row or 0 for record in run]
+        group = store.group(str(run[0].piece))
+        rows = [record.row or 0 for record in run]
         lit = group.packed_frames("lit", rows)
         sure = _confidences(group, rows, salvaging=salvaging)
         return [PackedMasks(*item) for item in zip(run, lit, sure, strict=True)]

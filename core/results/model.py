@@ -119,7 +119,8 @@ def _read_meter(group: Group) -> Meter:
     """What formats 1 and 2 lack is filled in, so that the meter has one way to work."""
     surface, geometry = Surface.of(group["meter_surface"]), read_geometry(group)
     if "meter_grid_rows" in group:
-        cells, shape = Surface.of(group["meter_grid_surface"]), (len(group["meter_grid_rows"]), -1)
+        cells = Surface.of(group["meter_grid_surface"])
+        shape = (len(group["meter_grid_rows"]), -1)
         has_relief = "meter_grid_reach_ridge" in group
         relief = (
             _record(Relief, group, "meter_grid_reach")
@@ -130,7 +131,8 @@ def _read_meter(group: Group) -> Meter:
         grid = _record(Grid, group, "meter_grid", surface=cells, nearby_shadows=nearby, relief=relief)
         judge = _record(Judge, group, "meter_judge", reader=_record(CueReader, group, "meter_judge_reader"))
     else:
-        grid, judge = old_models.grid_around_probe(group, surface, geometry.shape), old_models.judge_by_fit()
+        grid = old_models.grid_around_probe(group, surface, geometry.shape)
+        judge = old_models.judge_by_fit()
     skyline = group["meter_skyline"] if "meter_skyline" in group else np.zeros((0, 2), int)
     parts = {"surface": surface, "geometry": geometry, "skyline": skyline, "grid": grid, "judge": judge}
     return _record(Meter, group, "meter", clear=ClearDay(*group["meter_clear"].tolist()), **parts)
@@ -147,7 +149,8 @@ def read_overlay(group: Group) -> Flags:
 
 
 def read_view(group: Group) -> View:
-    (height, width), (rows, columns) = group["view_size"].tolist(), group["view_shape"].tolist()
+    height, width = group["view_size"].tolist()
+    rows, columns = group["view_shape"].tolist()
     if {"view_times", "view_track", "view_overlay"} <= group.arrays.keys():
         return _record(View, group, "view", size=(height, width), shape=(rows, columns))
     # Formats 1 and 2 took a camera to be still.

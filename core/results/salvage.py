@@ -96,7 +96,9 @@ def always_unknown(masks: Iterable[Array]) -> Flags:
 
 def write_stand_in(path: str, damaged: Group, lost: Sequence[str], sky: Flags, *, is_stereo: bool) -> None:
     """A copy of a model or a stereo piece with all that is intact, and NaN for results that are lost."""
-    writer, attributes, arrays = GroupWriter(path), {"has_confidence": True, "has_normals": False}, {}
+    writer = GroupWriter(path)
+    attributes = {"has_confidence": True, "has_normals": False}
+    arrays = {}
     with suppress(DamageError):
         attributes, arrays = dict(damaged.attributes), dict(damaged.arrays)
     # A view that has lost a part cannot place pictures any more.

@@ -120,10 +120,8 @@ class StoredView:
 
         `archive` is where the archive is now, if it has moved. Only the files that they name are opened.
         """
-        root, files = (
-            archive or self.manifest.archive,
-            {r.file: r.member is not None for r in records},
-        )
+        root = archive or self.manifest.archive
+        files = {r.file: r.member is not None for r in records}
 
         def members(file: str) -> dict[str | None, zips.Member | None]:
             with suppress(FileNotFoundError, BadFrame):
@@ -135,7 +133,8 @@ class StoredView:
         places = dict(zip(files, storage.ahead(root, members, files), strict=True))
         for record in records:
             if record.member in places[record.file]:
-                path, place = storage.join(root, record.file), places[record.file][record.member]
+                path = storage.join(root, record.file)
+                place = places[record.file][record.member]
                 yield (
                     record,
                     Frame(

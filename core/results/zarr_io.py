@@ -190,14 +190,10 @@ class Group:
     def rows(self, name: str, start: int, stop: int) -> Array:
         """Part of such an array, along its first axis."""
         about = self.arrays[name]
-        chunk_shape, is_text = (
-            about["chunk_grid"]["configuration"]["chunk_shape"],
-            about["data_type"] == "string",
-        )
-        size, array = (
-            chunk_shape[0],
-            np.empty((stop - start, *chunk_shape[1:]), "O" if is_text else about["data_type"]),
-        )
+        chunk_shape = about["chunk_grid"]["configuration"]["chunk_shape"]
+        is_text = about["data_type"] == "string"
+        size = chunk_shape[0]
+        array = np.empty((stop - start, *chunk_shape[1:]), "O" if is_text else about["data_type"])
         if _CONSTANT in about["attributes"]:
             array[:] = about["fill_value"]
         tops = range(start - start % size, stop, size)
@@ -222,7 +218,8 @@ class Group:
                 -1, 2
             )
         spans = np.minimum(self._indices[name][list(rows)], 1 << 40).tolist()
-        start, stop = min(at for at, _ in spans), max(at + length for at, length in spans)
+        start = min(at for at, _ in spans)
+        stop = max(at + length for at, length in spans)
         data = self._read(key, start, stop - start)
         return [data[at - start : at - start + length] for at, length in spans]
 

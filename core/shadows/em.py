@@ -77,11 +77,9 @@ def _run(stack: Stack, lit: Bytes, max_iterations: int) -> Solution:
     model, colour = np.zeros((size, 4), np.float32), np.zeros((size, 3), np.float32)
     albedo, covariance = np.full((size, 3), np.nan, np.float32), np.full((size, 3, 3), np.nan, np.float32)
     frames, iterations = np.zeros(size, np.float32), np.zeros(size, np.uint8)
-    images, seen, labels = (
-        stack.images.reshape(n, 3 * size),
-        stack.seen.reshape(n, size),
-        lit.reshape(n, size),
-    )
+    images = stack.images.reshape(n, 3 * size)
+    seen = stack.seen.reshape(n, size)
+    labels = lit.reshape(n, size)
     sun = np.array(stack.sun.T, np.float32, order="C")
     # The kernel reads a few bytes of every frame in turn, which is slow unless they are in the cache.
     for start in range(0, size, CHUNK):

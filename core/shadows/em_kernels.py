@@ -292,7 +292,8 @@ def solve_pixels(
     for start in range(0, size, BLOCK):
         width = min(BLOCK, size - start)
         # `fitted` are the labels that the sums are for: `labels` after rank repair.
-        fitted, model = np.ones((n, BLOCK), np.uint8), np.zeros((4, BLOCK), np.float32)
+        fitted = np.ones((n, BLOCK), np.uint8)
+        model = np.zeros((4, BLOCK), np.float32)
         sums = all_lit.copy()
         active, determined = np.zeros(width, np.uint8), np.zeros(width, np.uint8)
         _load(images, seen, start, rgb, grey, white, colour[start : start + width])

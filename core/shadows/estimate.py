@@ -42,7 +42,9 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
         method: "em" for the paper's algorithm, its baselines "ftlv" and "hs", or "helio", which the
             pipeline uses by default.
     """
-    solver, pixels, directions = get_method(method), np.asarray(images), np.asarray(sun, float)
+    solver = get_method(method)
+    pixels = np.asarray(images)
+    directions = np.asarray(sun, float)
     if (
         pixels.dtype != np.uint8
         or pixels.ndim not in (3, 4)
@@ -66,7 +68,7 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
 
 
 def fit_stack(stack: Stack, method: Method) -> TileFit:
-    """TileFit whole frames at once, first finding their light if the method needs it."""
+    """Fit whole frames at once, first finding their light if the method needs it."""
     return method.fit(_with_light(stack) if method.MODELS_LIGHT else stack)
 
 

@@ -68,7 +68,8 @@ def fit(stack: Stack) -> TileFit:
 
 def labeller(planes: Planes, meter: Meter) -> Labeller:
     """Vote on the thumbnail, where noise has averaged out, and then refine at full size."""
-    whole, response = Surface(*np.moveaxis(planes["surface"], 2, 0)), np.array(meter.response, np.float32)
+    whole = Surface(*np.moveaxis(planes["surface"], 2, 0))
+    response = np.array(meter.response, np.float32)
     is_reduced = "shade" in planes  # See `shape.enlarging`.
     shade = planes["shade"] if is_reduced else whole.sky
     shape, sensor = shape_of(shade), Sensor.of(response)

@@ -44,7 +44,8 @@ class Stack:
     def rays(self) -> Rays:
         """Those of its pixels."""
         _, rows, width = self.seen.shape
-        pixels, shape = np.arange(rows * width) + self.top * width, (self.height or rows, width)
+        pixels = np.arange(rows * width) + self.top * width
+        shape = (self.height or rows, width)
         return (self.geometry or Geometry.unknown(shape)).rays(places_of(pixels, shape))
 
 

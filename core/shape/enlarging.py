@@ -21,7 +21,9 @@ class Enlarger:
     """For a view with an (H, W, 3) `mean` picture and (H, W) `ground`, fitted on the (h, w) `fitted` part."""
 
     def __init__(self, mean: Bytes, ground: Flags, fitted: Flags) -> None:
-        self._mean, self._small, self._ground = mean, resized(mean, shape_of(fitted)), ground
+        self._mean = mean
+        self._small = resized(mean, shape_of(fitted))
+        self._ground = ground
         self._source = _most_alike(mean, self._small, fitted)
 
     def planes(

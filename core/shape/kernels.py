@@ -76,7 +76,9 @@ def _fill_terms(
     halo = ambient * circumsolar if direct > _ZERO else _ZERO
     ground, sharpness = bounce * (ambient + direct * up), np.exp(f32(-2) * roughness)
     for i in range(min(len(labels), _BLOCK)):
-        albedo, sky, shine = block[_ALBEDO + i], block[_SKY + i], max(gloss + block[_GLOSS + i], _ZERO)
+        albedo = block[_ALBEDO + i]
+        sky = block[_SKY + i]
+        shine = max(gloss + block[_GLOSS + i], _ZERO)
         view = block[_VIEW + i], block[_VIEW + _BLOCK + i], block[_VIEW + 2 * _BLOCK + i]
         cosine, seen = _dot(block, _EAST + i, (east, north, up)), _dot(block, _EAST + i, view)
         phase = _dot(block, _VIEW + i, (east, north, up))
@@ -151,7 +153,8 @@ def all_terms(
     count: int,
 ) -> Floats:
     """(count, n, p) the terms of every sample, from the `first` on."""
-    terms, block = np.empty((count, len(frames), pixels.shape[1]), f32), np.zeros(_END, f32)
+    terms = np.empty((count, len(frames), pixels.shape[1]), f32)
+    block = np.zeros(_END, f32)
     for start in range(0, pixels.shape[1], _BLOCK):
         part = slice(start, start + _load(pixels, start, block))
         for t in range(len(frames)):
@@ -168,7 +171,8 @@ def normal_equations(
     brightness: Floats, colour: Bytes, labels: Bytes, frames: Floats, pixels: Floats, shared: Floats
 ) -> tuple[Floats, Floats]:
     """The upper triangle of (7, 7, p) weighted products of the terms up to `ERROR`, and (p,) weights."""
-    sums, total = np.zeros((ERROR + 1, ERROR + 1, pixels.shape[1]), f32), np.empty(pixels.shape[1], f32)
+    sums = np.zeros((ERROR + 1, ERROR + 1, pixels.shape[1]), f32)
+    total = np.empty(pixels.shape[1], f32)
     block, running = np.zeros(_END, f32), np.empty(_SUMS * _BLOCK, f32)
     for start in range(0, pixels.shape[1], _BLOCK):
         size = _load(pixels, start, block)

@@ -98,8 +98,11 @@ class _Solver:
     def _take(self, seen: Observed, light: Light) -> None:
         """Start these frames as clear days, all equally exposed."""
         self.air, sunny = light.air, light.direct > 0
-        self.seen, self.sunny, self.clear = seen, sunny, np.log(clear_sky_shape(seen.sun[:, 2]))
-        self.frames, self.trust = np.zeros((len(sunny), _OWN)), np.where(sunny, 1, SUNLESS_TRUST)
+        self.seen = seen
+        self.sunny = sunny
+        self.clear = np.log(clear_sky_shape(seen.sun[:, 2]))
+        self.frames = np.zeros((len(sunny), _OWN))
+        self.trust = np.where(sunny, 1, SUNLESS_TRUST)
         self.frames[:, _RATIO] = self.view[_CLEAR] + self.clear
         seen.samples.respond(response_table(self.view[_CURVE]))
 
@@ -129,7 +132,8 @@ class _Solver:
     def step(self) -> float:
         """Move all unknowns, and return how much the normals and the response have changed."""
         lighting, before = self.lighting(), self.pixel.normal
-        terms, (sums, _) = self.seen.terms(lighting, self.pixel), self.seen.equations(lighting, self.pixel)
+        terms = self.seen.terms(lighting, self.pixel)
+        sums, _ = self.seen.equations(lighting, self.pixel)
         noise = add_priors(sums, self.seen, self.pixel, lighting, self._prior)
         root = np.sqrt(terms[WEIGHT] / noise)
         slopes = root * np.concatenate([self._by_frame(terms), self._by_view(terms)])
@@ -138,7 +142,8 @@ class _Solver:
         own = (sums / noise).T.astype(float)
         whiten = np.linalg.inv(np.linalg.cholesky(own[:, :UNKNOWNS, :UNKNOWNS])).astype(f32)
         own_pull = whiten @ own[:, ERROR, :UNKNOWNS, None].astype(f32)
-        by_pixel, slopes = whiten @ _by_pixel(root * terms[:UNKNOWNS]), _by_pixel(slopes)
+        by_pixel = whiten @ _by_pixel(root * terms[:UNKNOWNS])
+        slopes = _by_pixel(slopes)
         parts = [by_pixel * slopes[:, None, unknown] for unknown in range(_OWN)]
         cross = np.concatenate([*parts, by_pixel @ slopes[:, _OWN:].transpose(0, 2, 1)], 2)
         flat = cross.reshape(-1, len(pull))
@@ -164,7 +169,8 @@ class _Solver:
         """Take other frames, at some of the same pixels, and fit their own unknowns alone."""
         frames_per_sample = max(self.sunny.sum() / PRIOR.frames, 1)
         some = np.array(evenly(len(self.pixel.up), MEASURING_PIXELS))
-        seen, self.pixel = seen.part(slice(None), some), Pixel(*(part[some] for part in self.pixel))
+        seen = seen.part(slice(None), some)
+        self.pixel = Pixel(*(part[some] for part in self.pixel))
         self._take(seen, light)
         expected = seen.terms(self.lighting(), self.pixel)[EXPECTED] + seen.samples.sensor.floor
         self.frames[:, _EXPOSURE] = np.median(seen.samples.levels() - np.log(expected), 1)
@@ -189,7 +195,8 @@ class _Solver:
         nudges = NUDGE * np.eye(len(self.view))[:_CLEAR]
         by_model = self._slopes(terms, [self.lighting(view_nudge=nudge) for nudge in nudges])
         # The response's are taken at the level that is expected. At the one seen, noise would flatten it.
-        expected, steps = terms[EXPECTED].clip(0, 1), np.linspace(0, 1, _CURVE_TABLE) ** 4
+        expected = terms[EXPECTED].clip(0, 1)
+        steps = np.linspace(0, 1, _CURVE_TABLE) ** 4
         levels = np.searchsorted(self.seen.samples.response, steps).clip(0, 255)
         table = log_response(self.view[_CURVE])[1].T.astype(f32)[:, levels]
         by_curve = table.take((np.sqrt(np.sqrt(expected)) * (_CURVE_TABLE - 1)).astype(np.intp), 1)

@@ -207,10 +207,8 @@ def _densities(
     first, mixed = noise / reduced[TILT, TILT] + slope**2 * last + f32(spread**2), -slope * last
     second = last + f32(spread**2)
     sine = np.sqrt(rising[0] ** 2 + rising[1] ** 2)
-    (x, y), angle = (
-        np.where(sine > 1e-6, rising / (sine + f32(1e-12)), np.array([[1], [0]], f32)),
-        np.arctan2(sine, up),
-    )
+    x, y = np.where(sine > 1e-6, rising / (sine + f32(1e-12)), np.array([[1], [0]], f32))
+    angle = np.arctan2(sine, up)
     across, along = angle * x - tilt[0], angle * y - tilt[1]
     area = first * last + f32(spread**2) * first - mixed**2
     distance = (second * across**2 - 2 * mixed * across * along + first * along**2) / area

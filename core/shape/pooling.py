@@ -27,7 +27,8 @@ def pooled(
     area = np.cross(first, second, axis=0)
     variance = sum(part**2 for part in (*first, *second)) / sum(part**2 for part in area)
     weight = (known.ravel() / variance).reshape(known.shape).astype(f32)
-    rulers, normal = (sharpness / f32(REACH)).reshape(6, *known.shape), normal.reshape(3, *known.shape)
+    rulers = (sharpness / f32(REACH)).reshape(6, *known.shape)
+    normal = normal.reshape(3, *known.shape)
     for stride in strides:
         normal = _pass(normal, rulers, weight, stride)
     return normal.reshape(3, -1), np.asarray(variance)
@@ -36,7 +37,8 @@ def pooled(
 def scatter(normal: Floats, smooth: Floats, known: Flags) -> Floats:
     """(p,) the mean square distance from each `smooth` normal to the 3×3 unpooled ones around it."""
     # A box filter keeps running sums, whose rounding would depend on where a tile starts.
-    planes, ones = np.dstack([*normal.reshape(3, *known.shape), known]) * known[..., None], np.ones(3, f32)
+    planes = np.dstack([*normal.reshape(3, *known.shape), known]) * known[..., None]
+    ones = np.ones(3, f32)
     *sums, count = cv2.sepFilter2D(planes, -1, ones, ones).reshape(-1, 4).T
     cosine = sum(total * part for total, part in zip(sums, smooth, strict=True)) / np.maximum(count, 1)
     return np.asarray(np.maximum(2 - 2 * cosine, 0))

@@ -148,7 +148,8 @@ def cut_frames(cut: Cut) -> list[Strip]:
 def aligned_batch(cut: Cut) -> Bytes:
     """(h, n, 4w): for each row and frame, its RGB values and then its hints. Rows of a tile are adjacent."""
     height, width = cut.shape
-    ground, batch = cut.ground_mask(), np.zeros((height, len(cut.shown), 4 * width), np.uint8)
+    ground = cut.ground_mask()
+    batch = np.zeros((height, len(cut.shown), 4 * width), np.uint8)
     files = decoding.read_all([shown.frame for shown in cut.shown])
     for index, (shown, data) in enumerate(zip(cut.shown, files, strict=True)):
         try:
@@ -196,12 +197,11 @@ def read_stack(strips: Iterable[Strip]) -> Stack:
 
     for strip, content in zip(ordered, storage.ahead(ordered[0].path, read, ordered), strict=True):
         data = np.frombuffer(content, np.uint8)
-        part, frames = (
-            data.reshape(rows, -1, 4 * width).swapaxes(0, 1),
-            slice(strip.first, strip.first + len(strip.sun)),
-        )
+        part = data.reshape(rows, -1, 4 * width).swapaxes(0, 1)
+        frames = slice(strip.first, strip.first + len(strip.sun))
         images[frames], hint[frames] = part[..., : 3 * width], part[..., 3 * width :]
-    light, geometry = Light.joined([strip.light for strip in ordered]), ordered[0].geometry
+    light = Light.joined([strip.light for strip in ordered])
+    geometry = ordered[0].geometry
     sun = np.concatenate([strip.sun for strip in ordered])
     parts = [strip.lighting for strip in ordered if strip.lighting]
     lighting = Lighting.joined(parts) if parts else None

@@ -37,10 +37,12 @@ def assemble_models(plan: Plan, tiles: Sequence[SolvedTile]) -> Plan:
     """Store the plan's models, and return what is left of the plan."""
     for fit in plan.fits:
         cut, setup = fit.cut, fit.setup
-        planes, gamma = whole_planes(tiles, cut.name, cut.shape[0]), Sensor.of(cut.light.response).gamma
+        planes = whole_planes(tiles, cut.name, cut.shape[0])
+        gamma = Sensor.of(cut.light.response).gamma
         albedo_gamma = Sensor.of(cut.lighting.response).gamma if cut.lighting else gamma
         if cut.shape != setup.view.shape:
-            mean, ground = _mean_picture(cut, setup.view.shape), ~(setup.sky | setup.excluded)
+            mean = _mean_picture(cut, setup.view.shape)
+            ground = ~(setup.sky | setup.excluded)
             planes = Enlarger(mean, ground, cut.ground_mask()).planes(planes, albedo_gamma, gamma)
         write_model(
             plan.ticket.store.path(cut.name),

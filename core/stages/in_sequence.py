@@ -120,7 +120,8 @@ def conclude(ends: Sequence[Task | Outcome], attempts: int = ATTEMPTS) -> Outcom
         return max(outcomes, key=lambda outcome: (outcome.status == "done", len(outcome.notes)))
     failures = (end for end in ends if isinstance(end, Failure))
     failure = min(failures, key=lambda failure: (failure.reason == INCOMPLETE, failure.reason))
-    ticket, before = failure.ticket, next((end.before for end in ends if isinstance(end, StereoPlan)), None)
+    ticket = failure.ticket
+    before = next((end.before for end in ends if isinstance(end, StereoPlan)), None)
     with suppress(OSError, HeliomaskError):
         manifest, version = ticket.store.head()
         if manifest and ticket.id in map(attempt_of, manifest.pieces):  # A twin has committed it.

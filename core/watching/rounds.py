@@ -80,7 +80,8 @@ def plan_round(watch: Watch, agenda: Agenda) -> Round:
     try:
         cameras = _find(watch, watch.only if everyone else notified) if everyone or notified else []
     except Exception as error:
-        calls, following = [], Agenda(0, notified, (*faults, explain(error)), agenda.looks)
+        calls = []
+        following = Agenda(0, notified, (*faults, explain(error)), agenda.looks)
     else:
         looks = min(len(cameras), LOOKS_PER_ROLL_CALL) * (agenda.until_roll_call == 0)
         calls = [

@@ -121,7 +121,9 @@ class Worker:
     def __init__(self) -> None:
         self.marks: set[_Mark] = set()
         self._is_stopping = False
-        self._door, self._change, self._inside = threading.Lock(), threading.Condition(), 0
+        self._door = threading.Lock()
+        self._change = threading.Condition()
+        self._inside = 0
 
     def stop(self) -> None:
         """A worker that is told to stop, as when a job is cancelled, was not killed by its cameras."""

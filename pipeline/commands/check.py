@@ -38,7 +38,8 @@ def execute(args: argparse.Namespace) -> int:
         try:
             found = repair(store, Run("", out, Settings())) if args.repair else check(store)
         except (HeliomaskError, OSError) as error:
-            lines, unsound = [f"{store.camera}: failed, {explain(error)}"], unsound + 1
+            lines = [f"{store.camera}: failed, {explain(error)}"]
+            unsound = unsound + 1
         else:
             state = "whole" if not found.faults else "repaired" if args.repair else "damaged"
             lines = [f"{store.camera}: {state}, with {found.masks} intact masks"]

@@ -40,7 +40,8 @@ def execute(args: argparse.Namespace) -> int:
         return status
 
     stored = StoredView.open(folder / "out", CAMERA)
-    accuracy, degrees = scoring.label_accuracy(stored, truth, times), scoring.normal_error(stored, scene)
+    accuracy = scoring.label_accuracy(stored, truth, times)
+    degrees = scoring.normal_error(stored, scene)
     (folder / "overview.png").write_bytes(scoring.overview(stored, truth, times))
     print(f"Shadow labels: {accuracy:.1%} right. Normals: median error {degrees:.1f}°")
     print(f"Frames, masks, normals and albedo side by side: {folder / 'overview.png'}")

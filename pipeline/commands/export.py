@@ -43,7 +43,8 @@ def execute(args: argparse.Namespace) -> int:
     from ...core.exports.camera import Request, export_camera
     from ...core.results.ledger import escaped
 
-    out, kinds = storage.absolute(args.out), tuple(dict.fromkeys(args.what or KINDS[:1]))
+    out = storage.absolute(args.out)
+    kinds = tuple(dict.fromkeys(args.what or KINDS[:1]))
     archive = None if args.archive is None else storage.absolute(args.archive)
     if archive:
         storage.check(archive)

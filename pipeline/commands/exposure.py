@@ -71,7 +71,8 @@ def execute(args: argparse.Namespace) -> int:
     written = Written(storage.join(folder, f"view{stored.number}"))
     places.keep_out_of([stored.manifest.archive], [written.folder])
 
-    result, title = open_result(out, camera, stored.number), escaped(f"Camera {camera}")
+    result = open_result(out, camera, stored.number)
+    title = escaped(f"Camera {camera}")
     if chosen or not moments:
         _write_hours(stored, result, chosen, zone, title, written)
     for moment in moments:
@@ -107,7 +108,8 @@ def _write_hours(
         "covered (%)": 100 * exposure["coverage"].values,
     }
     for spot in chosen:
-        history, hours = spots.History.of(stored, spot), spot.mean(exposure["sun_hours"].values)
+        history = spots.History.of(stored, spot)
+        hours = spot.mean(exposure["sun_hours"].values)
         written.write(f"{spot.name}.csv", history.table())
         written.write(
             f"{spot.name}.png", plots.history_plot(history, hours, exposure, f"{title}, {spot.name}")
@@ -145,10 +147,8 @@ def _write_shadows(
     from ...core.results.placing import usual_size
 
     mask, when = predict_mask(result, moment), moment.isoformat(" ", "minutes")
-    name, is_linear = (
-        f"at-{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}",
-        stored.model.attributes.get("has_confidence", True),
-    )
+    name = f"at-{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}"
+    is_linear = stored.model.attributes.get("has_confidence", True)
     scene = plane_picture("albedo", stored.model["albedo"], linear=is_linear)
     written.write(
         f"{name}.png", plots.shadow_map(mask, scene, usual_size(stored), f"{title}: a clear {when}")

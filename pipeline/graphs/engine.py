@@ -67,7 +67,8 @@ class Engine:
         logging.getLogger("apache_beam").setLevel(logging.ERROR if self.workers else logging.WARNING)
         runner, flags = None, [*defaults, *self.flags]
         if self.workers:
-            runner, flags = FnApiRunner(), [*flags, f"--direct_num_workers={self.workers}"]
+            runner = FnApiRunner()
+            flags = [*flags, f"--direct_num_workers={self.workers}"]
         try:
             pipeline = beam.Pipeline(runner, PipelineOptions(flags))
         except ValueError as error:

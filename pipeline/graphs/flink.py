@@ -25,10 +25,8 @@ def cancel(options: Any) -> None:
 
     Beam's job server reports a job as cancelled when it has only stopped waiting for it.
     """
-    name, master = (
-        options.view_as(GoogleCloudOptions).job_name,
-        options.view_as(FlinkRunnerOptions).flink_master,
-    )
+    name = options.view_as(GoogleCloudOptions).job_name
+    master = options.view_as(FlinkRunnerOptions).flink_master
     advice = f"the job {name} may still be running: see `flink list`"
     if master.startswith("["):  # "[auto]" leaves the choice to the job server.
         raise HeliomaskError(f"{advice}. With --flink_master, this command can cancel it")

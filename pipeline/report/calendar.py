@@ -48,7 +48,8 @@ class Calendar:
             return None
         day, part = np.divmod(local_days(np.array([record.time for record in timed]), longitude), 1)
         first, span = day.min(), np.ptp(day) + 1
-        columns, rows = ((day + 0.5 - first) / span * COLUMNS).round(), (part * ROWS).round()
+        columns = ((day + 0.5 - first) / span * COLUMNS).round()
+        rows = (part * ROWS).round()
         cells: dict[str, set[tuple[float, float]]] = defaultdict(set)
         for record, cell in zip(timed, zip(columns.tolist(), rows.tolist(), strict=True), strict=True):
             cells[_kind(record)].add(cell)

@@ -34,7 +34,8 @@ def overlay_url(lit: Bytes) -> str:
 
     size = limited_shape(shape_of(lit), LONGEST_SIDE)[::-1]
     small = cv2.resize(lit, size, interpolation=cv2.INTER_NEAREST_EXACT)
-    picture, file = Image.fromarray(np.minimum(small, np.full_like(small, 2))), io.BytesIO()
+    picture = Image.fromarray(np.minimum(small, np.full_like(small, 2)))
+    file = io.BytesIO()
     picture.putpalette(bytes.fromhex("".join(OVERLAY_COLOURS).replace("#", "")))
     picture.save(file, "PNG", bits=2, compress_level=1, transparency=_OVERLAY_ALPHA)
     return data_url(file.getvalue(), "png")
@@ -79,7 +80,8 @@ def thumbnail(url: str) -> bytes:
 def compass_url() -> str:
     """The colours of normals, north at the top: straight up in the middle, and level at the rim."""
     east, north = np.meshgrid(np.linspace(-1, 1, 48), np.linspace(1, -1, 48))
-    tilt, azimuth = np.hypot(east, north).clip(0, 1) * np.pi / 2, np.arctan2(east, north)
+    tilt = np.hypot(east, north).clip(0, 1) * np.pi / 2
+    azimuth = np.arctan2(east, north)
     normal = np.stack([np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)], -1)
     return data_url(encode(normal_picture(normal)), "png")
 

@@ -65,7 +65,8 @@ def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None
     if earlier and earlier.sunny <= count < GROWTH * earlier.sunny and spots.fits(earlier.spots, room):
         return earlier
     sun, times = np.array([record.sun for record in records]), np.array([record.time for record in records])
-    step, last = -(-max(stored.shape) // MAP_SIDE), np.datetime64(int(times.max()), "s")
+    step = -(-max(stored.shape) // MAP_SIDE)
+    last = np.datetime64(int(times.max()), "s")
     latitude, longitude = stored.manifest.recipe["latitude"], stored.manifest.recipe["longitude"]
 
     @cache

@@ -123,7 +123,8 @@ def split_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str
             try:
                 cells, used = next(reader), reader.line_num
             except (csv.Error, StopIteration):
-                cells, spare = _cells_of_one_line(line, delimiter), spare - reader.line_num
+                cells = _cells_of_one_line(line, delimiter)
+                spare = spare - reader.line_num
         cells = [cell.strip() for cell in cells]
         if any(cells):
             yield start + 1, cells

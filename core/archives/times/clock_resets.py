@@ -83,7 +83,9 @@ def skip_clock_resets(items: Sequence[Item], known: ClockHistory, *, is_pattern_
     for item, moment in dated:
         if item.source != "table" and (is_unset(moment) or (has_resets and history.rules_out(item, moment))):
             cause = f"the clock was not set, or had restarted: it showed {moment.replace(tzinfo=None)}"
-            item.moment, item.source, item.fault = None, None, BadFrame("unset_clock", cause)
+            item.moment = None
+            item.source = None
+            item.fault = BadFrame("unset_clock", cause)
     return history
 
 

@@ -66,7 +66,8 @@ def gps_time(block: bytes) -> datetime | None:
     """The time of the GPS fix, in UTC."""
     if not (tags := _gps(block)):
         return None
-    day, clock = parse_text(_text(tags, _GPS_DATE) + " 00:00:00Z"), _numbers(tags, _GPS_TIME)
+    day = parse_text(_text(tags, _GPS_DATE) + " 00:00:00Z")
+    clock = _numbers(tags, _GPS_TIME)
     if day is None or len(clock) != 3 or not all(0 <= part <= 60 for part in clock):
         return None
     return day + timedelta(hours=clock[0], minutes=clock[1], seconds=int(clock[2]))

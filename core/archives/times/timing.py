@@ -72,7 +72,8 @@ def utc_seconds(item: Item, zone: tzinfo) -> int | None:
         for time, source in zip(item.read_exif_times(), ("exif", "gps"), strict=True):
             for instant in instants(item.moment, zone):
                 if time and time.tzinfo and abs(time.timestamp() - instant) <= SLACK_SECONDS:
-                    item.moment, item.source = datetime.fromtimestamp(instant, zone), source
+                    item.moment = datetime.fromtimestamp(instant, zone)
+                    item.source = source
                     return instant
         raise
 

@@ -61,8 +61,10 @@ class Aligner:
     def __init__(self, reference: Floats) -> None:
         self._reference, self._shape = reference, shape_of(reference)
         corners = _pick_corners(reference)
-        self._patches, self._centres = _cut_patches(reference, corners), corners + _TO_CENTRE
-        self._shifts, self._turns = Correlator.for_shifts(reference), Correlator.for_turns(reference)
+        self._patches = _cut_patches(reference, corners)
+        self._centres = corners + _TO_CENTRE
+        self._shifts = Correlator.for_shifts(reference)
+        self._turns = Correlator.for_turns(reference)
 
     def match(self, picture: Floats, expected: Warp = STILL) -> Match | None:
         """Where a picture's `texture` lies, if it is turned and zoomed about as `expected`."""

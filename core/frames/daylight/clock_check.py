@@ -51,7 +51,8 @@ def check_clock(
         if other in nearby or score > by_offset.max() + PLAUSIBLE:  # Any offset is some far zone's.
             by_zone[other] = score
     by_clock = max(by_offset.max(), *by_zone.values())
-    best, hopeless = max(by_clock, fit_place(times, darkness).score), UNEXPLAINED * len(times)
+    best = max(by_clock, fit_place(times, darkness).score)
+    hopeless = UNEXPLAINED * len(times)
     if stated > max(best - proof, hopeless):
         return None
     found = _contradictions(heights[_OFFSETS == 0][0], darkness)
@@ -92,7 +93,8 @@ def _describe(hours: Floats) -> str:
         amount, added = f"about {abs(first):g}", f"{first:+g}"
     else:
         first, last = math.floor(2 * first) / 2, math.ceil(2 * (first + length)) / 2
-        amount, added = "{:g} to {:g}".format(*sorted([abs(first), abs(last)])), f"{first:+g} to {last:+g}"
+        amount = "{:g} to {:g}".format(*sorted([abs(first), abs(last)]))
+        added = f"{first:+g} to {last:+g}"
     unit = "hour" if amount == "about 1" else "hours"
     how = "wrong" if first < 0 < last else f"{amount} {unit} {'behind' if last > 0 else 'ahead'}"
     swapped = "; AM and PM may be swapped" if first <= 12 <= last else ""

@@ -143,7 +143,8 @@ def _sort(patterns: _Patterns, signs: Sequence[Signs], height: Floats) -> Exampl
         if high - low < LEAST_APART:
             return None
         weights[-1] -= low
-        position, weights = (position - low) / (high - low), (weights / (high - low)).astype(np.float32)
+        position = (position - low) / (high - low)
+        weights = (weights / (high - low)).astype(np.float32)
         teachers = sure & ((position > 0.5) == night)
     agreement = min(teachers[side].mean() for side in sides)
     blur = sum(np.median(abs(position - night)[side]) for side in sides)

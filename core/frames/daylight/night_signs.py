@@ -75,7 +75,8 @@ class Signs:
 
     @cached_property
     def cues(self) -> NightCues:
-        colours, rough = self._colours, cv2.absdiff(self.grey, cv2.blur(self.grey, (3, 3)))
+        colours = self._colours
+        rough = cv2.absdiff(self.grey, cv2.blur(self.grey, (3, 3)))
         smoothest = np.sort(resized(rough.astype(np.float32), CELLS), None)[colours[..., 0].size // 10]
         level, top = self.look.middle + BLACK, CELLS[0] // 3
         return NightCues(

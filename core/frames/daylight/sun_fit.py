@@ -68,7 +68,8 @@ def fit_place(times: Integers, darkness: Floats) -> Location:
             )
             step = max(north[1] - north[0], east[1] - east[0])
             latitudes, longitudes = (axis.ravel() for axis in np.meshgrid(north.clip(-90, 90), east))
-    weights, plausible = np.exp(found - found.max()), found >= found.max() - PLAUSIBLE
+    weights = np.exp(found - found.max())
+    plausible = found >= found.max() - PLAUSIBLE
     middle = float(np.average(latitudes, weights=weights)), float(np.average(longitudes, weights=weights))
     radius = distance_km(*middle, latitudes[plausible], longitudes[plausible]).max()
     between = np.radians(step / 2) * EARTH_RADIUS_KM
@@ -88,11 +89,9 @@ def wrapped(degrees: ArrayLike) -> Floats:
 
 def distance_km(latitude: float, longitude: float, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
     """The great-circle distances from one place to others."""
-    here, there, apart = (
-        np.radians(latitude),
-        np.radians(latitudes),
-        np.radians(longitudes) - np.radians(longitude),
-    )
+    here = np.radians(latitude)
+    there = np.radians(latitudes)
+    apart = np.radians(longitudes) - np.radians(longitude)
     cosine = np.sin(here) * np.sin(there) + np.cos(here) * np.cos(there) * np.cos(apart)
     return np.asarray(EARTH_RADIUS_KM * np.arccos(cosine.clip(-1, 1)))
 

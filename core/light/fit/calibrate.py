@@ -148,13 +148,15 @@ class _CoarseFit:
         levels = self.cells.levels()
         self.relief = Relief.learn(levels[self.sunless], self.rays, self.grid_ground)
         self.reached = np.array([self.relief.odds(*frame) for frame in zip(levels, sun, strict=True)])
-        rays, prior = self.rays.at(self.chosen), np.ascontiguousarray(self.reached[:, self.chosen])
+        rays = self.rays.at(self.chosen)
+        prior = np.ascontiguousarray(self.reached[:, self.chosen])
         self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)
         self.search_surfaces()
 
     def _start_air(self) -> None:
         """Read each frame's air from the skyline, and guess the cells' depths in it."""
-        cells, self.rays = self.cells, self.plain.rays_at(points_of(self.rows, self.columns))
+        cells = self.cells
+        self.rays = self.plain.rays_at(points_of(self.rows, self.columns))
         self._read_skyline()
         self.light = Light.of((FrameLight(0.0, 1.0, air=air) for air in self.air), cells.response)
         if self.skyline.size:
@@ -163,7 +165,8 @@ class _CoarseFit:
             self.rays = self.rays._replace(distance=distance, mirror=mirror_of(self.sky_shown, distance))
 
     def _read_skyline(self) -> None:
-        frames, floor = zip(self.sky.brightness, self.sun, strict=True), self.sky.sensor.floor
+        frames = zip(self.sky.brightness, self.sun, strict=True)
+        floor = self.sky.sensor.floor
         rays = self.plain.rays_at(self.skyline.T)
         self.air = [read_air(brightness, rays, sun, floor) for brightness, sun in frames]
 
@@ -197,7 +200,8 @@ class _CoarseFit:
     def search_surfaces(self) -> None:
         """Give each cell the best of all surfaces under the present lights, and its labels."""
         found, lit = search_surfaces(self.cells, self.rays, self.sun, self.light, self.reached, self.ground)
-        self.surface, self.votes = found, np.where(lit, np.float32(1), np.float32(-1))
+        self.surface = found
+        self.votes = np.where(lit, np.float32(1), np.float32(-1))
         self.votes[:, ~self.ground] = 0
 
     def refit_surface(self, *, robust: bool, distances: bool = False) -> None:
@@ -212,7 +216,9 @@ class _CoarseFit:
         sunny = self.sunny
         if sunny.sum() < FEWEST_SUNNY:
             return
-        light, surface, before = self.light[sunny], self.surface.at(self.chosen), self.probe.levels()
+        light = self.light[sunny]
+        surface = self.surface.at(self.chosen)
+        before = self.probe.levels()
         veil = Veil(*(part.T for part in veils_of(self.rays.at(self.chosen), self.sun[sunny], light)))
         shade = veil.through * np.outer(surface.sky, light.ambient) + self.probe.sensor.floor
         usable = (self.probe.colour[sunny].T != CLIPPED) & (veil.doubt < MOST_BLIND * (shade + veil.doubt))
@@ -249,12 +255,15 @@ class _CoarseFit:
 
     def start_sharing(self) -> None:
         """Learn the modes from what the light leaves unexplained, and let other frames' shadows speak."""
-        veils, sensor, misfit = veils_of(self.rays, self.sun, self.light), self.cells.sensor, []
+        veils = veils_of(self.rays, self.sun, self.light)
+        sensor = self.cells.sensor
+        misfit = []
         for t, light in enumerate(self.light.frames):
             veil = veils.of_frame(t)
             seen = gather_evidence(*self.cells[t], self.surface, veil, self.sun[t], light, sensor)
             misfit.append(seen.brighter - (self.votes[t] > 0) * seen.gap)
-        self.modes, self.sharing = learn_modes(np.array(misfit) / np.float32(sensor.gamma), self.ground), True
+        self.modes = learn_modes(np.array(misfit) / np.float32(sensor.gamma), self.ground)
+        self.sharing = True
 
     def measure_frames(self) -> None:
         """Measure every frame afresh, which also frees any that had settled on a wrong account."""
@@ -277,16 +286,16 @@ class _CoarseFit:
     def relabel(self) -> None:
         grid, lights = self._grid(), self.light.frames
         for t in np.flatnonzero(self.sunny).tolist():
-            account, prior = (
-                self.accounts[t],
-                grid.nearby_shadows.odds(self.times[t], self.sun[t]) + self.reached[t],
-            )
+            account = self.accounts[t]
+            prior = grid.nearby_shadows.odds(self.times[t], self.sun[t]) + self.reached[t]
             noise = account.noise if self.sharing else Noise.usual(self.cells.sensor)
             frame = self.cells[t], self.cells.sensor, self.sun[t], lights[t], account.amounts, noise
             self.votes[t] = grid.surroundings(self.rays, *frame, prior).odds.ravel()
 
     def meter(self) -> Meter:
-        grid, surface, sunny = self._grid(), self.surface.at(self.chosen), self.light[self.sunny]
+        grid = self._grid()
+        surface = self.surface.at(self.chosen)
+        sunny = self.light[self.sunny]
         ratio = float(np.percentile(self._ratios(), CLEAR_PERCENTILE)) if self.sunny.any() else 0.0
         warmth = max(float(np.median(sunny.warmth)) if self.sunny.any() else 0.0, LEAST_WARMTH)
         clear = ClearDay(ratio, warmth * self.in_colour, self.contrast)

@@ -49,7 +49,8 @@ def find_corrections(departures: Floats, times: Integers, sun: Floats, pole: Flo
     if len(times) < 3 * FEWEST_FRAMES:
         return hours
     patterns = _unit(departures - departures.mean(0))
-    alike, pairs = patterns @ patterns.T, np.abs(times[:, None] - times) > SAME_DAY_SECONDS
+    alike = patterns @ patterns.T
+    pairs = np.abs(times[:, None] - times) > SAME_DAY_SECONDS
     for _ in range(MOST_SPELLS):
         spell, change = _best_spell(alike, pairs, sun, pole)
         if not change:
@@ -66,7 +67,8 @@ def _best_spell(alike: Floats, pairs: Flags, sun: Floats, pole: Floats) -> tuple
     """The run of frames that a correction brings most into line with the others, and its hours or else 0."""
     nearness = _nearness(suns_after(sun, HOURS, pole).astype(np.float32) @ sun.T.astype(np.float32))
     length = np.arange(len(sun) + 1) - np.arange(len(sun) + 1)[:, None]
-    allowed, corrected = (length >= FEWEST_FRAMES) & (length <= len(sun) - FEWEST_FRAMES), nearness[_STATED]
+    allowed = (length >= FEWEST_FRAMES) & (length <= len(sun) - FEWEST_FRAMES)
+    corrected = nearness[_STATED]
     for _ in range(2):  # The wrong times blur the first curve.
         misfit = pairs * (alike - nearness @ _curve(corrected[pairs], alike[pairs])) ** 2
         gains = np.where(allowed, _across_spells(misfit[_STATED] - misfit), -np.inf)
@@ -139,7 +141,8 @@ class TimeCheck:
     """Holds single frames against the sunny ones that a `CueReader` remembers."""
 
     def __init__(self, timing: Timing, reader: CueReader) -> None:
-        self._reader, self._turns = reader, suns_after(np.eye(3), HOURS, timing.pole).swapaxes(1, 2)
+        self._reader = reader
+        self._turns = suns_after(np.eye(3), HOURS, timing.pole).swapaxes(1, 2)
         sunny = reader.sunniness > 0.5
         self._time, self._sun = reader.time[sunny], reader.sun[sunny]
         patterns = reader.patterns[sunny] / np.float32(PATTERN_STEPS)
@@ -164,6 +167,7 @@ class TimeCheck:
     @cached_property
     def _curve(self) -> Floats:
         """How alike two frames are expected to be, in even steps of the cosine between their suns."""
-        pairs, cosines = ~np.eye(len(self._sun), dtype=bool), (np.arange(_TABLE) + 0.5) * 2 / _TABLE - 1
+        pairs = ~np.eye(len(self._sun), dtype=bool)
+        cosines = (np.arange(_TABLE) + 0.5) * 2 / _TABLE - 1
         terms = _curve(_nearness(self._sun @ self._sun.T)[pairs], (self._patterns @ self._patterns.T)[pairs])
         return np.asarray(_nearness(cosines) @ terms, np.float32)

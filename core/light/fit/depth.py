@@ -73,7 +73,8 @@ def _airlight_share(brightness: Floats, airlight: Floats, floor: float, near: Fl
     for _ in range(2):
         scale = 1 / ((brightness + expected) / 2 + f32(floor))
         weighted = terms * (scale**2 / (1 + ((brightness - expected) * scale / f32(OUTLIER)) ** 2))
-        products, pull = np.einsum("anp,bnp->abp", weighted, terms), (weighted * brightness).sum(1)
+        products = np.einsum("anp,bnp->abp", weighted, terms)
+        pull = (weighted * brightness).sum(1)
         mix = np.zeros_like(pull)
         for k in np.tile(np.arange(len(terms)), SWEEPS):
             mix[k] = np.maximum(mix[k] + (pull[k] - (products[k] * mix).sum(0)) / products[k, k], 0)

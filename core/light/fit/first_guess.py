@@ -59,7 +59,9 @@ def search_surfaces(
     samples: Samples, rays: Rays, sun: Floats, light: Light, prior: Floats, ground: Flags
 ) -> tuple[Surface, Flags]:
     """The best of all surfaces for each pixel of the (p,) `ground`, and the (n, p) labels that go with it."""
-    rays, floor, ambient = rays.at(ground), f32(samples.sensor.floor), light.ambient[:, None]
+    rays = rays.at(ground)
+    floor = f32(samples.sensor.floor)
+    ambient = light.ambient[:, None]
     veils = veils_of(rays, sun, light)
     value, doubt = (samples.brightness[:, ground] - veils.light) / veils.through, veils.doubt / veils.through
     level = np.log((np.maximum(value, doubt / 2) + f32(FLOOR_SHARE) * floor) / ambient)
@@ -90,7 +92,8 @@ def search_surfaces(
 
 def level_surface(samples: Samples, sun: Floats, light: Light) -> Surface:
     """Level ground as bright as each pixel if it is lit half of the time: where the priors start from."""
-    total, usual = np.zeros(samples.grey.shape[1], f32), light.ambient + light.direct * sun[:, 2] / 2
+    total = np.zeros(samples.grey.shape[1], f32)
+    usual = light.ambient + light.direct * sun[:, 2] / 2
     for brightness, exposure in zip(samples.brightness, usual, strict=True):
         total += brightness / f32(exposure)
     return Surface.facing(UP, total / f32(len(sun)))

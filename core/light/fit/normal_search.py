@@ -54,7 +54,9 @@ def best_surfaces(
         steps: how many shade levels to try, `SHADE_STEP` apart.
     """
     size = len(top)
-    least, choice, shade = np.full(size, np.inf, f32), np.zeros(size, np.int64), np.zeros(size, f32)
+    least = np.full(size, np.inf, f32)
+    choice = np.zeros(size, np.int64)
+    shade = np.zeros(size, f32)
     cost, base = np.empty(size, f32), np.empty(size, f32)
     for k in range(len(lift)):
         hopeful = 0
@@ -95,10 +97,14 @@ def best_light(
     (east, north, up), size = sun, (len(brightness) + 1) // 2
     # With the veil taken out, and over each pixel's `sky`: its brightness, and the floor of its errors.
     value, base, facing = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
-    as_shade, as_sun, total, count = np.empty(size, f32), np.empty(size, f32), f32(0), f32(0)
+    as_shade = np.empty(size, f32)
+    as_sun = np.empty(size, f32)
+    total = f32(0)
+    count = f32(0)
     for i in range(size):
         at, sky = 2 * i, surface.sky[2 * i]
-        shown, doubt = max(brightness[at] - veil.light[at], f32(0)), veil.doubt[at] + FLOOR_SHARE * f32(floor)
+        shown = max(brightness[at] - veil.light[at], f32(0))
+        doubt = veil.doubt[at] + FLOOR_SHARE * f32(floor)
         value[i], base[i] = shown / (sky * veil.through[at]), doubt / (sky * veil.through[at])
         facing[i] = (
             max(east * surface.east[at] + north * surface.north[at] + up * surface.up[at], f32(0)) / sky
@@ -117,7 +123,9 @@ def best_light(
             for i in range(size):
                 cost += min(costs[i], _error(value[i], shade + direct * facing[i], base[i]) + as_sun[i])
             if cost < least:
-                least, ratio, ambient = np.float64(cost), ratios[r], np.float64(shade)
+                least = np.float64(cost)
+                ratio = ratios[r]
+                ambient = np.float64(shade)
     return ratio, ambient
 
 

@@ -112,7 +112,8 @@ def _equations(
 ) -> tuple[Floats, Floats]:
     """(6, 6, p) normal equations and the (5, p) other sums, for the (10, p) rows of b, `sky` and `Rays`."""
     size, block = pixels.shape[1], np.zeros(_END, f32)
-    sums, others = np.zeros((_TERMS, _TERMS, size), f32), np.empty((_PRODUCTS // _BLOCK, size), f32)
+    sums = np.zeros((_TERMS, _TERMS, size), f32)
+    others = np.empty((_PRODUCTS // _BLOCK, size), f32)
     for start in range(0, size, _BLOCK):
         stop = min(start + _BLOCK, size)
         block[:_SUMS] = 0
@@ -150,7 +151,8 @@ def _accumulate(
 ) -> None:
     """Add one frame to a block's sums. A clipped pixel is only a lower bound."""
     direct, ambient, tint, warmth, haze, airlight, glow, slant, bend, thickness, air_tint = light
-    (east, north, up), air = sun, FrameAir(airlight, glow, slant, bend, thickness, air_tint)
+    east, north, up = sun
+    air = FrameAir(airlight, glow, slant, bend, thickness, air_tint)
     trust = _ONE if direct > _ZERO else SUNLESS_TRUST
     strictness = _ONE / (OUTLIER * OUTLIER) if robust else _ZERO
     for i in range(min(len(lit), _BLOCK)):

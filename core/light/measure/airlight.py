@@ -37,7 +37,9 @@ def read_air(brightness: Floats, rays: Rays, sun: Floats, floor: float) -> Frame
     size = len(brightness)
     if size == 0:
         return FrameAir(0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
-    terms, level, weight = airlight_terms(rays, sun), np.empty(size, f32), np.empty(size, f32)
+    terms = airlight_terms(rays, sun)
+    level = np.empty(size, f32)
+    weight = np.empty(size, f32)
     for i in range(size):
         level[i] = fast_math.log(brightness[i] + f32(floor))
     found: Floats = np.zeros(len(terms))

@@ -179,7 +179,9 @@ def sunless_misfit(level: Floats, colour: Bytes, template: Floats, ways: Floats,
     size, hold = len(level), np.full(len(ways), MODE_STIFFNESS)
     for k, stiffness in enumerate(SUNLESS_STIFFNESS):
         hold[k] = stiffness
-    weight, departure, error = np.empty(size, f32), np.empty(size, f32), np.zeros(size, f32)
+    weight = np.empty(size, f32)
+    departure = np.empty(size, f32)
+    error = np.zeros(size, f32)
     for _ in range(SUNLESS_ROUNDS):
         for i in range(size):
             weight[i] = 0 if colour[i] == CLIPPED else f32(1) / (f32(1) + (f32(2 / cap) * error[i]) ** 2)

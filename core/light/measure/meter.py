@@ -146,7 +146,9 @@ class Meter:
 
     def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
         """Read a frame from its aligned thumbnail."""
-        sun, grid, thumbnail = np.array(sun, np.float32), self.grid, as_buffer(thumbnail)
+        sun = np.array(sun, np.float32)
+        grid = self.grid
+        thumbnail = as_buffer(thumbnail)
         pixels, probe, air, prior, account = self._explain(thumbnail, time, sun)
         shading = self.shading(probe, sun, account)
         signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
@@ -192,7 +194,8 @@ class Meter:
         """
         (_, _, up), sensor = sun, self.sensor
         ratio = max(self.clear.ratio, math.pow(LEAST_CONTRAST, self._unit) - 1) * float(clear_sky_shape(up))
-        clear, usual = ClearDay(ratio, self.clear.warmth, self.clear.contrast), Noise.usual(sensor)
+        clear = ClearDay(ratio, self.clear.warmth, self.clear.contrast)
+        usual = Noise.usual(sensor)
         view = self.surface, self._probe_rays, self._modes, sensor, usual, clear
         return _with_sun(pixels, *view, sun, air, prior)
 
@@ -208,7 +211,8 @@ class Meter:
 
     def _better_fit(self, pixels: Pixels, account: Account) -> float:
         """The log of how much better the sun explains a frame than cloud does, less if that sun is weak."""
-        level, unit = np.log(pixels.brightness + np.float32(self.sensor.floor)), self._unit
+        level = np.log(pixels.brightness + np.float32(self.sensor.floor))
+        unit = self._unit
         without = sunless_misfit(level, pixels.colour, self.basis[0], self.basis[1:], LARGEST_MISFIT * unit)
         better = (without + LEAST_MISFIT * unit) / (account.misfit + LEAST_MISFIT * unit)
         score = better * min(account.strength, STRONGEST)

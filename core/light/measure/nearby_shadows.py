@@ -62,7 +62,9 @@ def _odds(votes: Integers, suns: Floats, trust: Floats, sun: Floats) -> Floats:
         for_sun = trust[t] * _closeness(across, rise * (OPPOSING if rise > 0 else SUPPORTING))
         for_shade = trust[t] * _closeness(across, rise * (SUPPORTING if rise > 0 else OPPOSING))
         if max(for_sun, for_shade) > NEGLIGIBLE:
-            row, yes, no = votes[t], f32(for_sun / VOTE_STEPS), f32(for_shade / VOTE_STEPS)
+            row = votes[t]
+            yes = f32(for_sun / VOTE_STEPS)
+            no = f32(for_shade / VOTE_STEPS)
             for i in range(size):
                 lit[i] += yes * max(f32(row[i]), f32(0))
                 shaded[i] -= no * min(f32(row[i]), f32(0))

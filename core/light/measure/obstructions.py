@@ -27,7 +27,8 @@ def obstructed(
     if not gaps:
         return hidden
     grid, rest = meter.grid, seen & ~np.any([gap.whole for gap in gaps], 0)
-    errors, cells = meter.errors(thumbnail, time, sun, rest), np.ix_(grid.rows, grid.columns)
+    errors = meter.errors(thumbnail, time, sun, rest)
+    cells = np.ix_(grid.rows, grid.columns)
     for gap in gaps:
         core = gap.core[cells] & grid.ground
         if not core.any():

@@ -40,7 +40,8 @@ class Uprights:
         edges = find_segments(np.asarray([doubled]), USUAL_LEVELS, ground.repeat(2, 0).repeat(2, 1))
         edges = edges[np.cos(2 * edges.angle) < 0]
         edges = edges[np.argsort(-edges.length, kind="stable")[:MOST_UPRIGHTS]]
-        self.lines, self.spread = edges.lines(), np.hypot(UPRIGHT_LEAN, LINE_FIT / edges.length**1.5)
+        self.lines = edges.lines()
+        self.spread = np.hypot(UPRIGHT_LEAN, LINE_FIT / edges.length**1.5)
 
     def score(self, trials: Trials) -> Floats:
         along, across = trials.projection[:, :, 2] @ self.lines
@@ -58,9 +59,12 @@ class Shadows:
         best = np.argsort(-edges.length * moving, kind="stable")[:MOST_SHADOWS]
         self.foot = FOOT_TRUST * _foot(edges, moving, ground.shape)[best]
         edges, self.moving = edges[best], moving[best]
-        self.points, self.angle, self.chance = edges.middle.T, edges.angle, _by_chance(edges)
+        self.points = edges.middle.T
+        self.angle = edges.angle
+        self.chance = _by_chance(edges)
         self.spread = np.hypot(SHADOW_BEND, END_ERROR / edges.length)
-        azimuth, lines = np.arctan2(sun[:, 0], sun[:, 1])[edges.picture], edges.lines()
+        azimuth = np.arctan2(sun[:, 0], sun[:, 1])[edges.picture]
+        lines = edges.lines()
         self.lines = np.concatenate([lines * np.sin(azimuth), lines * np.cos(azimuth)], 1)
 
     def score(self, trials: Trials) -> Floats:

@@ -29,7 +29,8 @@ class Glow:
         pixels = pixels[:: max(1, len(pixels) // (CELLS * CELL_PIXELS[1]))]
         by_column = pixels[np.argsort(pixels % width, kind="stable")][: len(pixels) // CELLS * CELLS]
         cells = np.sort(by_column.reshape(COLUMNS, -1)).reshape(CELLS, -1)
-        self.sun, self.points = sun, places_of(cells.ravel(), (height, width)).reshape(2, CELLS, -1).mean(2)
+        self.sun = sun
+        self.points = places_of(cells.ravel(), (height, width)).reshape(2, CELLS, -1).mean(2)
         red = np.median(images.reshape(n, -1, 3)[:, cells, 0], 2)
         logs = np.log(red + BLACK)
         self.weight = ((red < CLIPPED) / _cloudiness(logs, self.points)[:, None]).ravel().astype(np.float32)

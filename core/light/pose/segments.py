@@ -35,7 +35,9 @@ class Segments:
 
     def lines(self) -> Floats:
         """(2, 3, s) takes a homogeneous point to how far it lies along each edge, and across it."""
-        cos, sin, (down, right) = np.cos(self.angle), np.sin(self.angle), self.middle.T
+        cos = np.cos(self.angle)
+        sin = np.sin(self.angle)
+        down, right = self.middle.T
         return np.array([[y, x, -y * down - x * right] for y, x in ((sin, cos), (cos, -sin))], np.float32)
 
 

@@ -90,7 +90,8 @@ class CueReader:
         kept = kept & kept[::-1]  # Each spot is compared with the one as far from the other end.
         if not kept.any():
             return self
-        values, sky = np.flatnonzero(np.tile(kept, PARTS[-1])), self.sky_spots[seen.ravel()[self.sky_spots]]
+        values = np.flatnonzero(np.tile(kept, PARTS[-1]))
+        sky = self.sky_spots[seen.ravel()[self.sky_spots]]
         return replace(
             self,
             spots=self.spots[np.tile(kept, 3)],
@@ -123,7 +124,8 @@ def _cues(
     weights: Floats,
 ) -> Cues:
     pixels, edges = sampled(thumbnail, spots), len(usual) // 3
-    unexplained, expected = unexplained_part(differences(pixels), usual), _blend(patterns, weights)
+    unexplained = unexplained_part(differences(pixels), usual)
+    expected = _blend(patterns, weights)
     departure, sizes = np.empty_like(usual), np.empty(edges, f32)
     for i in range(len(usual)):
         departure[i] = fast_math.tanh(unexplained[i] / scale[i])
@@ -197,11 +199,9 @@ def differences(pixels: Bytes) -> Floats:
         red, green, blue = _LOGARITHM[pixels[i, 0]], _LOGARITHM[pixels[i, 1]], _LOGARITHM[pixels[i, 2]]
         grey[i], colour[i] = f32(0.3) * red + f32(0.55) * green + f32(0.15) * blue, red - blue
     for kind, tone in enumerate((grey, colour)):
-        down, right, far = (
-            steps[2 * kind * size :],
-            steps[(2 * kind + 1) * size :],
-            steps[(4 + kind) * size :],
-        )
+        down = steps[2 * kind * size :]
+        right = steps[(2 * kind + 1) * size :]
+        far = steps[(4 + kind) * size :]
         for i in range(size):
             down[i], right[i] = tone[size + i] - tone[i], tone[2 * size + i] - tone[i]
             far[i] = tone[i] - tone[size - 1 - i]
@@ -214,7 +214,11 @@ def unexplained_part(values: Floats, usual: Floats) -> Floats:
     rest, size = np.empty_like(values), len(values) // 6
     for part in range(len(PARTS) - 1):
         among = slice(PARTS[part] * size, PARTS[part + 1] * size)
-        own, look, out, shared, square = values[among], usual[among], rest[among], f32(0), f32(1e-9)
+        own = values[among]
+        look = usual[among]
+        out = rest[among]
+        shared = f32(0)
+        square = f32(1e-9)
         for i in range(len(own)):
             shared, square = shared + own[i] * look[i], square + look[i] * look[i]
         for i in range(len(own)):
@@ -228,7 +232,10 @@ def like_suns(times: Integers, suns: Floats, sunniness: Floats, time: int, sun: 
 
     What is left depends on the sun's place alone, and not on how many of the frames are sunny.
     """
-    near, anywhere, near_total, total = np.empty(len(times)), np.empty(len(times)), 1e-12, 1e-12
+    near = np.empty(len(times))
+    anywhere = np.empty(len(times))
+    near_total = 1e-12
+    total = 1e-12
     for t in range(len(times)):
         apart, distance = abs(times[t] - time), 0.0
         for axis in range(3):

@@ -103,7 +103,8 @@ class Relief:
 
 def _blurring(ground: Flags, blur: int) -> Callable[[Floats], Floats]:
     """A function that gives a plane's Gaussian mean over the ground around each cell."""
-    taps, inside = cv2.getGaussianKernel(4 * blur + 1, blur, cv2.CV_32F), ground.astype(f32)
+    taps = cv2.getGaussianKernel(4 * blur + 1, blur, cv2.CV_32F)
+    inside = ground.astype(f32)
     return partial(_blurred, taps, inside, 1 / (cv2.sepFilter2D(inside, -1, taps, taps) + f32(1e-9)))
 
 

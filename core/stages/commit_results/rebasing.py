@@ -39,7 +39,8 @@ def rebased(plan: Plan, head: Manifest | None, labelled: Sequence[Record]) -> tu
     )
     draft = _drafted(plan, base, head)
     if touched:  # A file is dealt with only if both say so.
-        listing, zips = plan.draft.listing, dict(plan.draft.zips.items() & head.zips.items())
+        listing = plan.draft.listing
+        zips = dict(plan.draft.zips.items() & head.zips.items())
         draft = replace(draft, listing=listing if listing == head.listing else None, zips=zips)
         draft = draft if settled or labelled or edits else replace(draft, run=head.run)
     return replace(plan, draft=draft, changes=Changes.between(theirs, earlier), settled=settled), labelled

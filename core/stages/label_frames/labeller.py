@@ -51,7 +51,9 @@ class FrameLabeller:
         self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats
     ) -> Steps[Record | PackedMasks]:
         """The masks and completed record of a frame that `match` places in this view, or why it has none."""
-        view, time, thumbnail = self.view, record.time or 0, match.warp.aligned(thumbnail)
+        view = self.view
+        time = record.time or 0
+        thumbnail = match.warp.aligned(thumbnail)
         verdict = yield from self._examiner.verdict(thumbnail, view.shown(match.warp), time, sun)
         if verdict.hidden_share > MOST_HIDDEN:
             return record.skipped(UNEXPLAINED, f"{verdict.hidden_share:.0%} of the scene is hidden")
@@ -70,7 +72,8 @@ class FrameLabeller:
             warp=None if warp.is_shift else [float(f"{x:.7g}") for x in warp.matrix.flat],
             light=np.array(found.light.row, np.float32).tolist(),
         )
-        outline, covered = warp.outline(view.shape), self._covered(match, warp, verdict.hidden)
+        outline = warp.outline(view.shape)
+        covered = self._covered(match, warp, verdict.hidden)
         if not found.sunny:
             yield "compress"
             if covered is None:
@@ -95,7 +98,8 @@ def label_frame(
     record: Record, data: bytes, sun: Floats, labellers: dict[str, FrameLabeller]
 ) -> Steps[Record | PackedMasks]:
     """Decode a frame, rule out night and damage, find its view, and label it there."""
-    views, time = {name: item.view for name, item in labellers.items()}, record.time or 0
+    views = {name: item.view for name, item in labellers.items()}
+    time = record.time or 0
     image = decoding.decode(data, max((view.shape for view in views.values()), key=math.prod))
     thumbnails = {name: resized(image, view.thumbnail_shape) for name, view in views.items()}
     yield "align"

@@ -54,10 +54,8 @@ class _Matcher:
         # A zip's checksum of a member spares reading it.
         self.pair_by(lambda r: (r.member is None, r.version, r.time), lambda r: r.member is not None)
         missed = [record for record in self.unclaimed.values() if record.digest]
-        sizes, times = (
-            {record.size for record in missed if not record.gone},
-            {record.time for record in missed},
-        )
+        sizes = {record.size for record in missed if not record.gone}
+        times = {record.time for record in missed}
         wanted = [i for i, r in self.unknown.items() if r.time in times or r.size in sizes or None in sizes]
         arrivals: dict[str | None, list[int]] = defaultdict(list)
         for new, digest in zip(wanted, read(wanted), strict=True):

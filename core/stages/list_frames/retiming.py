@@ -70,7 +70,8 @@ def _apart(records: list[Record]) -> list[Record]:
 
 def with_true_suns(records: Sequence[Record], which: Sequence[int], recipe: dict[str, Any]) -> list[Record]:
     """The records, with the suns of the labelled ones among `which` worked out again."""
-    result, which = list(records), [index for index in which if records[index].reason is None]
+    result = list(records)
+    which = [index for index in which if records[index].reason is None]
     suns = directions_at(
         [records[index].time or 0 for index in which], recipe["latitude"], recipe["longitude"]
     )

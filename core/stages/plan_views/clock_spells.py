@@ -23,11 +23,9 @@ def find_timing(
     Shadows show only that spells disagree. The largest is taken to be right, unless day and night say
     otherwise. If they contradict the sun even so, the whole clock or the place is wrong, and no spell is.
     """
-    pole, sunny, judge = (
-        pole_at(daylight.latitude),
-        np.flatnonzero(calibration.odds > 0),
-        calibration.meter.judge,
-    )
+    pole = pole_at(daylight.latitude)
+    sunny = np.flatnonzero(calibration.odds > 0)
+    judge = calibration.meter.judge
     steady = Timing(pole, np.zeros((0, 3)))
     if not len(sunny):
         return steady
@@ -53,7 +51,8 @@ def borne_out(timing: Timing, meter: Meter, images: Bytes, times: Integers, sun:
 
     def is_true(first: float, last: float, hours: float) -> bool:
         inside = np.flatnonzero((first <= times) & (times <= last))
-        others, votes = suns_after(sun[inside], np.array([hours]), timing.pole)[0], []
+        others = suns_after(sun[inside], np.array([hours]), timing.pole)[0]
+        votes = []
         for i, other in zip(inside, others, strict=True):
             own = meter.measure(images[i], times[i], sun[i])
             odds = min(odds_of_other_sun(meter, images[i], times[i], other, own))

@@ -49,10 +49,13 @@ def learn_view(
     daylight: Daylight,
 ) -> Lesson:
     """Calibrate aligned thumbnails, and again without what that does not explain, if there is any such."""
-    shown, finder = np.array([view.shown(warp) for warp in warps]), GapFinder(view.reference, ground)
+    shown = np.array([view.shown(warp) for warp in warps])
+    finder = GapFinder(view.reference, ground)
     gaps = [finder.gaps(texture(to_grey(image)), part) for image, part in zip(images, shown, strict=True)]
     read = np.array([readable(part) for part in shown])
-    hidden, whole, kept = np.zeros_like(shown), filled(images, read, ground), np.arange(len(images))
+    hidden = np.zeros_like(shown)
+    whole = filled(images, read, ground)
+    kept = np.arange(len(images))
     calibration = calibrate(whole, sun, ground, sky, times, read)
     timing = find_timing(calibration, whole, times, sun, daylight)
     if len(timing.spells):

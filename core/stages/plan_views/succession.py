@@ -31,16 +31,15 @@ class Succession:
 
 
 def succeed(job: Job, planned: list[ViewPlan]) -> Succession:
-    views, fits = {view.model: view for view in job.draft.views}, dict(job.draft.fits)
+    views = {view.model: view for view in job.draft.views}
+    fits = dict(job.draft.fits)
     worthwhile, models, kept_any, dropped_stereo = [], {}, False, False
     for plan in planned:
         old = views.pop(plan.continues) if plan.continues else None
         kept = _richer(job, old, plan) if old else None
         stereo = old.stereo if old and _must_keep(job, old) else None
-        kept_any, dropped_stereo = (
-            kept_any or bool(kept),
-            dropped_stereo or bool(old and old.stereo and not stereo),
-        )
+        kept_any = kept_any or bool(kept)
+        dropped_stereo = dropped_stereo or bool(old and old.stereo and not stereo)
         if kept and not fits[kept].flaw and job.refit != refit.ASKED:
             view = ViewPieces(kept, stereo=stereo)
         else:

@@ -67,8 +67,10 @@ def plan_view(
         raise UsageError(
             "the pictures are too small, or nothing is left of them without sky and masked parts"
         )
-    sun, times = job.sun[indices], np.array([job.frames[index].time for index in indices], np.int64)
-    warps, open_sky = list(group.warps.values()), resized_mask(sky & ~excluded, view.thumbnail_shape)
+    sun = job.sun[indices]
+    times = np.array([job.frames[index].time for index in indices], np.int64)
+    warps = list(group.warps.values())
+    open_sky = resized_mask(sky & ~excluded, view.thumbnail_shape)
     lesson = learn_view(view, warps, images, sun, times, ground, open_sky, daylight)
     calibration, images, sun, times = lesson.calibration, lesson.images, sun[lesson.kept], times[lesson.kept]
     solver = get_method(method)

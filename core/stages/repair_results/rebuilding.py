@@ -51,10 +51,8 @@ def _place_of(rows: Sequence[Record]) -> dict[str, float]:
     from scipy.optimize import least_squares
 
     some = [rows[index] for index in evenly(len(rows), 32)]
-    times, suns = (
-        np.array([row.time for row in some], float),
-        np.array([row.sun for row in some]).reshape(-1, 3),
-    )
+    times = np.array([row.time for row in some], float)
+    suns = np.array([row.sun for row in some]).reshape(-1, 3)
 
     def misfit(place: Sequence[float]) -> Floats:
         return np.ravel(directions_at(times, *place) - suns)
@@ -75,7 +73,8 @@ def guess_records(
     filed, written = [], 0
     for name in _newest_first(pieces, "frames"):
         with suppress(DamageError):
-            filed, written = read_ledger(store.path(name), draft.recipe["method"]), piece_generation(name)
+            filed = read_ledger(store.path(name), draft.recipe["method"])
+            written = piece_generation(name)
             break
     if is_current:
         filed += draft.recent.added
@@ -133,9 +132,7 @@ def _with_homes(store: CameraStore, draft: Manifest, records: list[Record]) -> t
             is_gone = not storage.exists(store.path(record.view))
             homes[record.view] = alike[0] if len(alike) == 1 and is_gone else record.view
     own = [name for name, home in homes.items() if name == home]
-    views, fits = (
-        [*draft.views, *map(ViewPieces, own)],
-        draft.fits | dict.fromkeys(own, ModelEntry.under(draft.recipe)),
-    )
+    views = [*draft.views, *map(ViewPieces, own)]
+    fits = draft.fits | dict.fromkeys(own, ModelEntry.under(draft.recipe))
     records = [replace(r, view=homes[r.view]) if r.view in homes else r for r in records]
     return replace(draft, views=views, fits=fits), records

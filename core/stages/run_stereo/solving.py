@@ -96,14 +96,13 @@ def solve_view(batches: Sequence[SampledBatch]) -> list[SolvedView | StereoStrip
     ordered = [batch for _, batch in sorted({batch.view.cut.first: batch for batch in batches}.items())]
     view, cuts = ordered[0].view, [batch.view.cut for batch in ordered]
     ticket, init = view.ticket, view.ticket.run.settings.stereo_init
-    pixels, sun = (
-        np.concatenate([batch.pixels for batch in ordered]),
-        np.concatenate([cut.sun for cut in cuts]),
-    )
+    pixels = np.concatenate([batch.pixels for batch in ordered])
+    sun = np.concatenate([cut.sun for cut in cuts])
     if len(pixels) != view.cut.total:
         raise IncompleteError
     times = np.array([record.time for batch in ordered for record in batch.view.records], np.int64)
-    light, images = Light.joined([cut.light for cut in cuts]), np.ascontiguousarray(pixels[:, None, :, :3])
+    light = Light.joined([cut.light for cut in cuts])
+    images = np.ascontiguousarray(pixels[:, None, :, :3])
     rays = view.cut.geometry.rays(places_of(view.sample, view.cut.shape))
     seen = _observed(images, pixels[:, None, :, 3], sun, rays, light.response, init)
     normal = _start(ticket, view.model, 0, *view.cut.shape)[:, view.sample]

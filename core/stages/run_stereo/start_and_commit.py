@@ -132,7 +132,8 @@ def commit_stereo(items: Sequence[Task]) -> Outcome:
     """Given a camera's plan, solved views and solved tiles, store each view's stereo piece, and commit."""
     plan = next(item for item in items if isinstance(item, StereoPlan))
     solved = [item for item in items if isinstance(item, SolvedTile)]
-    ticket, by_name = plan.ticket, {item.name: item for item in items if isinstance(item, SolvedView)}
+    ticket = plan.ticket
+    by_name = {item.name: item for item in items if isinstance(item, SolvedView)}
     for model, name in plan.pieces.items():
         if name not in by_name:
             raise IncompleteError
@@ -153,7 +154,8 @@ def commit_stereo(items: Sequence[Task]) -> Outcome:
         stale[:] = head.all_warnings
         views = [replace(view, stereo=plan.pieces.get(view.model, view.stereo)) for view in head.views]
         fits = head.fits | {name: head.fits[model] for model, name in plan.pieces.items()}
-        draft, filed = replace(head, run=ticket.run.id, views=views, fits=fits), now.store.filed_ledger(head)
+        draft = replace(head, run=ticket.run.id, views=views, fits=fits)
+        filed = now.store.filed_ledger(head)
         return with_ledger(now, head, draft, filed, head.recent.applied_to(filed))
 
     manifest, before = commit(ticket, None, change), plan.before

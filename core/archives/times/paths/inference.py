@@ -83,7 +83,8 @@ def infer_patterns(
     for example in dict.fromkeys(examples):
         if example in paths and (found := _pattern_for(example, known, paths, others)):
             pattern = found if isinstance(found, str) else found.patterns[0]
-            before, paths = paths, [path for path in paths if not moment_in(path, pattern)]
+            before = paths
+            paths = [path for path in paths if not moment_in(path, pattern)]
             if isinstance(found, Ambiguity):
                 ambiguities.append(found)
             else:
