@@ -16,7 +16,7 @@ from measure import HELIOMASK, measure, print_table
 from scipy.io import loadmat
 
 from heliomask.core import estimate_shadows, open_result, sun_directions
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.shadows import em, ftlv, hs
 from heliomask.core.shadows.thresholds import grey_levels
 from support import scenes

@@ -28,7 +28,7 @@ from heliomask.core.archives.listing import list_files, read_frame, read_listing
 from heliomask.core.arrays import UNKNOWN
 from heliomask.core.errors import NoResultError
 from heliomask.core.light.model import Sensor
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.sun import directions_at
 from support import scenes
 from support.scenes.scoring import degrees_off, score

@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 from heliomask.core.archives.cameras.finding import Camera
 from heliomask.core.frames.resizing import resized
 from heliomask.core.light.sunny import judge
+from heliomask.core.results.frame_warps import warp_of
 from heliomask.core.results.model import read_setup
-from heliomask.core.results.placing import warp_of
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages import decoding
 from heliomask.core.stages.in_sequence import update_camera

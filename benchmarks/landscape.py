@@ -9,7 +9,7 @@ from lapses import PLACE, year
 
 from heliomask.core import sun_directions
 from heliomask.core.demo.scoring import label_accuracy, overview
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.pipeline.cli import main
 from support import scenes
 

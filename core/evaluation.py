@@ -15,11 +15,11 @@ from .archives.images import decoding
 from .arrays import LIT, SHADOW, UNKNOWN, Bytes
 from .errors import HeliomaskError, UsageError
 from .frames.resizing import shape_of
+from .results.file_stems import file_stems, stem
+from .results.frame_warps import frame_mask, usual_size
 from .results.ledger import Record
-from .results.naming import file_stems, stem
-from .results.placing import frame_mask, usual_size
 from .results.store import CameraStore
-from .results.stored import StoredView, open_manifest
+from .results.stored_view import StoredView, open_manifest
 from .workers.tasks import explain
 
 DARKEST_WHITE, BRIGHTEST_BLACK = 192, 63

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import UNKNOWN, Array, Bytes, Flags, Floats
 from ..results.ledger import Record
 from ..results.pictures import encode, mask_picture, plane_picture
-from ..results.stored import StoredView
+from ..results.stored_view import StoredView
 from .scene import Scene
 from .webcam import TimeLapse
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 from .. import storage
 from ..errors import HeliomaskError, UsageError
+from ..results.csv_files import frames_table
 from ..results.ledger import Record
 from ..results.manifest import Manifest
 from ..results.store import CameraStore
-from ..results.stored import StoredView
-from ..results.tables import frames_table
+from ..results.stored_view import StoredView
 from ..settings import Settings
 from ..workers.tasks import explain
 from . import NEED_PICTURES, frames
+from .destinations import camera_folder
 from .gdal import write_gdal
 from .job import ViewJob, Written
 from .opencv import write_camera
-from .places import camera_folder
 from .single_zarr import write_zarr
 from .stereo_init import write_init
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..archives.images import decoding
 from ..arrays import SHADOW, Bytes
 from ..frames.resizing import limited_shape, resized, shape_of
-from ..results.naming import file_stems
+from ..results.file_stems import file_stems
+from ..results.frame_warps import frame_mask, usual_size
 from ..results.pictures import encode, mask_picture
-from ..results.placing import frame_mask, usual_size
 from ..sampling import evenly
 from .job import ViewJob, Written
 from .shadow_free import ShadowRemover

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from ..arrays import UNKNOWN, Array
-from ..results.placing import usual_size
+from ..results.frame_warps import usual_size
 from .job import ViewJob, Written
 
 _MAPS = ("sun_hours", "seen_sun_hours", "sunlit_share", "normal", "albedo", "skylight", "sky")

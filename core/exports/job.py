@@ -13,7 +13,7 @@ from ..archives.listing import read_frame
 from ..arrays import Bytes
 from ..frames.resizing import Shape
 from ..results.ledger import Record, digest
-from ..results.stored import StoredView
+from ..results.stored_view import StoredView
 from ..stages.decoding import FRAME_FAULTS
 from ..workers.tasks import explain
 

@@ -16,10 +16,10 @@ from ..frames.resizing import reduced_shape, resized, shape_of
 from ..light.air import veil_of
 from ..light.model import FrameLight, Sensor
 from ..light.pose.camera import places_of
+from ..results.frame_warps import frame_mask, warp_of
 from ..results.ledger import Record
 from ..results.model import read_geometry
-from ..results.placing import frame_mask, warp_of
-from ..results.stored import StoredView
+from ..results.stored_view import StoredView
 
 DARK_LEVEL = 14
 """This grey level's brightness is added before logarithms are taken, to keep noise from ruling them."""

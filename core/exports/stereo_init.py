@@ -12,9 +12,9 @@ from typing import IO
 import numpy as np
 
 from ..arrays import Array
+from ..results.frame_warps import matrices
 from ..results.ledger import Record, printable
-from ..results.placing import matrices
-from ..results.stored import StoredView
+from ..results.stored_view import StoredView
 from ..sampling import evenly
 from .job import ViewJob, Written
 

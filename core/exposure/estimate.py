@@ -29,6 +29,7 @@ LOW_DEGREES, AT_HORIZON = 20, 0.5
 SHADE_DEGREES = 5
 CLOUD_CHANCE = 0.01
 """Sunless frames are put down to shade only if clouds would explain them less often than this."""
+FADED = 0.25  # Of the share that is lit on a bright day. With less, a frame is nearly all shade.
 _WITNESSES = 64
 
 MaskReader = Callable[[int], Bytes]
@@ -149,7 +150,7 @@ def _wholly_shaded(mask: MaskReader, sun: Floats, sunny: Flags, day: Integers) -
         return probable, probable
     is_fading = alone.copy()
     most = np.percentile(lit_shares(np.array(evenly(int(sunny.sum()), _WITNESSES))), 90)
-    is_fading[alone] = lit_shares(nearest[alone, 0]) < 0.25 * most
+    is_fading[alone] = lit_shares(nearest[alone, 0]) < FADED * most
     sure = borne_out(alone & (is_fading | np.isin(day, day[sunny])))
     return sure | probable, sure
 

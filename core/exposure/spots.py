@@ -8,11 +8,11 @@ import numpy as np
 from .. import storage
 from ..arrays import LIT, UNKNOWN, Flags, Floats, Integers
 from ..errors import UsageError
+from ..results.csv_files import Cell, encode_table, iso_time
+from ..results.file_stems import stem
+from ..results.frame_warps import usual_size
 from ..results.ledger import Record
-from ..results.naming import stem
-from ..results.placing import usual_size
-from ..results.stored import StoredView
-from ..results.tables import Cell, encode_table, iso_time
+from ..results.stored_view import StoredView
 from ..stages.decoding import load_mask
 from ..sun import elevation
 

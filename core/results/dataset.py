@@ -11,9 +11,9 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ..arrays import Array
+from .frame_warps import matrices
 from .ledger import printable
-from .placing import matrices
-from .stored import StoredView
+from .stored_view import StoredView
 from .zarr_io import FORMAT_VERSION, Group
 
 _MODEL = ("sky", "excluded", "normal", "albedo", "skylight", "normal_confidence")

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import DamageError, HeliomaskError, NoResultError
 from ..light.pose.camera import Angles
-from . import losses
+from . import skipped_frames
 from .ledger import Changes, Record, brief, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION
 
@@ -208,8 +208,8 @@ class Manifest:
                 masks[record.view][record.piece] = None
         known = {view.model: view for view in self.views}
         views = [replace(known[model], masks=list(names)) for model, names in masks.items()]
-        warnings = [warning for warning in self.warnings if warning.code not in losses.CODES]
-        warnings += [Notice(*warning) for warning in losses.loss_warnings(records)]
+        warnings = [warning for warning in self.warnings if warning.code not in skipped_frames.CODES]
+        warnings += [Notice(*warning) for warning in skipped_frames.loss_warnings(records)]
         return replace(
             self,
             views=views,

@@ -11,9 +11,9 @@ from .. import storage, tally
 from ..arrays import UNKNOWN
 from ..errors import DamageError
 from ..frames.resizing import Shape
+from .frame_warps import matrices
 from .ledger import Record, from_columns, printable, to_columns
 from .model import TIME_UNITS
-from .placing import matrices
 from .store import CameraStore
 from .zarr_io import Group, GroupWriter, compress
 

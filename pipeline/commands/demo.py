@@ -26,7 +26,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from ...core import demo, sun_directions
     from ...core.demo import scoring
-    from ...core.results.stored import StoredView
+    from ...core.results.stored_view import StoredView
     from ..cli import main
 
     print(

@@ -56,7 +56,7 @@ def _evaluate(out: str, root: str, named: list[str]) -> dict[str, "Evaluation"]:
     from ...core.evaluation import Evaluation, evaluate_camera, find_labels
     from ...core.results.ledger import escaped
     from ...core.results.store import recorded_cameras
-    from ...core.results.stored import open_manifest
+    from ...core.results.stored_view import open_manifest
     from ...core.workers.tasks import explain
 
     cameras, named = recorded_cameras(out), sorted(set(map(camera_id, named)))

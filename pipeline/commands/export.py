@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ...core.exports import places
+    from ...core.exports import destinations
     from ...core.exports.camera import Request, export_camera
     from ...core.results.ledger import escaped
 
@@ -50,12 +50,12 @@ def execute(args: argparse.Namespace) -> int:
         storage.check(archive)
         if not storage.exists(archive):
             raise UsageError(f"{archive}: no such folder or zip")
-    dest = places.destination(out, args.dest)
+    dest = destinations.destination(out, args.dest)
     request = Request(out, dest, kinds, args.view, arguments.settings_of(args), archive)
     manifests, damaged = _manifests(request, args.camera)
-    places.keep_out_of(
+    destinations.keep_out_of(
         filter(None, [archive, *(manifest.archive for manifest in manifests)]),
-        (places.camera_folder(dest, kind, manifest.camera) for manifest in manifests for kind in kinds),
+        (destinations.camera_folder(dest, kind, manifest.camera) for manifest in manifests for kind in kinds),
     )
     for line in damaged:
         print(escaped(line))
@@ -77,7 +77,7 @@ def _manifests(request: "Request", named: list[str] | None) -> tuple[list["Manif
     """
     from ...core.exports.camera import FRAMES_TABLE
     from ...core.results.store import CameraStore, recorded_cameras
-    from ...core.results.stored import open_manifest
+    from ...core.results.stored_view import open_manifest
     from ...core.workers.tasks import explain
 
     manifests, damaged, refusals = {}, [], []

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from ...core.exports.job import Written
     from ...core.exposure.spots import Spot
-    from ...core.results.stored import StoredView
+    from ...core.results.stored_view import StoredView
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,12 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ...core.archives.cameras.zones import parse_zone
-    from ...core.exports import places
+    from ...core.exports import destinations
     from ...core.exports.job import Written
     from ...core.exposure import spots
     from ...core.results.dataset import open_result
     from ...core.results.ledger import escaped
-    from ...core.results.stored import StoredView
+    from ...core.results.stored_view import StoredView
 
     zone = parse_zone(args.timezone) if args.timezone else None
     moments = [_moment(text, zone) for text in args.at]
@@ -67,9 +67,9 @@ def execute(args: argparse.Namespace) -> int:
     if len({spot.name for spot in chosen}) < len(chosen):
         raise UsageError("a point or region is given twice, or two masks have the same name")
     camera = stored.store.camera
-    folder = places.camera_folder(places.destination(out, args.dest), "exposure", camera)
+    folder = destinations.camera_folder(destinations.destination(out, args.dest), "exposure", camera)
     written = Written(storage.join(folder, f"view{stored.number}"))
-    places.keep_out_of([stored.manifest.archive], [written.folder])
+    destinations.keep_out_of([stored.manifest.archive], [written.folder])
 
     result = open_result(out, camera, stored.number)
     title = escaped(f"Camera {camera}")
@@ -94,7 +94,7 @@ def _write_hours(
     from ...core.exposure import plots, spots, sun_exposure
     from ...core.exposure.hours import LEAST_COVERAGE
     from ...core.exposure.solar_files import solar_files
-    from ...core.results.placing import usual_size
+    from ...core.results.frame_warps import usual_size
 
     exposure, size, arrays = sun_exposure(result), usual_size(stored), io.BytesIO()
     np.savez_compressed(
@@ -143,8 +143,8 @@ def _write_shadows(
     from ...core.arrays import UNKNOWN
     from ...core.exposure import plots, predict_mask
     from ...core.exposure.estimate import REACH_DEGREES
+    from ...core.results.frame_warps import usual_size
     from ...core.results.pictures import encode, mask_picture, plane_picture
-    from ...core.results.placing import usual_size
 
     mask, when = predict_mask(result, moment), moment.isoformat(" ", "minutes")
     name = f"at-{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}"

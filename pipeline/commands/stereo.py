@@ -35,7 +35,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def _solve(args: argparse.Namespace, engine: "Engine") -> int:
     from ...core.results.store import stored_cameras
-    from ...core.results.stored import open_manifest
+    from ...core.results.stored_view import open_manifest
     from ...core.workers.tasks import Outcome
     from ...transforms import RunStereo
     from ..graphs.batch import run_batch

@@ -13,7 +13,7 @@ from ...core.results.ledger import digest, escaped
 from ...core.results.manifest import Manifest, Notice
 from ...core.results.pictures import OVERLAY_COLOURS
 from ...core.results.store import MANIFEST, CameraStore
-from ...core.results.stored import StoredView
+from ...core.results.stored_view import StoredView
 from ...core.stages.commit_results.tidying import PICTURED, PICTURED_STEREO, picture_name
 from ...core.workers.tasks import Outcome, explain
 from . import pictures

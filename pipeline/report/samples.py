@@ -10,10 +10,10 @@ from ...core import storage
 from ...core.frames.aligning.warp import Warp
 from ...core.frames.resizing import Shape
 from ...core.frames.selection import spread
+from ...core.results.frame_warps import warp_of
 from ...core.results.ledger import Record, digest, printable
-from ...core.results.placing import warp_of
 from ...core.results.store import piece_generation
-from ...core.results.stored import StoredView
+from ...core.results.stored_view import StoredView
 from ...core.stages.decoding import read_all
 from ...core.sun import elevation
 from . import pictures, plots

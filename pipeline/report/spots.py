@@ -10,8 +10,8 @@ import numpy as np
 from ...core.arrays import LIT, UNKNOWN, Bytes
 from ...core.exposure import estimate, hours, prediction
 from ...core.exposure.sampling import chord
-from ...core.results.placing import usual_size
-from ...core.results.stored import StoredView
+from ...core.results.frame_warps import usual_size
+from ...core.results.stored_view import StoredView
 from ...core.sun import DAY, directions_at
 
 MOST_BYTES = 1_900_000

@@ -14,7 +14,7 @@ from ...core.exposure.estimate import ClearFrames
 from ...core.exposure.hours import LEAST_COVERAGE, LEAST_SHOWN, measure
 from ...core.exposure.sampling import SunPath
 from ...core.frames.selection import spread
-from ...core.results.stored import StoredView
+from ...core.results.stored_view import StoredView
 from . import pictures, spots
 
 MOST_FRAMES = 120

@@ -17,7 +17,7 @@ from heliomask.core import HeliomaskError, Settings
 from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results import masks
 from heliomask.core.results.store import CameraStore
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.settings import Run
 from heliomask.core.stages import across_workers, beginning
 from heliomask.core.stages.commit_results import committing

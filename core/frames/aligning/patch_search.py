@@ -11,6 +11,7 @@ _CERTAIN, MATCHING, _HOPELESS = 0.6, 0.4, 0.1  # correlations
 # Pixels. Steps go less than one, so a patch that ends near that limit may lie beyond it.
 _AT_LIMIT, _SETTLED = 0.9, 0.1
 AGREEING_PIXELS = 1.0
+FEWEST_AGREEING, AGREEING_SHARE = 3, 0.4  # Fewer moves may agree by chance, or follow one shadow.
 _AREA = PATCH * PATCH
 _SPAN = 2 * REACH + 1
 _WINDOW = PATCH + 2 * REACH
@@ -59,7 +60,7 @@ def consensus(moves: Floats) -> tuple[float, float, int]:
             group, near, most = near, group, count
             if most == len(moves):
                 break
-    if most < max(3, 0.4 * len(moves)):
+    if most < max(FEWEST_AGREEING, AGREEING_SHARE * len(moves)):
         return 0.0, 0.0, 0
     return _midmean(ys[group]), _midmean(xs[group]), most
 

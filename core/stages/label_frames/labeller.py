@@ -19,9 +19,9 @@ from ...frames.unfit.placeholders import is_card, is_placeholder
 from ...frames.unfit.repeats import fingerprint
 from ...frames.views import View
 from ...results.ledger import UNEXPLAINED, WRONG_TIME, Record
-from ...results.losses import POOR_FIT
 from ...results.masks import PackedMasks
 from ...results.model import read_setup
+from ...results.skipped_frames import POOR_FIT
 from ...results.zarr_io import Group
 from ...shadows.method import Shot
 from ...shadows.registry import get_method

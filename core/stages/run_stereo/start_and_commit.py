@@ -9,11 +9,11 @@ from ...archives.cameras.finding import Camera
 from ...frames.selection import spread
 from ...frames.views import FEWEST_FRAMES
 from ...light.model import FrameLight, Light
+from ...results.frame_warps import warp_of
 from ...results.manifest import Manifest, Notice, ViewPieces
 from ...results.model import TIME_UNITS, add_planes, read_geometry, read_overlay
-from ...results.placing import warp_of
 from ...results.store import CameraStore
-from ...results.stored import StoredView
+from ...results.stored_view import StoredView
 from ...results.zarr_io import GroupWriter
 from ...settings import Run
 from ...workers.deaths import check_not_aside

@@ -4,9 +4,9 @@ import io
 import numpy as np
 import pytest
 
+from heliomask.core.results.csv_files import encode_table
+from heliomask.core.results.file_stems import file_stems, stem
 from heliomask.core.results.ledger import Record
-from heliomask.core.results.naming import file_stems, stem
-from heliomask.core.results.tables import encode_table
 
 
 def test_file_stems_are_safe_and_differ_whatever_the_names():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from heliomask.core.exports.shadow_free import ShadowRemover
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.settings import METHODS
 from support.archives import STEADY, lapse, update
 

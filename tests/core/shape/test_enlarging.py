@@ -5,7 +5,7 @@ import pytest
 
 from heliomask.core import open_result
 from heliomask.core.frames.resizing import resized
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.shape.enlarging import Enlarger
 from heliomask.core.stages.plan_views import view_plan
 from heliomask.pipeline.cli import main

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from heliomask.core import open_result
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from support import scenes
 from support.archives import lapse, update
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from heliomask.core import NoResultError, open_result
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from support.archives import counting, lapse, leftovers, masks, snapshot, update
 from support.scenes.scoring import score
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from heliomask.core import open_result
 from heliomask.core.light.fit.calibrate import _CoarseFit
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.stages.label_frames import batches
 from heliomask.core.stages.label_frames.lockstep import in_lockstep
 from support import scenes

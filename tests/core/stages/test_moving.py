@@ -7,8 +7,8 @@ import pytest
 from heliomask.core import open_result
 from heliomask.core.exposure.spots import History, point_spot
 from heliomask.core.frames.aligning.warp import STILL, Warp
-from heliomask.core.results.placing import frame_mask
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.frame_warps import frame_mask
+from heliomask.core.results.stored_view import StoredView
 from support import scenes
 from support.archives import lapse, update
 from support.moving import filmed, swung

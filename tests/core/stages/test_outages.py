@@ -11,9 +11,9 @@ from heliomask.core.frames.resizing import to_grey
 from heliomask.core.frames.unfit.repeats import Originals, fingerprint
 from heliomask.core.light.sunny.judge import SIGNS
 from heliomask.core.results.ledger import Record
-from heliomask.core.results.losses import loss_warnings
 from heliomask.core.results.model import read_setup
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.skipped_frames import loss_warnings
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.sun import DAY
 from support import scenes
 from support.archives import lapse, update

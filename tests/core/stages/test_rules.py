@@ -11,7 +11,7 @@ import pytest
 
 from heliomask.core import open_result, sun_directions
 from heliomask.core.results.ledger import digest
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.repair_results.checking import check, repair
 from support.archives import PLACE, lapse

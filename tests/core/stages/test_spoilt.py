@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from heliomask.core import open_result
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from support import scenes
 from support.archives import PLACE, lapse, masks, update
 

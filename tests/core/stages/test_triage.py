@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from heliomask.core import open_result, sun_directions
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from support import scenes
 from support.archives import PLACE, STEADY, lapse, masks, update
 from support.nights import round_the_clock

@@ -8,8 +8,8 @@ import pytest
 
 from heliomask.core import open_result
 from heliomask.core.results.ledger import Record
-from heliomask.core.results.losses import loss_warnings
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.skipped_frames import loss_warnings
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.sun import DAY
 from support import scenes
 from support.archives import lapse, masks, update

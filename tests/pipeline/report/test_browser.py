@@ -11,7 +11,7 @@ from heliomask.core.frames.aligning.warp import Warp
 from heliomask.core.results.manifest import FrameCounts, Notice
 from heliomask.core.results.pictures import OVERLAY_COLOURS
 from heliomask.core.results.store import CameraStore
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.report import update_camera_page, write_index
 from support import scenes

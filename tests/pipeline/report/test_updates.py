@@ -13,7 +13,7 @@ import pytest
 
 from heliomask.core import storage, sun_directions, tally
 from heliomask.core.results.ledger import Record
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.cli import main
 from heliomask.pipeline.report import update_camera_page, write_index

@@ -8,7 +8,7 @@ import numpy as np
 from heliomask.core.arrays import LIT, SHADOW, UNKNOWN, Array, Bytes, Flags
 from heliomask.core.demo.scene import Scene
 from heliomask.core.demo.scoring import degrees_off, normal_error, records_at, right_labels
-from heliomask.core.results.stored import StoredView
+from heliomask.core.results.stored_view import StoredView
 
 from .rendering import Rendering
 

@@ -8,7 +8,7 @@ from ..arrays import UNKNOWN, Bytes, Floats
 from ..frames.aligning.warp import Warp
 from ..frames.resizing import Shape
 from .ledger import Record
-from .stored import StoredView
+from .stored_view import StoredView
 
 
 def warp_of(record: Record) -> Warp:
