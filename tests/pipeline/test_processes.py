@@ -102,6 +102,7 @@ def test_the_list_of_kernels_is_up_to_date():
     assert listed == signatures.LIST.read_text(), "Put what `deploy/warm_kernels.py --list` prints there."
 
 
+@pytest.mark.slow
 def test_a_worker_imports_neither_beam_nor_the_slow_parts_of_scipy(tmp_path):
     spy = "open(f'seen-{os.getpid()}', 'w').write(' '.join(sys.modules))"
     assert start(tmp_path, 2, spy, "--stereo").wait() == 0
@@ -109,6 +110,7 @@ def test_a_worker_imports_neither_beam_nor_the_slow_parts_of_scipy(tmp_path):
     assert "heliomask.pipeline.report.camera" in seen and not seen & {"apache_beam", "scipy.spatial"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--quiet", "--direct_num_workers=2"])
 def test_a_camera_that_kills_its_process_during_its_head_start_fails_alone(tmp_path, flag):
     assert start(tmp_path, 3, "os.kill(os.getpid(), 9)", "--camera=2", "--camera=3", flag).wait() == 1
