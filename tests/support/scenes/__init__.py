@@ -15,6 +15,7 @@ from .optics import HARSH, WEBCAM, Optics, response_curves
 from .overlays import OVERLAYS
 from .rendering import RenderedFrame, Rendering, render, render_frames
 from .squares import make_scene
+from .streets import make_street
 
 __all__ = [
     "DAMAGE",
@@ -31,6 +32,7 @@ __all__ = [
     "daytime_times",
     "make_landscape",
     "make_scene",
+    "make_street",
     "render",
     "render_frames",
     "response_curves",

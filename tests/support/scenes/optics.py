@@ -46,6 +46,13 @@ class Optics:
         tone_mapping: the share of the log contrast between wide areas that the camera takes away.
         sharpening: the amount of an unsharp mask.
         blur: the lens's standard deviation, in pixels. Labels are those of each pixel's centre.
+        traffic: the mean number of cars that pass through a frame. They have true labels.
+        flare: the strength of shining dirt, ghosts and smear when the sun is ahead; 1 is a poor lens.
+        window: the strength of a room's reflection in the pane; at 1 it is plain to see.
+        rain: the share of sunless frames with drops on the lens, and lamps mirrored in the road.
+        spells: the hours for which sun or cloud lasts on average. At 0, each frame has its own weather.
+        cloud_shadows: the share of sunny frames in which a cloud shades a part of a town.
+        exposure: a factor on what auto-exposure aims at.
         night: makes the nights as bright as day, and lit by the town. Without it they are dark.
     """
 
@@ -74,6 +81,13 @@ class Optics:
     tone_mapping: float = 0.0
     sharpening: float = 0.0
     blur: float = 0.0
+    traffic: float = 0.0
+    flare: float = 0.0
+    window: float = 0.0
+    rain: float = 0.0
+    spells: float = 0.0
+    cloud_shadows: float = 0.0
+    exposure: float = 1.0
     night: LitNight | None = None
 
     def __post_init__(self) -> None:
@@ -92,6 +106,8 @@ class Optics:
             "blue_gaps",
             "grey_world",
             "tone_mapping",
+            "rain",
+            "cloud_shadows",
         ):
             if not 0 <= getattr(self, name) <= 1:
                 raise UsageError(f"{name} is a share from 0 to 1, not {getattr(self, name)}")
@@ -102,7 +118,7 @@ class Optics:
         if self.broken and not self.damage:
             raise UsageError("broken frames need at least one kind of damage")
         amounts = ("white_balance", "noise", "passers_by", "jitter", "parked", "haze", "glare", "uneven")
-        for name in (*amounts, "sharpening", "blur"):
+        for name in (*amounts, "sharpening", "blur", "traffic", "flare", "window", "spells", "exposure"):
             if not getattr(self, name) >= 0:
                 raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")
 

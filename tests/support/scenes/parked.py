@@ -1,18 +1,18 @@
 """Vans and parasols that stand on the square for days, and cast shadows there."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from heliomask.core.arrays import UNKNOWN, Bytes, Flags, Floats, Integers
-from heliomask.core.demo.cast_shadows import as_arrays
 from heliomask.core.demo.scene import OPEN_SKYLIGHT, WHITE
-from heliomask.core.demo.solids import GROUND, Solid
+from heliomask.core.demo.solids import Solid
 from heliomask.core.demo.town import LOT
 
 from .beams import beam
 from .skies import Conditions
 from .spatial import SpatialScene
+from .vehicles import cast_by
 
 VAN, PARASOL = (5.0, 2.0, 2.2), (3.2, 3.2, 0.15)  # metres
 PARASOL_HEIGHT = 2.4
@@ -58,10 +58,7 @@ class Parking:
 
     def cast(self, lit: Flags, sun: Floats, day: float) -> None:
         """Clear the pixels of `lit` that lie in their shadows."""
-        if solids := [place.solid for place, _ in self.taken(day)]:
-            caster, (corners, shapes) = self.scene.caster, as_arrays(solids)
-            owners = np.full_like(caster.owners, GROUND)  # No point of the scene lies on one of these.
-            replace(caster, owners=owners, corners=corners, shapes=shapes).cast(lit, sun)
+        cast_by([place.solid for place, _ in self.taken(day)], self.scene, lit, sun)
 
     def draw(
         self, radiance: Floats, labels: Bytes, lit: Flags, sun: Floats, weather: Conditions, day: float

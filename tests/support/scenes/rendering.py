@@ -21,12 +21,23 @@ from .atmosphere import Atmosphere
 from .damage import break_picture
 from .ground import WET_DARKENING, Ground
 from .landscape import Landscape
+from .lens import Glass, add_drops, add_wet_lamps
 from .nights import TownLights
 from .optics import Optics
 from .overlays import burn_in
 from .parked import Parking
-from .skies import Conditions, cloud_shade, draw_sky, make_conditions, make_uneven, open_gaps, veil_sun
+from .skies import (
+    Conditions,
+    cloud_edge,
+    cloud_shade,
+    draw_sky,
+    make_conditions,
+    make_uneven,
+    open_gaps,
+    veil_sun,
+)
 from .spatial import SpatialScene
+from .vehicles import Traffic
 
 PAPER = Optics()
 LAMPS = 7
@@ -47,6 +58,11 @@ class _Stream(IntEnum):
     LIGHTS = auto()
     GAIN = auto()
     ATMOSPHERE = auto()
+    GLASS = auto()
+    TRAFFIC = auto()
+    RAIN = auto()
+    SPELLS = auto()
+    CLOUD_SHADOWS = auto()
 
 
 @dataclass(frozen=True)
@@ -141,6 +157,7 @@ class _Camera:
             Parking(scene, optics.parked, self._random(0, _Stream.PARKING)) if optics.parked else None
         )
         self.lights = optics.night and TownLights(scene, optics.night, self._random(0, _Stream.LIGHTS))
+        self.glass = Glass(scene, self._random(0, _Stream.GLASS)) if optics.flare or optics.window else None
 
     def shoot(self, sun: Floats, stamp: np.datetime64 | np.integer[Any]) -> RenderedFrame:
         optics, key = self.optics, int(stamp.astype(np.int64)) % 2**64
@@ -150,17 +167,18 @@ class _Camera:
             rng.random() < optics.overcast,
             Chance.draw(optics.jitter, optics.white_balance, rng),
         )
+        day = int(stamp.astype(np.int64)) / (DAY if isinstance(stamp, np.datetime64) else 1)
+        if optics.spells:
+            overcast = self._spell(day) < optics.overcast
         gain, shift = chance.balance.copy(), chance.shift
         weather = make_conditions(sun, overcast, optics.natural_light, rng)
         weather = self._vary_clouds(weather, sun, key)
         night = optics.night if sun[2] <= 0 else None
         if night:
             weather = night.twilight(weather, sun)
-        day = int(stamp.astype(np.int64)) / (DAY if isinstance(stamp, np.datetime64) else 1)
         lit = self._light(sun, weather, rng, key, day)
         self._pass_air(sun, weather, key)
-        if optics.glare:
-            air.add_glare(self.radiance, self.scene, sun, weather, optics.glare)
+        self._pass_glass(sun, weather, key)
         if optics.blur:
             processing.blur(self.radiance, optics.blur)
         if optics.grey_world:
@@ -168,7 +186,7 @@ class _Camera:
         if optics.tone_mapping:
             processing.map_tones(self.radiance, optics.tone_mapping)
         if optics.auto_exposure:
-            gain *= self.imager.auto_exposure(self.radiance, chance)
+            gain *= optics.exposure * self.imager.auto_exposure(self.radiance, chance)
         if night:
             gain *= night.brightness ** night.share(sun)
         image = self.imager.record(self.radiance, gain, chance)
@@ -187,6 +205,26 @@ class _Camera:
 
     def _random(self, key: int, stream: _Stream) -> np.random.Generator:
         return np.random.default_rng([self.seed, key, stream])
+
+    def _spell(self, day: float) -> float:
+        """A random number from 0 to 1 that stays the same for `spells` hours on average."""
+        minute = int(day * 24 * 60) // 5 * 5
+        while (draws := self._random(minute % 2**64, _Stream.SPELLS).random(2))[
+            0
+        ] > 5 / 60 / self.optics.spells:
+            minute -= 5
+        return float(draws[1])
+
+    def _pass_glass(self, sun: Floats, weather: Conditions, key: int) -> None:
+        optics, rng = self.optics, self._random(key, _Stream.RAIN)
+        if optics.glare:
+            air.add_glare(self.radiance, self.scene, sun, weather, optics.glare)
+        if self.glass:
+            self.glass.add_flare(self.radiance, sun, weather, optics.flare)
+            self.glass.add_reflection(self.radiance, sun, weather, optics.window)
+        if not weather.direct.any() and rng.random() < optics.rain:
+            add_wet_lamps(self.radiance, self.scene, rng)
+            add_drops(self.radiance, rng)
 
     def _vary_clouds(self, weather: Conditions, sun: Floats, key: int) -> Conditions:
         optics = self.optics
@@ -230,8 +268,16 @@ class _Camera:
         if self.parking and weather.direct.any():
             lit = lit.copy()
             self.parking.cast(lit, sun, day)
+        traffic = self.optics.traffic and Traffic(
+            scene, self.optics.traffic, self._random(key, _Stream.TRAFFIC)
+        )
+        if traffic and weather.direct.any():
+            lit = lit.copy()
+            traffic.cast(lit, sun)
         self._draw_view(lit, cosine, sun, weather, rng, key, day)
         labels = lit.view(np.uint8) | self.sky
+        if traffic:
+            traffic.draw(self.radiance, labels, lit_if_empty, sun, weather)
         if self.parking:
             self.parking.draw(self.radiance, labels, lit_if_empty, sun, weather, day)
         if sun[2] <= 0 and self.lights:
@@ -253,7 +299,13 @@ class _Camera:
         key: int,
         day: float,
     ) -> None:
-        self._shade_land(lit, cosine, sun, weather, key, day)
+        clouds = self._random(key, _Stream.CLOUD_SHADOWS)
+        if clouds.random() < self.optics.cloud_shadows and lit.any():
+            through = cloud_edge(self.scene.points, lit, sun, clouds)
+            self._shade_land(lit, cosine * through, sun, weather, key, day)
+            lit &= through > 0.5
+        else:
+            self._shade_land(lit, cosine, sun, weather, key, day)
         if self.sky_rows:
             sky = draw_sky(weather, self.sky_rows, lit.shape[1], rng)
             if weather.bright_side is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from heliomask.core.arrays import Floats
+from heliomask.core.arrays import Flags, Floats
 from heliomask.core.demo.weather import CLEAR_HORIZON, GLOW, SKY_TINT, Weather, daytime_weather, sky_colours
 
 OVERHEAD = np.array([0.0, 0, 1])
@@ -93,3 +93,14 @@ def cloud_shade(shape: tuple[int, ...], strength: float, rng: np.random.Generato
     """(h, w) smooth gains about 1, for the light under thicker and thinner cloud."""
     coarse = np.exp(MOTTLING * strength * rng.standard_normal((3, 4), np.float32))
     return np.asarray(cv2.resize(coarse, shape[::-1], interpolation=cv2.INTER_CUBIC))
+
+
+def cloud_edge(points: Floats, lit: Flags, sun: Floats, rng: np.random.Generator) -> Floats:
+    """(h, w) the share of sunlight that passes a cloud, whose soft edge crosses the `lit` (h, w, 3) points."""
+    turn, phase = rng.uniform(0, 2 * np.pi, 2)
+    x, y = np.moveaxis(points[..., :2] - points[..., 2:] * sun[:2] / max(sun[2], 0.1), -1, 0)
+    along = (
+        x * np.cos(turn) + y * np.sin(turn) + 6 * np.sin((x * np.sin(turn) - y * np.cos(turn)) / 17 + phase)
+    )
+    edge = np.percentile(along[lit], rng.uniform(10, 90))
+    return np.asarray((0.5 + (along - edge) / rng.uniform(2, 20)).clip(0, 1), np.float32)
