@@ -4,12 +4,13 @@ import numpy as np
 
 from ...arrays import Bytes, Flags, Floats
 from .camera import places_of
-from .sky import CLIPPED
+from .sky import is_white
 from .trials import Trials
 
 COLUMNS, ROWS = 6, 3  # The sky is read in cells of equal area. The glow is too smooth to need more.
 CELLS = COLUMNS * ROWS
 CELL_PIXELS = (4, 128)  # The fewest that make a cell, and about the most that are read.
+CLIPPED = 250  # Grey levels of red, which a low sun clips before the sky is white.
 BLACK = 4  # Grey levels, added so that noise in the dark does not rule a logarithm.
 QUIETEST = 1e-5  # The variance of log brightness that rounding to grey levels leaves.
 STRENGTHS = np.array([0.3, 0.2], np.float32)  # The usual ones of the two terms, after a camera's tone curve.
@@ -31,9 +32,10 @@ class Glow:
         cells = np.sort(by_column.reshape(COLUMNS, -1)).reshape(CELLS, -1)
         self.sun = sun
         self.points = places_of(cells.ravel(), (height, width)).reshape(2, CELLS, -1).mean(2)
-        red = np.median(images.reshape(n, -1, 3)[:, cells, 0], 2)
-        logs = np.log(red + BLACK)
-        self.weight = ((red < CLIPPED) / _cloudiness(logs, self.points)[:, None]).ravel().astype(np.float32)
+        colours = np.median(images.reshape(n, -1, 3)[:, cells], 2)
+        logs = np.log(colours[..., 0] + BLACK)
+        usable = (colours[..., 0] < CLIPPED) & ~is_white(colours.astype(np.uint8))
+        self.weight = (usable / _cloudiness(logs, self.points)[:, None]).ravel().astype(np.float32)
         of_frames = np.kron(np.eye(n), np.vander(self.points[0], 2))
         free = np.hstack([of_frames, np.tile(np.eye(CELLS), (n, 1))]) * self.weight[:, None]
         basis, sizes, _ = np.linalg.svd(free, full_matrices=False)

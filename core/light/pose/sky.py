@@ -14,7 +14,7 @@ MISTAKEN_SKY = 0.02  # The odds that a stretch of "sky" is water or haze.
 SKYLINE_HEIGHTS = np.array([1.5, 6.0])  # The mean degrees of a skyline's lowest point: plains, and valleys.
 SKYLESS_PITCH = 4.0  # Degrees. A camera that sees no sky seldom looks further up.
 
-CLIPPED = 250  # Grey levels.
+WHITE = 245  # Grey levels. A camera's white balance may leave one channel well short of 255.
 DISC_ODDS = 0.3  # That a round white patch of sky is the sun.
 ROUND = 0.35  # The share of the sky's white that the disc must hold.
 SMALLEST_DISC = 0.005  # Picture widths in radius, and the least by which a disc may be misplaced.
@@ -60,9 +60,14 @@ class Disc:
         return np.asarray(np.log((1 + DISC_ODDS * density) / (1 + DISC_ODDS)).sum(1))
 
 
+def is_white(image: Bytes) -> Flags:
+    """Where an (h, w, 3) RGB picture is as bright as its camera can show."""
+    return np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) >= WHITE)
+
+
 def _find_disc(image: Bytes, sky: Flags) -> tuple[int, int] | None:
     """The flat index and the radius in pixels of the largest white circle in the sky."""
-    white = cv2.inRange(image, np.full(3, CLIPPED), np.full(3, 255))
+    white = is_white(image).view(np.uint8)
     area = np.count_nonzero(white[sky])
     if not area:
         return None

@@ -72,6 +72,16 @@ def test_frames_under_the_wrong_suns_give_no_sure_heading():
     assert not pose_of(town, np.random.default_rng(0).permutation(town.sun)).heading_error < 45
 
 
+@pytest.mark.parametrize("white", [(235, 255, 255), (255, 255, 225)])
+def test_the_sun_is_found_whatever_the_tint_of_a_cameras_white(white):
+    scene = make_landscape(60, 80, 1, heading=240, pitch=10)
+    sun = scene.rays[6, 10:71:12]
+    discs = np.einsum("hwc,nc->nhw", scene.rays, sun) > np.cos(np.radians(3))
+    images = np.where(discs[..., None], white, 150).astype(np.uint8)
+    found = find_pose(images, sun, np.full(len(sun), -5.0), ~scene.sky, scene.sky)
+    assert turn(found.heading, 240) < found.heading_error < 20
+
+
 def test_walls_give_a_rough_heading_where_no_shadow_does():
     town = lapse(6, 2, SIZE, replace(STEADY, overcast=1.0), sky=False)
     assert math.isnan(pose_of(town).heading)
