@@ -10,6 +10,7 @@ from heliomask.core import open_result
 from heliomask.core.light.pose.camera import UNKNOWN, Pose, places_of
 from heliomask.core.light.pose.estimate import find_pose
 from heliomask.core.light.pose.facing import Facing
+from heliomask.core.light.pose.trials import Trials
 from heliomask.pipeline.cli import main
 from support.archives import STEADY, lapse, summary
 from support.scenes import make_landscape
@@ -36,6 +37,10 @@ def walls_of(town):
 def pose_of(town, sun=None, *more):
     odds, sky = np.where(town.truth.sunny, 5.0, -5.0), town.scene.sky
     return find_pose(town.truth.images, town.sun if sun is None else sun, odds, ~sky, sky, more)
+
+
+def looking(*headings):
+    return Trials(np.c_[np.radians(headings), np.zeros((len(headings), 8))])
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -80,6 +85,12 @@ def test_the_sun_is_found_whatever_the_tint_of_a_cameras_white(white):
     images = np.where(discs[..., None], white, 150).astype(np.uint8)
     found = find_pose(images, sun, np.full(len(sun), -5.0), ~scene.sky, scene.sky)
     assert turn(found.heading, 240) < found.heading_error < 20
+
+
+def test_walls_that_no_camera_could_see_together_favour_no_heading():
+    azimuth = np.random.default_rng(0).vonmises(np.pi, 0.5, 100)
+    cue = Facing(np.array([np.sin(azimuth), np.cos(azimuth), 0 * azimuth]), np.zeros((2, 100)))
+    assert np.ptp(cue.score(looking(*range(0, 360, 30)))) < 0.5
 
 
 def test_walls_give_a_rough_heading_where_no_shadow_does():
