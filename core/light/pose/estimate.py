@@ -35,6 +35,7 @@ def find_pose(
     """Where the camera looks, with NaN for what the frames cannot tell. The same input gives the same pose.
 
     `heading_error` grows to 180 as the heading becomes a guess, when chance cannot be ruled out.
+    Pictures that are better explained with left and right swapped get no heading.
 
     Args:
         images: (n, h, w, 3) RGB, aligned.
@@ -51,7 +52,14 @@ def find_pose(
     if min(ground.shape) < SMALLEST or not len(images):
         return UNKNOWN
     still, sunlit = _cues(images, sun.astype(np.float32), odds, ground, sky)
-    return _summary(*sample(still, [*sunlit, *more]))
+    sunlit += more
+    unknowns, evidence = sample(still, sunlit)
+    # In a mirror the sun crosses the sky the wrong way, and some wrong heading explains a part of that.
+    if evidence > LEAST_EVIDENCE:
+        in_mirror, mirror_evidence = sample(still, sunlit, hand=-1)
+        if mirror_evidence > evidence + LEAST_EVIDENCE:
+            return _summary(in_mirror, evidence=0)  # No heading gives mirrored pixels their lines of sight.
+    return _summary(unknowns, evidence)
 
 
 def _cues(images: Bytes, sun: Floats, odds: Floats, ground: Flags, sky: Flags) -> tuple[list[Cue], list[Cue]]:

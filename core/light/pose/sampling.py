@@ -26,17 +26,18 @@ def wrapped(angle: Floats) -> Floats:
     return np.asarray((angle + np.pi) % (2 * np.pi) - np.pi)
 
 
-def sample(still: Sequence[Cue], sunlit: Sequence[Cue]) -> tuple[Floats, float]:
+def sample(still: Sequence[Cue], sunlit: Sequence[Cue], hand: int = 1) -> tuple[Floats, float]:
     """Rows of unknowns for `Trials`, and the log of the odds that the `sunlit` cues give against chance.
 
     The `still` cues do not depend on the heading, and narrow the other angles before it is searched.
+    `hand` is as in `Trials`.
     """
     rng = np.random.default_rng(0)
     unknowns = np.c_[np.zeros(FIRST), USUAL + SCALE * rng.standard_t(FREEDOM, (FIRST, len(PRIORS)))]
-    unknowns, _ = _temper([], still, unknowns[np.isfinite(_prior(unknowns))], rng)
+    unknowns, _ = _temper([], still, unknowns[np.isfinite(_prior(unknowns))], hand, rng)
     unknowns = np.resize(unknowns, (FIRST, unknowns.shape[1]))
     unknowns[:, 0] = np.linspace(0, 2 * np.pi, FIRST, endpoint=False)
-    return _temper(still, sunlit, unknowns, rng)
+    return _temper(still, sunlit, unknowns, hand, rng)
 
 
 def _prior(unknowns: Floats) -> Floats:
@@ -45,12 +46,12 @@ def _prior(unknowns: Floats) -> Floats:
 
 
 def _temper(
-    given: Sequence[Cue], cues: Sequence[Cue], unknowns: Floats, rng: np.random.Generator
+    given: Sequence[Cue], cues: Sequence[Cue], unknowns: Floats, hand: int, rng: np.random.Generator
 ) -> tuple[Floats, float]:
     """Raise the likelihood of `cues` from a power of 0 to 1, over a sample that already heeds `given`."""
 
     def score(rows: Floats) -> Floats:
-        trials, both = Trials(rows), np.array([_prior(rows), np.zeros(len(rows))])
+        trials, both = Trials(rows, hand), np.array([_prior(rows), np.zeros(len(rows))])
         for total, some in zip(both, (given, cues), strict=True):
             total += sum(cue.score(trials) for cue in some)
         return both

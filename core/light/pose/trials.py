@@ -38,6 +38,7 @@ class Trials:
     Points in the picture are (2, p), down and right of its middle in picture widths, as `places_of` gives.
 
     Attributes:
+        hand: 1, or -1 if the pictures are mirrored. Right is then the picture's, in `roll` and `rise` too.
         heading, pitch, roll: (m,) in radians.
         focal: (m,) in picture widths.
         rise: (m, 2) the ground's slope to the camera's right and ahead of it.
@@ -45,19 +46,20 @@ class Trials:
         projection: (m, 3, 3) takes a direction to its vanishing point, in homogeneous coordinates.
     """
 
-    def __init__(self, unknowns: Floats) -> None:
+    def __init__(self, unknowns: Floats, hand: int = 1) -> None:
         """From (m, 9): the heading, and then `PRIORS` in their order."""
-        self.unknowns = unknowns.astype(np.float32)
+        self.unknowns, self.hand = unknowns.astype(np.float32), hand
         self.heading, self.pitch, self.roll = self.unknowns[:, :3].T
         self.focal, self.rise = np.exp(self.unknowns[:, 3]), self.unknowns[:, 4:6]
-        self.axes = rotation(self.heading, self.pitch, self.roll)[:, [1, 0, 2]]
+        self.axes = rotation(self.heading, self.pitch, hand * self.roll)[:, [1, 0, 2]]
+        self.axes[:, 1] *= hand
         self.projection = self.axes.copy()
         self.projection[:, :2] *= self.focal[:, None, None]
 
     def as_glow_sees(self) -> "Trials":
         unknowns = self.unknowns.copy()
         unknowns[:, [0, 1, 3]] += unknowns[:, 6:]
-        return Trials(unknowns)
+        return Trials(unknowns, self.hand)
 
     def rays(self, points: Floats) -> Floats:
         """(m, 3, p) the points' unit lines of sight, East-North-Up."""
@@ -74,7 +76,7 @@ class Trials:
         """(m, 6) the vanishing points of the ground's lines to the east and to the north, side by side."""
         east, north, up = np.moveaxis(self.projection, 2, 0)
         sin, cos = np.sin(self.heading)[:, None], np.cos(self.heading)[:, None]
-        right, ahead = self.rise[:, :1], self.rise[:, 1:]
+        right, ahead = self.hand * self.rise[:, :1], self.rise[:, 1:]
         return np.hstack([east + (right * cos + ahead * sin) * up, north + (ahead * cos - right * sin) * up])
 
 

@@ -13,7 +13,8 @@ from heliomask.core.light.pose.facing import Facing
 from heliomask.core.light.pose.trials import Trials
 from heliomask.pipeline.cli import main
 from support.archives import STEADY, lapse, summary
-from support.scenes import make_landscape
+from support.scenes import WEBCAM, make_landscape, render
+from support.sequences import sun_path
 
 SIZE = 150, 200
 
@@ -75,6 +76,14 @@ def test_a_towns_pose_is_found_within_its_stated_error(seed, sky):
 def test_frames_under_the_wrong_suns_give_no_sure_heading():
     town = lapse(30, 1, SIZE, sky=True, thin=True)
     assert not pose_of(town, np.random.default_rng(0).permutation(town.sun)).heading_error < 45
+
+
+def test_mirrored_pictures_give_no_heading():
+    scene, sun = make_landscape(72, 96, 1, heading=230, pitch=5), sun_path(32)
+    images, odds = render(scene, sun, replace(WEBCAM, overcast=0.0)).images, np.full(len(sun), 5.0)
+    assert turn(find_pose(images, sun, odds, ~scene.sky, scene.sky).heading, 230) < 10
+    images, sky = images[:, :, ::-1].copy(), scene.sky[:, ::-1].copy()
+    assert math.isnan(find_pose(images, sun, odds, ~sky, sky).heading)
 
 
 @pytest.mark.parametrize("white", [(235, 255, 255), (255, 255, 225)])
