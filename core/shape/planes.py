@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Flags, Floats
 from ..frames.resizing import Shape
+from ..frames.selection import path_breadth
+from ..light.air import Rays
+from ..light.geometry import AWAY
 from ..light.measure.votes import UNSEEN
 from ..sampling import evenly
 from . import kernels
@@ -18,6 +21,7 @@ from .pooling import pooled, scatter
 f32 = np.float32
 
 FEWEST_LIT_FRAMES = 3  # A normal and an albedo are three unknowns.
+NARROW_PATH = 8.0  # Degrees of `path_breadth`; a year has 13. Under it, a slope can pass for its opposite.
 PRIOR = Prior(frames=15, spread=0.15, geometry=8)
 """So wide and weak that it moves a normal only in a direction which the frames leave open."""
 # A normal's variance about the truth, in radians²: shares of its own and of its neighbours' scatter about it,
@@ -50,6 +54,7 @@ def solve_planes(
     """The four planes of a tile of this `shape`, from a start at a matt fit's (3, p) normals.
 
     Albedo and skylight are those under `lighting.usual`. Where the sun came too seldom, there is only albedo.
+    So it is where only the heading could settle a normal, and the view has none.
     """
     used, trust = np.flatnonzero(lighting.trust), np.zeros_like(lighting.trust)
     some = used[evenly(len(used), effort.frames)]
@@ -66,6 +71,8 @@ def solve_planes(
     smooth, variance = pooled(pixel.normal, sharpness, determined.reshape(shape), effort.strides)
     variance = BY_OWN * variance + BY_SCATTER * scatter(pixel.normal, smooth, determined.reshape(shape))
     pixel = pixel.facing(smooth)
+    if determined.any() and path_breadth(seen.sun[lighting.trust * lighting.direct > 0]) < NARROW_PATH:
+        determined &= ~_needs_heading(smooth, seen.rays)
     usual = lighting.usual()
     chance = -np.expm1(-(TOLERANCE**2) / (variance + COMMON_VARIANCE))  # By Rayleigh's distribution.
     planes = {
@@ -77,6 +84,12 @@ def solve_planes(
     return {
         name: plane.astype(f32, order="C").reshape(*shape, *plane.shape[1:]) for name, plane in planes.items()
     }
+
+
+def _needs_heading(normal: Floats, rays: Rays) -> Flags:
+    """(p,) where `rays` have no heading, and under some heading the (3, p) normal would face away."""
+    most_away = normal[2] * rays.up + np.hypot(normal[0], normal[1]) * np.sqrt(1 - rays.up**2)
+    return np.asarray((rays.east == 0) & (rays.north == 0) & (most_away > AWAY))
 
 
 def _colours(seen: Observed, lighting: Lighting, pixel: Pixel) -> Floats:

@@ -7,6 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from heliomask.core import estimate_shadows, open_result
+from heliomask.core.light.fit import calibrate
+from heliomask.core.light.pose.camera import UNKNOWN
 from heliomask.core.shadows import helio
 from heliomask.core.shadows.estimate import fit_stack
 from support.archives import STEADY, lapse, update
@@ -62,6 +64,19 @@ def test_priors_close_what_three_weeks_at_midsummer_leave_open(tmp_path):
         found.append(errors(open_result(out, 1)["normal"].values, town.scene))
     level, upright, sloping = np.median(found, 0)
     assert max(level, upright) < 5 and sloping < 10
+
+
+@pytest.mark.parametrize(("days", "has_walls"), [(30, False), (365, True)])
+def test_without_a_heading_a_narrow_sun_path_gives_only_normals_that_any_camera_could_see(
+    monkeypatch, days, has_walls
+):
+    monkeypatch.setattr(calibrate, "find_pose", lambda *_, **__: UNKNOWN._replace(pitch=-20.0))
+    town = lapse(30, 1, (48, 64), CLEAR, days, sky=False)
+    planes = fit_stack(stack_of(town.truth.images, town.sun), helio).planes
+    normal, known = planes["normal"], np.isfinite(planes["normal_confidence"])
+    assert (np.isfinite(normal[..., 0]) == known).all() and np.isfinite(planes["albedo"]).all()
+    assert (normal[known, 2] < 0.5).any() == has_walls
+    assert known[kinds(town.scene)[0]].mean() > 0.5
 
 
 def test_albedo_is_free_of_shadows_and_of_the_skys_colour():
