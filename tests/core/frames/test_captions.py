@@ -77,3 +77,41 @@ def test_sky_is_found_below_a_bar():
     town = lapse(seed=1)
     images = np.pad(town.truth.images, ((0, 0), (20, 0), (0, 0), (0, 0)))
     assert np.mean(find_sky(images, find_captions(images))[20:] == town.scene.sky) > 0.98
+
+
+@pytest.mark.parametrize("kind", ["text", "logo"])
+def test_finds_an_overlay_in_mid_picture(kind):
+    town = lapse()
+    images, shift = town.truth.images, {"text": (35, -32), "logo": (25, 45)}[kind]
+    images = np.roll(images, shift, (1, 2))
+    touched = [burn_in(image, (kind,), str(time)) for image, time in zip(images, town.times, strict=True)]
+    back = np.negative(shift)
+    assert_covers(
+        find_captions(np.roll(images, back, (1, 2))), np.roll(np.any(touched, 0), back, (0, 1)), 0.9
+    )
+
+
+@pytest.mark.parametrize("sun", ["steady", "clouded"])
+@pytest.mark.parametrize("seed", range(2))
+def test_far_land_under_changing_haze_is_no_watermark(seed, sun):
+    images, rng = lapse(seed=seed).truth.images.astype(float), np.random.default_rng(seed)
+    far = cv2.resize(rng.uniform(20, 160, (12, 64)), (128, 24), interpolation=cv2.INTER_NEAREST)
+    veil, light = rng.uniform(0, 0.5, (len(images), 1, 1)), 1
+    if sun == "clouded":
+        light = np.where(rng.random(veil.shape) < 0.3, 0.75, 1)
+    else:  # One facade is bold enough for a watermark, among fainter ones.
+        facade, far = far[6:18, 20:60], np.tile(np.where(np.arange(128) % 6 < 3, 40.0, 66.0), (24, 1))
+        far[6:18, 20:60] = facade
+    images[:, :24] = (light * far * (1 - veil) + 255 * veil + rng.normal(0, 2, images[:, :24, :, 0].shape))[
+        ..., None
+    ]
+    assert not find_captions(images.clip(0, 255).astype(np.uint8)).any()
+
+
+def test_a_dark_column_at_the_side_does_not_draw_a_caption_out():
+    town = lapse()
+    images = town.truth.images.copy()
+    sky = 220 + np.random.default_rng(0).normal(0, 6, (len(images), 1, 1, 1))
+    images[:, :20] = sky * np.where(np.arange(128) == 0, 0.45, 1)[:, None]
+    touched = [burn_in(image, ("bar",), str(time)) for image, time in zip(images, town.times, strict=True)]
+    assert_covers(find_captions(images), np.any(touched, 0))
