@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from ...arrays import Flags, Floats
-from ..texture import MATCHING_ROWS, across_rows
+from ..texture import MATCHING_ROWS, across_rows, correlation
 
 CELLS, SMALLEST_CELL = 1200, 4  # In a picture, and in pixels. Detail is compared over three cells each way.
 USUAL = 75  # The percentile of the cells that stands for a picture's clear part.
@@ -41,6 +41,7 @@ class Gap:
     Attributes:
         core, whole: (h, w) where that is sure, and all that may belong to it.
         hides_edges, is_blank: whether the view has strong edges there, and the frame no sharp ones.
+        trace: the correlation of what detail the frame has there with the view's, however faint it is.
         is_displaced: whether the frame shows another part of the view there, as a torn picture does.
     """
 
@@ -48,6 +49,7 @@ class Gap:
     whole: Flags
     hides_edges: bool
     is_blank: bool
+    trace: float = 0.0
     is_displaced: bool = False
 
 
@@ -98,7 +100,8 @@ class GapFinder:
         hull = np.zeros(cells.shape, np.uint8)
         cv2.fillConvexPoly(hull, cv2.convexHull(np.argwhere(cells)[:, ::-1].astype(np.int32)), (1,))
         whole = cv2.dilate(hull, np.ones((2 * MARGIN + 1,) * 2, np.uint8))
-        return Gap(core, self._pixels(whole > 0), bool(hides_edges), bool(is_blank))
+        trace = correlation(detail[inner], self._reference[inner])
+        return Gap(core, self._pixels(whole > 0), bool(hides_edges), bool(is_blank), trace)
 
     def _displaced(self, is_lost: Flags, detail: Floats, seen: Flags) -> Iterator[Gap]:
         """The runs of lost rows of cells that show another part of the view."""

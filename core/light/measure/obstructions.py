@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats
-from ...frames.resizing import resized, resized_mask, shape_of
+from ...frames.resizing import resized, resized_mask, shape_of, to_grey
+from ...frames.unfit.lasting_covers import DARK, distance_from, is_crushed
 from ...frames.unfit.lost_detail import Gap
 from ..sunny.relief import FAR
 from .meter import Meter
@@ -15,6 +16,11 @@ from .meter import Meter
 # Where only far and faint detail is lost, fog is the likelier cause, and it takes more.
 UNEXPLAINED, PLAINLY_UNEXPLAINED = 0.2, 0.4
 CLIPPED = 24  # Levels from black or white within which light alone may leave no edge.
+# The correlations with the view's detail that a cover has. Deep shade keeps more, and backlight reverses it.
+NO_TRACE = (-0.2, 0.1)
+DIM = 48  # The lightest level of a dark cover. Snow in the shade is as plain, but lighter.
+EVEN = 0.2  # The share by which a dark cover's level varies from place to place.
+RIM = 0.045  # Of the width: how far beyond that even part a cover usually dims the scene.
 NEARLY_ALL = 0.8
 COMPARED = 2000  # Pixels by which frames are found alike.
 
@@ -27,6 +33,10 @@ def obstructed(
     if not gaps:
         return hidden
     grid, rest = meter.grid, seen & ~np.any([gap.whole for gap in gaps], 0)
+    grey, land = to_grey(thumbnail), rest & resized_mask(grid.ground, shape_of(seen))
+    for gap in gaps:
+        if _is_dark_cover(gap, grey, land):
+            hidden |= gap.whole | _as_dark(gap.core, grey)
     errors = meter.errors(thumbnail, time, sun, rest)
     cells = np.ix_(grid.rows, grid.columns)
     for gap in gaps:
@@ -47,6 +57,27 @@ def obstructed(
             # A drop keeps the light and blurs the edges, as only haze and clipping do otherwise.
             hidden |= gap.whole & (CLIPPED < np.median(thumbnail[gap.core]) < 255 - CLIPPED)
     return hidden
+
+
+def _is_dark_cover(gap: Gap, grey: Bytes, rest: Flags) -> bool:
+    """Whether a gap is as dark as shade, but lacks the faint pattern that shade would leave."""
+    if gap.is_displaced or not NO_TRACE[0] < gap.trace < NO_TRACE[1] or not rest.any():
+        return False
+    low, level, high = np.percentile(grey[gap.core], [25, 50, 75])
+    is_dark, is_even = (
+        level < min(DARK * np.percentile(grey[rest], 90), DIM),
+        high - low <= 2 * max(EVEN * level, 1),
+    )
+    return bool(is_dark and is_even and not is_crushed(grey[gap.core], grey[rest]))
+
+
+def _as_dark(core: Flags, grey: Bytes) -> Flags:
+    """A dark cover with its rim, as far as it goes on over plain ground, where no detail can be missed."""
+    level, rim = np.median(grey[core]), round(RIM * grey.shape[1])
+    alike = np.abs(cv2.blur(grey.astype(np.float32), (3, 3)) - level) <= max(EVEN * level, 1)
+    broad = cv2.morphologyEx(alike.view(np.uint8), cv2.MORPH_OPEN, np.ones((rim | 1, rim | 1), np.uint8))
+    _, parts = cv2.connectedComponents(broad | core.view(np.uint8), connectivity=4)
+    return np.asarray(distance_from(np.isin(parts, parts[core])) <= rim)
 
 
 def readable(shown: Flags) -> Flags:
