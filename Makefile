@@ -9,7 +9,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # These need no kernels, so they run while those are compiled.
 PLAIN_TESTS := tests/core/archives tests/core/storage tests/deploy
 
-.PHONY: install develop kernels demo test test-plain test-slow test-cluster test-package lint bench accuracy held-out
+.PHONY: install develop kernels demo test test-plain test-slow test-cluster test-package lint bench accuracy held-out train scorecard
 
 install: .venv/installed
 develop: .venv/developing
@@ -63,8 +63,15 @@ bench: develop
 	$(if $(ONLY),,$(BIN)/python benchmarks/latency.py)
 	$(if $(ONLY),,$(BIN)/python benchmarks/buckets.py)
 
-held-out: develop
-	$(BIN)/python benchmarks/held_out.py --data $(DATA)
+train: kernels
+	$(BIN)/python training/train.py $(if $(DATA),--data $(DATA)) $(if $(SEED),--seed $(SEED))
+
+scorecard: kernels
+	cd tests && ../$(BIN)/python -m support.scorecard
+
+held-out: kernels
+	mkdir -p .cache
+	$(BIN)/python training/train.py --data $(DATA) --left-out --to .cache/heads.npz
 
 accuracy: develop
 	$(BIN)/python benchmarks/cameras.py $(if $(DATA),--data $(DATA)) $(ONLY)

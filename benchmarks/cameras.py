@@ -1,6 +1,6 @@
 """Whole runs with default settings on cameras with ground truth, as Markdown tables.
 
-All parts but `untouched` need --data: a folder that has webcams/, street/, town/ and valley/, with
+All parts but `untouched` need --data: a folder that has webcams/, days/, street/, town/ and valley/, with
 a score.py beside it.
 """
 
@@ -31,12 +31,12 @@ from heliomask.core.light.model import Sensor
 from heliomask.core.results.stored_view import StoredView
 from heliomask.core.sun import directions_at
 from support import scenes
-from support.scenes.scoring import degrees_off, score
+from support.scenes.scoring import constant_score, degrees_off, score
 
-REAL, RENDERED = "webcams", ("street", "town", "valley")
+REAL, DAYS, RENDERED = "webcams", "days", ("street", "town", "valley")
 FEW = 40  # daytime frames: a small archive, which the method must still serve
 GRADES = 4
-KINDS = ("", "near", "far", "water", "low", "sure_wrong")
+KINDS = ("", "near", "far", "water", "low", "foliage", "glare", "sure_wrong")
 ANGLES = ("heading", "pitch", "roll", "fov")
 NORMAL_CHANCES = np.linspace(0, 1, 6)
 SLOPES = (0.05, 0.99)  # the upward parts of normals that are neither upright nor level
@@ -119,23 +119,14 @@ def print_scores(title: str, cameras: list[str], columns: dict[str, tuple[Scores
 
 
 def real(bench: Bench) -> None:
-    cameras = [camera.id for camera in bench.cameras(REAL)]
-    if not cameras:
-        return
-    ours, paper = (bench.scores(bench.whole(REAL, method), REAL) for method in (None, "em"))
-    columns = {
-        "Sunny calls, %": (ours, "sunny_calls"),
-        "Calls with em, %": (paper, "sunny_calls"),
-        "Points, %": (ours, "points"),
-        "Points with em, %": (paper, "points"),
-        "Sky, %": (ours, "sky_accuracy"),
-    }
-    print_scores("Real cameras", cameras + ["all"] * ("all" in ours), columns)
-    boxes = {f"{kind or 'All'}, %": (ours, f"regions_{kind}".rstrip("_")) for kind in KINDS}
-    boxes |= {"All with em, %": (paper, "regions"), "Facing away, %": (ours, "facing_away")}
-    print_scores("Boxes on real cameras", cameras + ["all"] * ("all" in ours), boxes)
-    paper_boxes = {f"{kind}, %": (paper, f"regions_{kind}") for kind in KINDS[1:-1]}
-    print_scores("Boxes with em", ["all"], paper_boxes)
+    for kind, method in product(filter(bench.cameras, (DAYS, REAL)), (None, "helio", "em")):
+        found = bench.scores(bench.whole(kind, method), kind)
+        columns = {f"{box or 'Boxes'}, %": (found, f"regions_{box}".rstrip("_")) for box in KINDS}
+        columns |= {
+            f"{key}, %": (found, key) for key in ("sunny_calls", "points", "sky_accuracy", "facing_away")
+        }
+        cameras = [camera.id for camera in bench.cameras(kind)] + ["all"] * ("all" in found)
+        print_scores(f"{kind}, by {method or 'the default method'}", cameras, columns)
 
 
 def poses(bench: Bench) -> None:
@@ -150,14 +141,14 @@ def poses(bench: Bench) -> None:
 
 def rendered(bench: Bench) -> None:
     for kind in filter(bench.cameras, RENDERED):
-        outs = bench.whole(kind), bench.whole(kind, "em"), bench.stereo_from_hs(kind)
-        ours, paper, from_hs = (bench.scores(out, kind) for out in outs)
+        outs = bench.whole(kind), bench.whole(kind, "helio"), bench.stereo_from_hs(kind)
+        ours, helio, from_hs = (bench.scores(out, kind) for out in outs)
         columns = {
             "Labels, %": (ours, "accuracy"),
-            "Labels with em, %": (paper, "accuracy"),
+            "Labels with helio, %": (helio, "accuracy"),
             "Sunny calls, %": (ours, "sunny_calls"),
             "Thin shadows, %": (ours, "thin_shadows"),
-            "Thin with em, %": (paper, "thin_shadows"),
+            "Thin with helio, %": (helio, "thin_shadows"),
             "Far sun, %": (ours, "far_sun"),
             "Far shadow, %": (ours, "far_shadow"),
             "Water, %": (ours, "water"),
@@ -417,9 +408,12 @@ def untouched(bench: Bench) -> None:
             scenes.write_camera(archive, name, times, truth.images)
             scenes.write_table(archive, {name: PLACE})
             found = score(StoredView.open(bench.run(name, Path(archive)), name), scene, truth, times)
-        shares = 1 - truth.sunny.mean(), found.accuracy, found.sunny_calls, found.thin_shadows
+        constant = constant_score(scene, truth)
+        shares = 1 - truth.sunny.mean(), found.accuracy, constant.accuracy
+        shares += found.sunny_calls, constant.sunny_calls, found.thin_shadows
         rows.append([name, *(percent(share, 1) for share in shares), f"{found.normal_degrees:.1f}"])
-    header = ["Scene", "Sunless frames, %", "Labels, %", "Sunny calls, %", "Thin shadows, %", "Normals, °"]
+    header = ["Scene", "Sunless frames, %", "Labels, %", "Constant, %", "Sunny calls, %", "Constant, %"]
+    header += ["Thin shadows, %", "Normals, °"]
     print_table("Rendered scenes with every hardship", header, rows)
 
 

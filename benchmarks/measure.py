@@ -16,9 +16,12 @@ HELIOMASK = [sys.executable, "-m", "heliomask.pipeline"]
 
 @dataclass(frozen=True)
 class Cost:
+    """`largest_bytes` is the peak of any one process, shared pages included."""
+
     wall: float
     cpu: float
     peak_bytes: int
+    largest_bytes: int
 
 
 def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,), *, memory: bool = False) -> Cost:
@@ -39,7 +42,7 @@ def measure(command: Sequence[str | Path], statuses: Sequence[int] = (0,), *, me
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in statuses:
         raise subprocess.CalledProcessError(process.returncode, command)
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak)
+    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak, 1024 * usage.ru_maxrss)
 
 
 def _resident_bytes(process: psutil.Process) -> int:

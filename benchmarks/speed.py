@@ -32,7 +32,11 @@ REPEATS = 3
 
 
 def run(archive: Path, out: Path, *flags: str, again: bool = False, memory: bool = False) -> Cost:
-    """One run, into an empty `out` unless it is to run `again`."""
+    """One run, into an empty `out` unless it is to run `again`. It has helio, unless `flags` name a method.
+
+    The network's cost would hide all others, so only `network` measures it.
+    """
+    flags = ("--method", "helio", *flags)
     if not again:
         shutil.rmtree(out, ignore_errors=True)
     return measure([*HELIOMASK, "run", archive, out, "--quiet", *flags], statuses=(0, 1), memory=memory)
@@ -105,6 +109,27 @@ def throughput(folder: Path) -> None:
             "GB",
         ),
         ratio("Size of the result / of the archive", size / 1e6, folder_bytes(archive) / 1e6, "MB"),
+    )
+
+
+def network(folder: Path) -> None:
+    small, large, out = rendered(100, 480, 640), rendered(3000, 480, 640), folder / "out"
+    helio = ("--workers", "2")
+    one, two = (("--workers", count, "--method", "learned") for count in "12")
+    few = np.median([[run(small, out, *flags).cpu for flags in (two, helio)] for _ in range(REPEATS)], 0)
+    # These are long enough to even out the drift by themselves.
+    before, both, after, alone = (run(large, out, *flags) for flags in (helio, two, helio, one))
+    ratios(
+        "The default method at 640×480",
+        ratio("CPU on 100 frames / that of helio", *few, "s"),
+        ratio("CPU on 3,000 frames / that of helio", both.cpu, (before.cpu + after.cpu) / 2, "s"),
+        ratio("Time on 3,000 with one worker / with two", alone.wall, both.wall, "s"),
+        ratio(
+            "Peak memory of the largest process / that of helio",
+            both.largest_bytes / 1e9,
+            after.largest_bytes / 1e9,
+            "GB",
+        ),
     )
 
 
@@ -261,7 +286,18 @@ def fleet(folder: Path) -> None:
 
 BENCHMARKS = {
     f.__name__: f
-    for f in (throughput, large_frames, many_cameras, compiling, kernel, small_job, stereo, night, fleet)
+    for f in (
+        network,
+        throughput,
+        large_frames,
+        many_cameras,
+        compiling,
+        kernel,
+        small_job,
+        stereo,
+        night,
+        fleet,
+    )
 }
 
 

@@ -9,7 +9,8 @@ from datetime import datetime
 from . import storage
 from .errors import UsageError
 
-METHODS = ("helio", "em", "ftlv", "hs")
+LEARNED, HELIO = "learned", "helio"
+METHODS = (LEARNED, HELIO, "em", "ftlv", "hs")
 STEREO_STARTS = ("result", "hs")
 SMALLEST_SIZE = 32
 
@@ -25,7 +26,8 @@ class Settings:
     """How to process cameras. The defaults suit any archive.
 
     Attributes:
-        method: "helio", the paper's "em", or its baselines "ftlv" and "hs".
+        method: "learned", "helio", the paper's "em", or its baselines "ftlv" and "hs". With None, as with no
+            settings at all, a stored result keeps its method and a new one gets "learned".
         since, until: take only frames with since <= time < until. Both need a time zone.
         max_size: scale frames down so that neither side exceeds this many pixels.
         time_pattern: how names give the time, in strptime's notation, if they follow no known form.
@@ -34,9 +36,10 @@ class Settings:
         force: let a refit or stereo replace a result that rests on frames which have left the archive.
         stereo_init: start stereo from the stored "result", or from "hs" masks for comparison.
         tile_pixels: the size of a unit of fitting work. It does not change the results.
+        model: the folder of the network's file, if that is not to come from Hugging Face's cache.
     """
 
-    method: str = METHODS[0]
+    method: str | None = HELIO
     since: datetime | None = None
     until: datetime | None = None
     max_size: int | None = None
@@ -46,12 +49,15 @@ class Settings:
     tile_pixels: int = 1 << 15
     include: Sequence[str] = ()
     force: bool = False
+    model: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(
             self, "include", (self.include,) if isinstance(self.include, str) else tuple(self.include or ())
         )
-        check_choice("method", self.method, METHODS)
+        object.__setattr__(self, "model", self.model and storage.absolute(self.model))
+        if self.method is not None:
+            check_choice("method", self.method, METHODS)
         check_choice("stereo start", self.stereo_init, STEREO_STARTS)
         for name, moment in ("since", self.since), ("until", self.until):
             if moment is not None and (not isinstance(moment, datetime) or moment.utcoffset() is None):
@@ -79,7 +85,8 @@ class Run:
     """One pass over an archive. Its `id` tells the results that it has changed.
 
     With a `cause`, it fits its cameras again for that reason. It `is_guarded` where a worker that
-    dies is replaced, and its work tried again.
+    dies is replaced, and its work tried again. With `no_weights`, which says why the network cannot be had,
+    new results are made without it.
     """
 
     archive: str
@@ -88,6 +95,7 @@ class Run:
     id: str = field(default_factory=lambda: secrets.token_hex(4))
     cause: str | None = None
     is_guarded: bool = False
+    no_weights: str | None = None
 
     @classmethod
     def start(
@@ -102,8 +110,14 @@ class Run:
             raise UsageError(f"{out} is inside the archive, which is never written to: choose another folder")
         if f"{outer}/".startswith(f"{inner.rstrip('/')}/cameras/"):
             raise UsageError(f"the results in {out}/cameras would land in the archive: choose another folder")
-        return cls(archive, out, settings or Settings())
+        return cls(archive, out, settings or Settings(method=None))
+
+    def method_for(self, stored: str | None) -> str:
+        """That of a camera whose result, if it has one, was made by the `stored` method."""
+        return self.settings.method or stored or (HELIO if self.no_weights else LEARNED)
 
     def anew(self) -> "Run":
         """A further pass with the same archive, output and settings, under a new id."""
-        return Run(self.archive, self.out, self.settings, is_guarded=self.is_guarded)
+        return Run(
+            self.archive, self.out, self.settings, is_guarded=self.is_guarded, no_weights=self.no_weights
+        )

@@ -19,9 +19,11 @@ ARG BEAM_VERSION
 # numba's cache is keyed by CPU type, so the type is named: otherwise a worker whose CPU differs from the
 # builder's would compile everything again. x86-64-v3 needs AVX2.
 # The workers fill the cores already, and idle BLAS threads would spin beside them.
+# Warming the kernels also downloads the network's weights, into HF_HOME, where every worker finds them.
 ENV NUMBA_CPU_NAME=x86-64-v3 \
     NUMBA_CPU_FEATURES="" \
     NUMBA_CACHE_DIR=/var/cache/heliomask \
+    HF_HOME=/var/cache/heliomask/huggingface \
     OPENBLAS_NUM_THREADS=1
 WORKDIR /opt/heliomask
 COPY . .
@@ -32,7 +34,7 @@ RUN pip install --no-cache-dir --constraint constraints.txt "apache-beam[gcp]==$
     && useradd --uid 9999 --create-home heliomask \
     && chown -R heliomask "${NUMBA_CACHE_DIR}"
 # In a layer of its own, so that it sees the files as a worker will.
-RUN python deploy/warm_kernels.py --check
+RUN HF_HUB_OFFLINE=1 python deploy/warm_kernels.py --check
 
 FROM base AS flink-installer
 # hadolint ignore=DL3008

@@ -20,7 +20,7 @@ from heliomask.pipeline.cli import main
 from support.archives import lapse, masks, update
 
 FIXTURES = Path(__file__).parent / "fixtures"
-METHODS = {"format-1": "helio", "format-2": "em", "format-3": "helio"}
+METHODS = {"format-1": "helio", "format-2": "em", "format-3": "helio", "format-4": "learned"}
 
 
 @pytest.fixture(params=METHODS)
@@ -45,9 +45,10 @@ def test_takes_new_frames_and_keeps_its_own(fixture, tmp_path):
         shutil.copytree(fixture, tmp_path / "out"),
         lapse(2, size=(54, 72), start="2014-06-01", days=9),
     )
-    assert update(later.write(tmp_path / "archive"), out, method=METHODS[fixture.name])["1"].status == "done"
+    assert update(later.write(tmp_path / "archive"), out, method=None)["1"].status == "done"
+    assert open_result(out, 1)["method"][-1] == METHODS[fixture.name]
     np.testing.assert_array_equal(masks(out)[:-2], masks(fixture))
-    least = 0.85 if METHODS[fixture.name] == "helio" else 0.7
+    least = 0.7 if METHODS[fixture.name] == "em" else 0.85
     assert np.mean((masks(out)[-2:] == later.truth.lit)[later.truth.lit != 255]) > least
 
 

@@ -8,7 +8,7 @@ import pytest
 from heliomask import core, transforms
 from heliomask.pipeline.cli import make_parser
 
-SOLVING = "--method --max-size"
+SOLVING = "--method --model --max-size"
 SOURCE = "--cameras --camera --lat --lon --timezone --time-pattern --include --since --until"
 COMMANDS = {
     "run": f"archive out {SOURCE} {SOLVING} --stereo --stereo-init "
@@ -24,7 +24,7 @@ COMMANDS = {
     "exposure": "out dest --camera --view --point --region --at --timezone",
 }
 CHOICES = {
-    ("run", "--method"): "helio em ftlv hs",
+    ("run", "--method"): "learned helio em ftlv hs",
     ("stereo", "--init"): "result hs",
     ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr camera gdal",
 }
@@ -36,7 +36,7 @@ SIGNATURES = {
     "predict_mask": "(result, time)",
     "sun_exposure": "(result)",
     "Settings": "(*, method='helio', since=None, until=None, max_size=None, time_pattern=None, refit=False, "
-    "stereo_init='result', include=(), force=False)",
+    "stereo_init='result', include=(), force=False, model=None)",
     "FindCameras": f"(archive, table=None, *, {PLACE})",
     "EstimateShadows": "(archive, out, settings=None)",
     "RunStereo": "(archive, out, settings=None)",

@@ -16,6 +16,7 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
 from ..core import storage
 from ..core.settings import Run, Settings
+from ..core.stages.method_choice import with_network
 from ..core.watching.notifications import acknowledge
 from ..core.watching.rounds import Agenda, Call, plan_round
 from ..core.watching.visits import Memory, visit
@@ -141,4 +142,5 @@ class WatchArchive(beam.PTransform):
         self._watch = Watch(run, table, latitude, longitude, timezone, chosen, interval, subscription)
 
     def expand(self, begin: Any) -> Any:
-        return begin | CallCameras(self._watch) | UpdateCameras(self._watch) | beam.FlatMapTuple(_outcomes)
+        watch = replace(self._watch, run=with_network(self._watch.run, _log.warning))
+        return begin | CallCameras(watch) | UpdateCameras(watch) | beam.FlatMapTuple(_outcomes)

@@ -11,6 +11,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ..arrays import Array
+from ..settings import HELIO, LEARNED
 from .frame_warps import matrices
 from .ledger import printable
 from .stored_view import StoredView
@@ -23,6 +24,7 @@ _MEANINGS = {
     "shift": "what the result has at (y, x), the frame shows at (y + dy, x + dx), at the centre",
     "warp": "the frame shows the result's (y, x) at (Y / W, X / W), where (Y, X, W) = warp @ (y, x, 1)",
     "lit": "1 in direct sun, 0 not, 255 unknown",
+    "sun_probability": "the chance that anything in view is in direct sun",
     "lit_confidence": "from 0 (a guess) to 3 (sure)",
     "method": "the one that made the frame's mask",
     "outdated": "the mask was made by another method, or for another time or place, than the present ones",
@@ -57,11 +59,12 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
         "shift": (("time", "dydx"), np.array([record.shift for record in records], np.float32)),
         "warp": (("time", "frame_yxw", "view_yxw"), matrices(records)),
         "sunny": ("time", np.array([record.sunny for record in records])),
+        "sun_probability": ("time", np.array([record.sun_probability for record in records], np.float32)),
         "method": ("time", np.array([record.method or "" for record in records])),
         "outdated": ("time", np.array([record.is_outdated(manifest.recipe["method"]) for record in records])),
         "lit": _masks(stored, "lit"),
     }
-    if "helio" in methods:  # Only it has confidences.
+    if {LEARNED, HELIO} & {*methods}:  # Only they have confidences.
         variables["lit_confidence"] = _masks(stored, "lit_confidence")
     variables |= {name: _plane(stored.model, name) for name in _MODEL}
     variables |= {name: ((), angle) for name, angle in stored.pose._asdict().items()}

@@ -49,6 +49,7 @@ class Record:
         pixels: the `fingerprint` of its picture, if that was decoded.
         misfit: its `Reading.misfit`.
         hours: what must be added to its time, if it is skipped because its shadows fit another.
+        chance: that it is sunny, if its method gives one.
     """
 
     file: str
@@ -76,6 +77,7 @@ class Record:
     warp: Sequence[float] | None = None
     misfit: float | None = None
     hours: float | None = None
+    chance: float | None = None
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -90,6 +92,10 @@ class Record:
     @property
     def sunny(self) -> bool:
         return self.light is not None and self.light[0] > 0
+
+    @property
+    def sun_probability(self) -> float:
+        return math.nan if self.chance is None else self.chance
 
     @property
     def is_doubtful(self) -> bool:

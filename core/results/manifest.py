@@ -156,6 +156,11 @@ class Manifest:
         return names | {name for name in (self.ledger, self.backup) if name}
 
     @property
+    def method(self) -> str | None:
+        """None while there is no result."""
+        return self.recipe["method"] if self.views else None
+
+    @property
     def usable_models(self) -> list[str]:
         """Those that may label new frames."""
         return [view.model for view in self.views if not self.fits[view.model].flaw]

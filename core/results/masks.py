@@ -52,6 +52,8 @@ def write_masks(path: str, masks: Sequence[PackedMasks], shape: Shape, *, lastin
     if any(record.warp for record in records):
         writer.add("warp", matrices(records), ["time", "frame_yxw", "view_yxw"])
     writer.add("sunny", np.array([record.sunny for record in records]), ["time"])
+    if any(record.chance is not None for record in records):
+        writer.add("sun_probability", np.array([r.sun_probability for r in records], np.float32), ["time"])
     writer.add_frames("lit", [item.lit for item in masks], shape, missing=UNKNOWN)
     if any(item.confidence for item in masks):
         confidences = [item.confidence or compress(np.zeros(shape, np.uint8)) for item in masks]

@@ -20,12 +20,17 @@ from ..light.pose.camera import Pose
 from ..light.sunny.cues import CueReader
 from ..light.sunny.judge import Judge
 from ..light.sunny.relief import Relief
+from ..vision.heads import Heads
+from ..vision.weights import SHA256
+from ..vision.witness import Witness
 from . import old_models
 from .zarr_io import Group, GroupWriter
 
 Part = TypeVar("Part")
 
 TIME_UNITS = "seconds since 1970-01-01"
+RULES = 4
+"""Rises with each release that fits or labels otherwise. Models of formats 1 to 3 do not state theirs."""
 
 
 def _names(unchanged: str, **renamed: str) -> dict[str, str]:
@@ -36,13 +41,15 @@ STORED_NAMES: dict[type, dict[str, str]] = {
     View: _names("size shape reference layout times track overlay"),
     NightCheck: _names("days nights levels usual weights"),
     Timing: _names("pole spells"),
-    Meter: _names("points surface basis response clear geometry skyline grid judge"),
+    Meter: _names("points surface basis response clear geometry skyline grid judge witness"),
     Geometry: _names("pose shape distance mirror"),
     Grid: _names("rows columns probe surface modes", nearby_shadows="horizon", relief="reach"),
     NearbyShadows: _names("time sun clearness votes"),
     Relief: _names("ridge weight template usual"),
-    Judge: _names("reader weights offset"),
+    Judge: _names("reader weights offset scales"),
     CueReader: _names("spots sky_spots usual scale patterns time sun sunniness"),
+    Witness: _names("heads shown ground time glimpses scores wholes odds leanings"),
+    Heads: _names("sun sky sunny kinds call context verdict"),
 }
 """Each field's name in the format, which stays as it is whatever the field comes to be called."""
 
@@ -86,7 +93,9 @@ def write_model(path: str, setup: ViewSetup, planes: Iterable[tuple[str, Array]]
     for part in "view", "night", "meter", "timing":
         for name, array in _flattened(part, getattr(setup, part)):
             writer.add(name, array, [f"{name}_{axis}" for axis in range(array.ndim)])
-    writer.close(method=setup.method, pose=setup.meter.geometry.pose.to_json(), **attributes)
+    if witness := setup.meter.witness:
+        attributes |= {"network": SHA256, "heads": witness.heads.digest}
+    writer.close(method=setup.method, rules=RULES, pose=setup.meter.geometry.pose.to_json(), **attributes)
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Array]]:
@@ -129,13 +138,24 @@ def _read_meter(group: Group) -> Meter:
         )
         nearby = _record(NearbyShadows, group, "meter_grid_horizon")
         grid = _record(Grid, group, "meter_grid", surface=cells, nearby_shadows=nearby, relief=relief)
-        judge = _record(Judge, group, "meter_judge", reader=_record(CueReader, group, "meter_judge_reader"))
+        scales = (
+            group["meter_judge_scales"] if "meter_judge_scales" in group.arrays else old_models.SIGN_SCALES
+        )
+        reader = _record(CueReader, group, "meter_judge_reader")
+        judge = _record(Judge, group, "meter_judge", reader=reader, scales=scales)
     else:
         grid = old_models.grid_around_probe(group, surface, geometry.shape)
         judge = old_models.judge_by_fit()
     skyline = group["meter_skyline"] if "meter_skyline" in group else np.zeros((0, 2), int)
     parts = {"surface": surface, "geometry": geometry, "skyline": skyline, "grid": grid, "judge": judge}
-    return _record(Meter, group, "meter", clear=ClearDay(*group["meter_clear"].tolist()), **parts)
+    clear = ClearDay(*group["meter_clear"].tolist())
+    return _record(Meter, group, "meter", clear=clear, witness=_read_witness(group), **parts)
+
+
+def _read_witness(group: Group) -> Witness | None:
+    if "network" not in group.attributes:
+        return None
+    return _record(Witness, group, "meter_witness", heads=_record(Heads, group, "meter_witness_heads"))
 
 
 def _read_night(group: Group) -> NightCheck:

@@ -1,4 +1,4 @@
-"""Stand-ins for the parts of a model that formats 1 and 2 did not store. Each has no say in a verdict."""
+"""Stand-ins for the parts of a model that earlier formats did not store. None changes a verdict."""
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ..light.sunny.judge import SIGNS, Judge
 from ..light.sunny.relief import Relief
 from .zarr_io import Group
 
+SIGN_SCALES = np.array([[0.3, 2.05, 0.13, 0.3, -0.25, -0.2, -1.85], [0.15, 0.5, 0.17, 0.35, 0.5, 1.4, 0.9]])
+"""The `Judge.scales` of formats 1 to 3, whatever `SIGNS` may become."""
+
 
 def no_relief(cells: Floats) -> Relief:
     """For a grid with the shape of `cells`."""
@@ -23,11 +26,11 @@ def no_relief(cells: Floats) -> Relief:
 
 def judge_by_fit() -> Judge:
     """Format 1 knew one sign of sun: how much better the sun explains a frame than cloud does."""
-    sign, size, none = SIGNS["better_fit"], PARTS[-1], np.zeros(0, np.int64)
+    size, none = PARTS[-1], np.zeros(0, np.int64)
     looks = np.zeros(size, np.float32), np.ones(size, np.float32), np.zeros((0, size), np.int8)
     reader = CueReader(np.zeros(3, np.int64), none, *looks, none, np.zeros((0, 3), np.float32), np.zeros(0))
-    weights = np.array([FIT_ODDS * sign.rise * (other is sign) for other in SIGNS.values()])
-    return Judge(reader, weights, np.array([FIT_ODDS * sign.middle]))
+    middles, rises = FIT_ODDS * SIGN_SCALES * [name == "better_fit" for name in SIGNS]
+    return Judge(reader, rises, middles.sum(keepdims=True), SIGN_SCALES)
 
 
 def grid_around_probe(model: Group, probe: Surface, shape: Shape) -> Grid:

@@ -17,7 +17,7 @@ from .. import storage
 from ..arrays import Array, Bytes
 from ..errors import DamageError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _CHUNK_BYTES = 1 << 22
 _HELD_BYTES = 1 << 24
 _ZSTD = Zstd(level=1, checksum=True)

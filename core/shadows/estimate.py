@@ -1,5 +1,6 @@
 """The shadow methods on arrays that are already chosen and aligned."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,20 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bytes, Floats
 from ..errors import UsageError
-from ..frames.resizing import resized, shape_of
-from ..light.fit.calibrate import calibrate
+from ..frames.resizing import resized, shape_of, thumbnail_shape
+from ..light.fit.calibrate import Calibration, calibrate
+from ..settings import LEARNED
 from ..shape.calibrated import lighting_of
-from .method import Method, Stack, TileFit
+from ..sun import DAY
+from ..vision.heads import shipped_heads
+from ..vision.weights import fetch_weights
+from ..vision.witness import Witness
+from .method import Method, Shot, Stack, TileFit
 from .registry import get_method
 
 FEWEST_IMAGES = 4
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,8 +47,8 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
     Args:
         images: uint8 (n, h, w, 3) or (n, h, w), in time order.
         sun: (n, 3) directions to the sun, East-North-Up.
-        method: "em" for the paper's algorithm, its baselines "ftlv" and "hs", or "helio", which the
-            pipeline uses by default.
+        method: "em" for the paper's algorithm, its baselines "ftlv" and "hs", "helio", or "learned",
+            which the pipeline uses by default, and which downloads the network's weights once.
     """
     solver = get_method(method)
     pixels = np.asarray(images)
@@ -63,19 +71,36 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
         raise UsageError("sun has a row that is zero or not finite")
     if pixels.ndim == 3:
         pixels = np.stack([pixels] * 3, -1)
-    fit = fit_stack(Stack(pixels, directions / lengths, np.broadcast_to(True, pixels.shape[:3])), solver)
+    stack = Stack(pixels, directions / lengths, np.broadcast_to(True, pixels.shape[:3]))
+    fit = _fit_learned(stack, solver) if method == LEARNED else fit_stack(stack, solver)
     return ShadowEstimate(fit.lit, fit.planes["normal"], fit.planes["albedo"], fit.planes["skylight"])
 
 
 def fit_stack(stack: Stack, method: Method) -> TileFit:
     """Fit whole frames at once, first finding their light if the method needs it."""
-    return method.fit(_with_light(stack) if method.MODELS_LIGHT else stack)
+    if method.MODELS_LIGHT:
+        stack = _with_light(stack, stack.images, calibrate(stack.images, stack.sun, stack.seen[0]))
+    return method.fit(stack)
 
 
-def _with_light(stack: Stack) -> Stack:
-    calibration = calibrate(stack.images, stack.sun, stack.seen[0])
+def _fit_learned(stack: Stack, method: Method) -> TileFit:
+    """The network's say is in the labelling, so the fit's own labels will not do."""
+    fetch_weights(None, _log.warning)
+    shape, times = thumbnail_shape(shape_of(stack.seen[0])), np.arange(len(stack.sun)) * DAY
+    small, ground = np.array([resized(image, shape) for image in stack.images]), np.ones(shape, bool)
+    witness = Witness.of(small, times, ground, shipped_heads(), None)
+    calibration = calibrate(small, stack.sun, ground, witness=witness)
+    fit, meter = method.fit(_with_light(stack, small, calibration)), calibration.meter
+    label, lit = method.labeller(fit.planes, meter), np.zeros_like(fit.lit)
+    for t, sight in enumerate(witness.sights):
+        if (reading := meter.measure(small[t], times[t], stack.sun[t], sight)).sunny:
+            lit[t] = label(Shot(stack.images[t], stack.sun[t], t, thumbnail=small[t], reading=reading)).lit
+    return TileFit(lit, fit.planes)
+
+
+def _with_light(stack: Stack, calibrated: Bytes, calibration: Calibration) -> Stack:
     hint = np.array([resized(votes, shape_of(stack.seen[0])) for votes in calibration.hint])
     every = np.arange(len(stack.sun))
-    lighting = lighting_of(calibration, stack.images, stack.sun, every, every)
+    lighting = lighting_of(calibration, calibrated, stack.sun, every, every)
     geometry = calibration.meter.geometry
     return Stack(stack.images, stack.sun, stack.seen, calibration.light, hint, lighting, geometry)

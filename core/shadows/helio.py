@@ -1,4 +1,4 @@
-"""The default method: the paper's EM on linear brightness, under each frame's own light.
+"""The physics of the default method: the paper's EM on linear brightness, under each frame's own light.
 
 It also weighs colour, discounts outliers, and heeds each pixel's surroundings. `core.light` has the
 equations, and finds the light first, which leaves the tiles independent. The `surface` plane holds what
@@ -6,18 +6,21 @@ labelling needs, and `core.shape` makes the other planes from the labels.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from ..arrays import UNKNOWN, Flags, as_buffer
+from ..arrays import UNKNOWN, Bytes, Flags, as_buffer
 from ..errors import UsageError
 from ..frames.resizing import Shape, resized, shape_of, thumbnail_shape, to_grey
+from ..light.air import veil_of
 from ..light.fit.first_guess import level_surface
 from ..light.fit.surfaces import fit_surface
 from ..light.measure import votes
-from ..light.measure.meter import Meter
-from ..light.measure.votes import TIE, VOTE_STEPS, Surroundings
+from ..light.measure.meter import Meter, Reading
+from ..light.measure.votes import TIE, VOTE_STEPS, Evidence, Surroundings
 from ..light.model import Noise, Sensor, Surface
 from ..light.pose.camera import places_of
 from ..light.samples import Samples
@@ -32,6 +35,24 @@ EFFORT = Effort(frames=28, steps=1, strides=(1, 2))
 HALO = ROUNDS + EFFORT.halo  # Each round looks one pixel further.
 MODELS_LIGHT = True
 WHOLLY = 0.99  # A share of a pixel, but for rounding.
+
+
+@dataclass(frozen=True)
+class Ballot:
+    """A sunny frame's votes, on the (h, w) part of its thumbnail from row `top` down, and their grounds.
+
+    Attributes:
+        gamma: that of the view's `Sensor`.
+        evidence: works out that of its h·w pixels.
+    """
+
+    votes: Bytes
+    grey: Bytes
+    ground: Flags
+    top: int
+    gamma: float
+    reading: Reading
+    evidence: Callable[[], Evidence]
 
 
 def fit(stack: Stack) -> TileFit:
@@ -66,8 +87,13 @@ def fit(stack: Stack) -> TileFit:
     return TileFit(labels, planes | {"surface": np.stack(surface, 1).reshape(height, width, -1)})
 
 
-def labeller(planes: Planes, meter: Meter) -> Labeller:
-    """Vote on the thumbnail, where noise has averaged out, and then refine at full size."""
+def labeller(
+    planes: Planes, meter: Meter, count: Callable[[Ballot], Bytes] = lambda ballot: ballot.votes
+) -> Labeller:
+    """Vote on the thumbnail, where noise has averaged out, and then refine at full size.
+
+    `count` may revise the votes in between.
+    """
     whole = Surface(*np.moveaxis(planes["surface"], 2, 0))
     response = np.array(meter.response, np.float32)
     is_reduced = "shade" in planes  # See `shape.enlarging`.
@@ -79,6 +105,7 @@ def labeller(planes: Planes, meter: Meter) -> Labeller:
     below = small[0] - small_top, small[1]
     rays = meter.geometry.rays(places_of(np.arange(small_top * small[1], small[0] * small[1]), small))
     refiner = Refiner(shade[top:], response, (rays.distance + rays.mirror).reshape(below))
+    ground = surface.sky.reshape(below) > 0
 
     def label(shot: Shot) -> Labels:
         reading, sun = shot.reading, np.array(shot.sun, np.float32)
@@ -86,14 +113,24 @@ def labeller(planes: Planes, meter: Meter) -> Labeller:
             raise UsageError("the model needs a frame's thumbnail, and a reading that finds sun in it")
         if shot.image.shape != (*shape, 3):
             raise UsageError(f"the model needs a frame of {shape[1]}×{shape[0]} pixels")
-        pixels = votes.split_colours(as_buffer(shot.thumbnail)[small_top:].ravel())
+        levels, colour = votes.split_colours(as_buffer(shot.thumbnail)[small_top:].ravel())
         around = Surroundings(*(resized(part, small)[small_top:].ravel() for part in reading.surroundings))
-        noise = reading.noise
-        ballot = votes.cast_votes(*pixels, response, surface, rays, around, sun, reading.light, sensor, noise)
+        light = reading.light
+        cast = votes.cast_votes(
+            levels, colour, response, surface, rays, around, sun, light, sensor, reading.noise
+        )
+
+        def evidence() -> Evidence:
+            veil = veil_of(rays, around.gain, sun, light)
+            return votes.gather_evidence(response[levels], colour, surface, veil, sun, light, sensor)
+
+        ballot = Ballot(
+            cast.reshape(below), levels.reshape(below), ground, small_top, sensor.gamma, reading, evidence
+        )
         lit, confidence = np.empty((2, *shape), np.uint8)
         lit[:top] = confidence[:top] = 0
         grey = shot.warp.aligned(to_grey(shot.image))[top:]
-        refiner.label(grey, reading.light, ballot.reshape(below), lit[top:], confidence[top:])
+        refiner.label(grey, light, count(ballot), lit[top:], confidence[top:])
         return Labels(lit, confidence)
 
     return label

@@ -14,6 +14,7 @@ from ..workers.tasks import Failure, Outcome, attempt, explain
 from .commit_results.tidying import check_names_are_free, tidy
 from .list_frames import refit
 from .list_frames.backlog import Job, find_work, is_daytime
+from .method_choice import advised
 from .plan_views.plan import Plan, plan_camera
 from .repair_results.checking import repair
 
@@ -41,8 +42,9 @@ def _job(camera: Camera, run: Run) -> Job | Outcome:
         try:
             store.check_sizes(stored)
             check_names_are_free(store, stored)
-            job = find_work(camera, run, stored)
-            return replace(job, notes=notes) if isinstance(job, Job) else tidy(job, run, stored).about(camera)
+            told = advised(camera, run, stored.manifest)
+            job = find_work(told, run, stored)
+            return replace(job, notes=notes) if isinstance(job, Job) else tidy(job, run, stored).about(told)
         except DamageError:
             if stored.manifest is None:
                 notes += tuple(repair(store, run).lines)

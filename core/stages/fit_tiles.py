@@ -29,7 +29,7 @@ def cuts_to_make(plan: Plan) -> list[Cut]:
 def fit_tile(strips: Sequence[Strip]) -> SolvedTile:
     """Run the EM on one tile, given all its strips."""
     ticket = strips[0].ticket
-    fit = get_method(ticket.run.settings.method).fit(read_stack(strips))
+    fit = get_method(ticket.method).fit(read_stack(strips))
     return store_tile(ticket, strips[0].tile, fit.planes)
 
 

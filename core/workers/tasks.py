@@ -96,6 +96,7 @@ class Ticket:
     Attributes:
         id: is drawn anew for each plan, so that two plans never share a file, even in one run.
         lease: the name of its lease, if it writes anything before its commit.
+        method: the one that its tiles are fitted by.
     """
 
     run: Run
@@ -104,6 +105,7 @@ class Ticket:
     replacing: str | None
     id: str = field(default_factory=lambda: secrets.token_hex(4))
     lease: str | None = None
+    method: str = ""
 
     @property
     def store(self) -> CameraStore:

@@ -2,13 +2,14 @@
 
 import argparse
 import difflib
+import sys
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import TYPE_CHECKING
 
 from ...core import storage
 from ...core.errors import UsageError
-from ...core.settings import METHODS, STEREO_STARTS, Settings
+from ...core.settings import METHODS, STEREO_STARTS, Run, Settings
 
 if TYPE_CHECKING:
     from ...core.archives.cameras.finding import Camera
@@ -104,7 +105,12 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     """The flags that change the results."""
     group = parser.add_argument_group("solving")
     group.add_argument(
-        "--method", choices=METHODS, default=METHODS[0], help="em is the paper's (default: %(default)s)"
+        "--method",
+        choices=METHODS,
+        help="helio does without the network, and em is the paper's (default: a stored result's, or learned)",
+    )
+    group.add_argument(
+        "--model", metavar="FOLDER", help="has the network's model.safetensors (default: download it once)"
     )
     group.add_argument(
         "--max-size", type=int, metavar="PIXELS", help="scale frames down to this longest side, for speed"
@@ -138,6 +144,13 @@ def add_running(parser: argparse.ArgumentParser) -> None:
 def settings_of(args: argparse.Namespace) -> Settings:
     """The settings from whichever of their flags the command has."""
     return Settings(**{name: getattr(args, name) for name in Settings.__dataclass_fields__ if name in args})
+
+
+def with_network(run: Run) -> Run:
+    """The run, once it is known whether it has the network. Even a quiet one says when it goes online."""
+    from ...core.stages import method_choice
+
+    return method_choice.with_network(run, lambda line: print(line, file=sys.stderr, flush=True))
 
 
 def _since(text: str) -> datetime:

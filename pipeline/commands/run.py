@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core import storage
-from ...core.settings import METHODS, Run
+from ...core.settings import HELIO, LEARNED, Run
 from ...core.threads import machine_cores
 from . import arguments
 from .arguments import Source
@@ -53,8 +53,9 @@ def execute(args: argparse.Namespace) -> int:
         if engine:
             engine.pipeline()  # This checks Beam's flags before anything is written.
         check_output(run.out)
+        run = arguments.with_network(run)
         head_start.give(cameras[:spare], run)
-        with compiling_ahead(spare if run.settings.method == METHODS[0] else 0):
+        with compiling_ahead(spare if run.settings.method in (None, LEARNED, HELIO) else 0):
             return _solve(engine or _engine(args), args, source, cameras, run)
 
 
@@ -69,11 +70,12 @@ def _solve(
     engine: "Engine", args: argparse.Namespace, source: Source, cameras: list["Camera"], run: Run
 ) -> int:
     from ...core.inspection.preview import needs_scratch
-    from ...transforms import EstimateShadows, FindCameras, RunStereo
+    from ...transforms import FindCameras, RunStereo
+    from ...transforms.shadows import UpdateShadows
     from ..graphs.batch import run_batch
 
     def graph(cameras: Any) -> Any:
-        outcomes = cameras | EstimateShadows(run.archive, run.out, run.settings)
+        outcomes = cameras | "EstimateShadows" >> UpdateShadows(run)
         return outcomes | RunStereo(run.archive, run.out, run.settings) if args.stereo else outcomes
 
     afresh = FindCameras(**vars(source))

@@ -4,6 +4,7 @@ It first catches up with the archive, so it can be stopped and started at any ti
 """
 
 import argparse
+from dataclasses import replace
 
 from ...core import storage
 from ...core.settings import Run
@@ -55,6 +56,7 @@ def execute(args: argparse.Namespace) -> int:
     if watch.subscription and engine.waits:
         notifications.check(watch.subscription)
     check_output(run.out)
+    watch = replace(watch, run=arguments.with_network(run))
     if not args.quiet:
         print(f"Watching {run.archive}{cameras} every {watch.interval:g} s, into {run.out}", flush=True)
     run_stream(engine, watch, quiet=args.quiet)

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,11 +11,13 @@ from ...core import storage
 from ...core.light.pose.camera import Pose
 from ...core.results.ledger import escaped
 from ...core.results.manifest import FrameCounts, Notice
+from ...core.stages.method_choice import EARLIER_METHOD, NO_WEIGHTS
 from ...core.workers.tasks import Outcome, Place
 from .output import SUMMARY, check_is_ours
 
 MOST_LISTED = 30
 NAMED_FILES = 3
+SAID_ONCE = (NO_WEIGHTS, EARLIER_METHOD)  # These warnings are alike for all cameras.
 
 
 def write_summary(out: str, outcomes: Iterable[Outcome], counters: Mapping[str, int]) -> None:
@@ -76,6 +78,13 @@ def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
     return map(escaped, lines)
 
 
+def shared_warnings(outcomes: Iterable[Outcome]) -> Iterator[str]:
+    """One line for each warning that is `SAID_ONCE`."""
+    counts = Counter(w for outcome in outcomes for w in outcome.warnings if w.code in SAID_ONCE)
+    for warning, count in counts.items():
+        yield escaped(f"warning ({warning.code}) for {count} camera{'s' * (count != 1)}: {warning.message}")
+
+
 def closing_lines(
     outcomes: list[Outcome], headline: Callable[[Outcome], str | None] = lambda _: None
 ) -> Iterator[str]:
@@ -86,7 +95,9 @@ def closing_lines(
     many = len(outcomes) > MOST_LISTED
     listed = [outcome for outcome in outcomes if not many or outcome.reason or outcome.notes]
     for outcome in listed[-2 * MOST_LISTED :]:
-        yield from describe(outcome, headline(outcome))
+        own = [warning for warning in outcome.warnings if warning.code not in SAID_ONCE]
+        yield from describe(replace(outcome, warnings=own), headline(outcome))
+    yield from shared_warnings(outcomes)
     counts = ", ".join(
         f"{count} {status}" for status, count in Counter(o.status for o in outcomes).most_common()
     )

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from heliomask.core import open_result
 from heliomask.pipeline.cli import main
 from support.archives import summary, update
 from support.comparing import assert_same_results
@@ -17,6 +18,7 @@ pytestmark = pytest.mark.cluster
 def test_flink_gives_the_local_results_and_counters(flink, local_run, tmp_path):
     assert main(["run", str(local_run / "archive"), str(tmp_path), "--stereo", *flink.beam_flags()]) == 0
     assert_same_results(tmp_path, local_run / "out")
+    assert open_result(tmp_path, 1).attrs["method"] == "learned"
     here, there = summary(local_run / "out"), summary(tmp_path)
     assert there["cameras"] == here["cameras"]
     assert there["counters"]["masks_written"] == here["counters"]["masks_written"] > 0
@@ -28,7 +30,7 @@ def test_the_tiled_graph_of_stereo_gives_the_local_results(flink, local_run, tmp
     lowered = "from heliomask.core.stages import across_workers; across_workers.SMALL_STEREO = 0"
     (tmp_path / "all_are_large.py").write_text(lowered)
     flags = flink.beam_flags(environment={"PYTHONPATH": python_path(tmp_path)})
-    update(local_run / "archive", out := tmp_path / "out")
+    update(local_run / "archive", out := tmp_path / "out", method=None)
     assert main(["stereo", str(out), "--beam_plugins=all_are_large", *flags]) == 0
     assert_same_results(out, local_run / "out")
     assert summary(out)["counters"]["stereo_tiles_microseconds"] > 0

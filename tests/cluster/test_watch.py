@@ -20,11 +20,11 @@ def test_a_stream_is_live_and_outlasts_a_task_manager(flink, tmp_path):
 
     def deliver(part):
         lapse().write(archive, part=part, layout="flat")
-        update(archive, nightly)
+        update(archive, nightly, method=None)
         watcher.until(lambda: labelled(out) == part.stop, f"mask {part.stop}")
 
     lapse().write(archive, part=slice(38), layout="flat")
-    update(archive, nightly)
+    update(archive, nightly, method=None)
     with watching(tmp_path / "log", archive, out, *QUICKLY, *flink.beam_flags()) as watcher:
         watcher.until((out / "index.html").exists, "catching up")
         deliver(slice(38, 39))

@@ -252,7 +252,18 @@ def test_a_run_killed_at_20_random_moments_leaves_whole_results_and_the_next_fin
     ) as killer:
 
         def killed_at(operation, out):
-            print(operation, "run", archive, out, "--quiet", "", sep="\t", file=killer.stdin, flush=True)
+            print(
+                operation,
+                "run",
+                archive,
+                out,
+                "--quiet",
+                "--method=helio",
+                "",
+                sep="\t",
+                file=killer.stdin,
+                flush=True,
+            )
             return int(killer.stdout.readline())
 
         operations = killed_at(10**9, shutil.copytree(tmp_path / "old", tmp_path / "new"))
@@ -269,7 +280,7 @@ def test_a_run_killed_at_20_random_moments_leaves_whole_results_and_the_next_fin
             # The command takes long to start, so it is used where only the report is left to do.
             is_late = survivors[-1] == "new"
             assert (
-                run("run", archive, out, "--quiet") == 0
+                run("run", archive, out, "--quiet", "--method=helio") == 0
                 if is_late
                 else update(archive, out)["1"].status == "done"
             )
@@ -283,7 +294,7 @@ def test_a_run_killed_at_20_random_moments_leaves_whole_results_and_the_next_fin
 @pytest.mark.slow
 def test_two_commands_at_once_both_succeed(tmp_path):
     archive = lapse(24).write(tmp_path / "archive")
-    update(archive, tmp_path / "alone")
+    update(archive, tmp_path / "alone", method=None)
     commands = [subprocess.Popen([*COMMAND, "run", archive, tmp_path / "out", "--quiet"]) for _ in range(2)]
     assert [command.wait() for command in commands] == [0, 0]
     np.testing.assert_array_equal(masks(tmp_path / "out"), masks(tmp_path / "alone"))

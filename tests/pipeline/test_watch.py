@@ -36,20 +36,20 @@ def test_a_stream_gives_what_incremental_runs_give_through_faults_and_a_restart(
     with watching(tmp_path / "log", archive, out, *QUICKLY) as watcher:
         watcher.until((out / "index.html").exists, "the first update")
         assert (out / "cameras" / "1" / "index.html").exists()
-        update(archive, nightly)
+        update(archive, nightly, method=None)
 
         (archive / "1" / last.name).write_bytes(last.read_bytes()[:900])
         watcher.until_printed("37 of 38 frames")
         shutil.copy(last, archive / "1")
         watcher.until(lambda: labelled(out) == 38, "the rest of a half-written file")
-        update(archive, nightly)
+        update(archive, nightly, method=None)
 
         archive.rename(tmp_path / "away")
         watcher.until_printed("no such folder or zip; trying again")
         shutil.copy(late, tmp_path / "away" / "1")
         (tmp_path / "away").rename(archive)
         watcher.until(lambda: labelled(out) == 39, "a late frame")
-        update(archive, nightly)
+        update(archive, nightly, method=None)
 
         frames.write(tmp_path / "new", "2", slice(3))
         shutil.copy(frames.write(tmp_path / "new", "1", slice(0)) / "cameras.csv", archive)
@@ -66,7 +66,7 @@ def test_a_stream_gives_what_incremental_runs_give_through_faults_and_a_restart(
         watcher.until_printed("2: skipped")
         assert watcher.stop(signal.SIGINT) == 0
     assert watcher.log.read_text().count(" 1: done, 40 of 40 frames labelled") == 1
-    update(archive, nightly)
+    update(archive, nightly, method=None)
     np.testing.assert_array_equal(masks(out), masks(nightly))
 
 

@@ -31,6 +31,7 @@ def test_the_transforms_work_in_a_users_own_pipeline(archive, tmp_path):
         outcomes = cameras | EstimateShadows(archive, tmp_path) | RunStereo(archive, tmp_path)
         assert_that(statuses(outcomes), equal_to([("2", "done")]))
     assert "stereo_normal" in open_result(tmp_path, 2)
+    assert open_result(tmp_path, 2).attrs["method"] == "learned"
 
 
 @pytest.mark.parametrize("is_small", [True, False])
@@ -51,7 +52,8 @@ def test_on_a_cluster_only_very_large_stereo_is_lost_with_the_job(archive, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("method", "workers", "tile_pixels"), [("helio", 1, 1), ("helio", 3, 5000), ("em", 2, 700), ("hs", 2, 1)]
+    ("method", "workers", "tile_pixels"),
+    [("learned", 3, 900), ("helio", 1, 1), ("helio", 3, 5000), ("em", 2, 700), ("hs", 2, 1)],
 )
 @pytest.mark.slow
 def test_results_depend_on_neither_tiles_nor_workers_nor_file_order(
@@ -93,7 +95,7 @@ def test_a_fault_in_one_cameras_tiles_fails_that_camera_alone(archive, tmp_path,
     before = shutil.copytree(tmp_path / "cameras", tmp_path / "before" / "cameras").parent
     monkeypatch.setattr(module, step, faulty)
     with Engine((), 2).pipeline() as pipeline:
-        outcomes = pipeline | FindCameras(archive) | EstimateShadows(archive, tmp_path)
+        outcomes = pipeline | FindCameras(archive) | EstimateShadows(archive, tmp_path, Settings())
         reasons = outcomes | beam.Map(lambda outcome: (outcome.status, outcome.reason))
         assert_that(reasons, equal_to([("failed", "the disk is on fire"), ("done", None)]))
     xr.testing.assert_identical(open_result(tmp_path, 1), open_result(before, 1))

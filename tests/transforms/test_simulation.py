@@ -83,7 +83,7 @@ class World:
 
     def stream(self):
         """One round, which is run again and again."""
-        watch = Watch(replace(Run.start(self.archive, self.out, None), is_guarded=True))
+        watch = Watch(replace(Run.start(self.archive, self.out, Settings()), is_guarded=True))
         calls = [Call(camera, "notification", 0) for camera in find_cameras(self.archive)]
         return Job("stream", lambda root: root | beam.Create(calls) | beam.Map(answer, watch))
 

@@ -9,12 +9,13 @@ from ...arrays import Bytes, Flags, Floats, Integers
 from ...frames.resizing import shape_of, to_grey
 from ...numerics.blas import one_blas_thread
 from ...sun import DAY
+from ...vision.witness import Witness
 from ..air import Veil, veils_of
 from ..geometry import Geometry
 from ..grid import Grid, grid_lines, learn_modes, points_of
 from ..measure.airlight import read_air, skyline_points
 from ..measure.frame_light import sunless_basis
-from ..measure.meter import Account, ClearDay, Meter
+from ..measure.meter import Account, ClearDay, Meter, odds_by_sight
 from ..measure.nearby_shadows import NearbyShadows
 from ..measure.votes import CLIPPED, SURE, TIE, VOTE_STEPS, gather_evidence
 from ..model import FrameAir, FrameLight, Light, Noise, Surface
@@ -23,8 +24,9 @@ from ..pose.estimate import find_pose
 from ..pose.facing import Facing
 from ..response import USUAL_GAMMA, power_law, response_table
 from ..samples import Samples
+from ..sunny import call
 from ..sunny.cues import learn_cues
-from ..sunny.judge import SIGNS, FitSigns, Judge, in_colour, signs_of
+from ..sunny.judge import SCALES, SIGNS, FitSigns, Judge, in_colour, signs_of
 from ..sunny.relief import Relief
 from .adjust import Unknowns, adjust, clear_sky_shape
 from .depth import first_depths, mirror_of
@@ -75,16 +77,17 @@ def calibrate(
     sky: Flags | None = None,
     times: Integers | None = None,
     seen: Flags | None = None,
+    witness: Witness | None = None,
 ) -> Calibration:
     """Fit (n, h, w, 3) aligned thumbnails under (n, 3) suns, where the (h, w) `ground` is true.
 
     Without their (n,) `times` in seconds, the frames are taken to be from different days. Where they are not
-    (n, h, w) `seen`, they must have been `filled`.
+    (n, h, w) `seen`, they must have been `filled`. A `witness` must have seen just these frames.
     """
     sky = np.zeros_like(ground) if sky is None else sky
     times = np.arange(len(sun)) * DAY if times is None else times
     seen = np.broadcast_to(True, images.shape[:3]) if seen is None else seen
-    fit = _CoarseFit(images, np.array(sun, np.float32, order="C"), times, ground, sky, seen)
+    fit = _CoarseFit(images, np.array(sun, np.float32, order="C"), times, ground, sky, seen, witness)
     for step in range(STEPS):
         fit.refit_surface(robust=step not in (0, SEARCHING_STEP + 1), distances=step > 0)
         if step > 0:
@@ -115,9 +118,16 @@ class _CoarseFit:
     light: Light
 
     def __init__(
-        self, images: Bytes, sun: Floats, times: Integers, ground: Flags, sky: Flags, seen: Flags
+        self,
+        images: Bytes,
+        sun: Floats,
+        times: Integers,
+        ground: Flags,
+        sky: Flags,
+        seen: Flags,
+        witness: Witness | None,
     ) -> None:
-        self.sun, self.times = sun, times
+        self.sun, self.times, self.witness = sun, times, witness
         self.rows, self.columns = grid_lines(ground)
         self.grid_ground = ground[np.ix_(self.rows, self.columns)]
         self.ground = self.grid_ground.ravel()
@@ -148,6 +158,9 @@ class _CoarseFit:
         levels = self.cells.levels()
         self.relief = Relief.learn(levels[self.sunless], self.rays, self.grid_ground)
         self.reached = np.array([self.relief.odds(*frame) for frame in zip(levels, sun, strict=True)])
+        if witness:
+            points = points_of(self.rows, self.columns)
+            self.reached += [odds_by_sight(sight, shape_of(ground), points) for sight in witness.sights]
         rays = self.rays.at(self.chosen)
         prior = np.ascontiguousarray(self.reached[:, self.chosen])
         self.light = first_light(self.probe, rays, sun, self.light, self.odds > SURELY_SUNLESS, prior)
@@ -180,9 +193,12 @@ class _CoarseFit:
 
     def _judge(self, shading: list[FitSigns]) -> None:
         frames = zip(self.cues, shading, self.sun, self.coloured, strict=True)
-        signs = np.array([signs_of(*frame) for frame in frames])
+        signs = np.array([signs_of(*frame, SCALES) for frame in frames])
         self.judge = Judge.learn(self.reader, signs, self.sun)
         self.odds = self.judge.odds(signs, self.sun)
+        if self.witness:
+            self.witness = call.taught(self.witness, self.odds)
+            self.odds = call.called_odds(self.witness, self.witness.wholes, self.odds, self.times)
         # Backlit frames can pass for sunless at first, and would go on doing so by resembling each other.
         self.sunless = (self.odds < SURELY_SUNLESS) & (signs[:, list(SIGNS).index("warming")] < 1)
 
@@ -303,7 +319,7 @@ class _CoarseFit:
         basis = sunless_basis(sunless, surface, self.rays.at(self.chosen), self.modes[:, self.chosen])
         depths = (part.reshape(grid.ground.shape).copy() for part in (self.rays.distance, self.rays.mirror))
         view = self.probe.response, clear, Geometry(self.plain.pose, self.plain.shape, *depths), self.skyline
-        return Meter(grid.points.T[self.chosen], surface, basis, *view, grid, self.judge)
+        return Meter(grid.points.T[self.chosen], surface, basis, *view, grid, self.judge, self.witness)
 
     def _ratios(self) -> Floats:
         """The sunny frames' ratios of sun to sky, as they would be under a high sun."""

@@ -66,7 +66,7 @@ def search_surfaces(
     value, doubt = (samples.brightness[:, ground] - veils.light) / veils.through, veils.doubt / veils.through
     level = np.log((np.maximum(value, doubt / 2) + f32(FLOOR_SHARE) * floor) / ambient)
     usual = np.median(value.clip(0) / ambient, 0) * ambient + floor
-    trust, casts = usual / (usual + doubt), CAST_SHADOW_COST + PRIOR_COST * np.minimum(prior[:, ground], 0)
+    trust, casts = usual / (usual + doubt), CAST_SHADOW_COST + PRIOR_COST * prior[:, ground]
     lift = np.log1p(light.direct / light.ambient * np.maximum(NORMALS @ sun.T, 0))
     tilt = np.minimum(np.arccos((NORMALS @ usual_normals(rays)).clip(-1, 1)) / TILT, 1)
     costs = len(sun) * (TILT_COST * tilt + HIDDEN_COST * (NORMALS @ rays.sight > 0))

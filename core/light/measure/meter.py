@@ -9,8 +9,10 @@ import numpy as np
 
 from ...arrays import Bytes, Flags, Floats, Integers, as_buffer
 from ...frames.filters import sampled
+from ...frames.resizing import Shape, resized
 from ...numerics import fast_math
 from ...numerics.compiling import kernel
+from ...vision.witness import Sight, Witness
 from ..air import Rays, veil_of
 from ..fit.adjust import clear_sky_shape
 from ..fit.normal_search import best_light
@@ -18,6 +20,7 @@ from ..geometry import Geometry
 from ..grid import Grid
 from ..model import FrameAir, FrameLight, Noise, Sensor, Surface
 from ..samples import Pixels
+from ..sunny import call
 from ..sunny.judge import SIGNS, USUAL_SUN, FitSigns, Judge, in_colour, signs_of
 from .airlight import read_air
 from .frame_light import fit_light, gain_of, sunless_misfit, sunny_misfit
@@ -49,6 +52,7 @@ FAINTEST_SUN = 0.02  # The least ratio of sun to sky in a frame that is called s
 # Where a verdict's confidence rises. The signs overlap, so the odds overstate the chance of being right.
 CONFIDENT_ODDS = (1.5, 3.0, 4.5)
 LEAST_SEEN = 0.1  # Of the probe. The fits need something to go on.
+BY_SIGHT = np.float32(2)  # The prior log-odds of sun at a place that the network scores as 1.
 
 
 class ClearDay(NamedTuple):
@@ -84,6 +88,7 @@ class Reading:
         misfit: the mean error of its account with the sun, in log grey level at ordinary contrast.
         signs: what the odds came from, as `judge.signs_of` gives them.
         noise, surroundings: of a sunny frame.
+        sight: the network's, if it had a say.
     """
 
     light: FrameLight
@@ -92,10 +97,16 @@ class Reading:
     signs: Floats
     noise: Noise | None = None
     surroundings: Surroundings | None = None
+    sight: Sight | None = None
 
     @property
     def sunny(self) -> bool:
         return self.odds > 0
+
+    @property
+    def chance(self) -> float:
+        """That it is sunny."""
+        return (1 + math.tanh(self.odds / 2)) / 2
 
     @property
     def recurs(self) -> bool:
@@ -117,6 +128,7 @@ class Meter:
         basis: from `sunless_basis`.
         response: (256,) linear brightness of each grey level.
         skyline: (k, 2) from `skyline_points`.
+        witness: if the view was calibrated with the network.
     """
 
     points: Floats
@@ -128,6 +140,7 @@ class Meter:
     skyline: Integers
     grid: Grid
     judge: Judge
+    witness: Witness | None = None
 
     def within(self, seen: Flags) -> "Meter":
         """The meter for a frame that shows only this (h, w) part of the view."""
@@ -144,21 +157,24 @@ class Meter:
             judge=replace(self.judge, reader=self.judge.reader.within(seen)),
         )
 
-    def measure(self, thumbnail: Bytes, time: int, sun: Floats) -> Reading:
-        """Read a frame from its aligned thumbnail."""
+    def measure(self, thumbnail: Bytes, time: int, sun: Floats, sight: Sight | None = None) -> Reading:
+        """Read a frame from its aligned thumbnail, and from its `witness`'s sight if that is given."""
         sun = np.array(sun, np.float32)
         grid = self.grid
         thumbnail = as_buffer(thumbnail)
-        pixels, probe, air, prior, account = self._explain(thumbnail, time, sun)
+        pixels, probe, air, prior, account = self._explain(thumbnail, time, sun, sight)
         shading = self.shading(probe, sun, account)
-        signs = signs_of(self.judge.reader.read(thumbnail, time, sun), shading, sun, in_colour(thumbnail))
-        odds = float(self.judge.odds(signs, sun))
+        cues = self.judge.reader.read(thumbnail, time, sun)
+        signs = signs_of(cues, shading, sun, in_colour(thumbnail), self.judge.scales)
+        odds, misfit = float(self.judge.odds(signs, sun)), account.misfit / self._unit
+        if sight and (witness := self.witness):
+            odds = call.called_odds(witness, *(np.array([x]) for x in (sight.whole, odds, time))).item()
         if odds <= 0:
-            return Reading(self.without_sun(probe, sun, air), odds, account.misfit / self._unit, signs)
+            return Reading(self.without_sun(probe, sun, air), odds, misfit, signs, sight=sight)
         light, amounts, noise, *_ = account
         frame = pixels, self.sensor, sun, light, amounts, noise, prior
         around = grid.surroundings(self._rays, *frame)
-        return Reading(light, odds, account.misfit / self._unit, signs, noise, around)
+        return Reading(light, odds, misfit, signs, noise, around, sight)
 
     def errors(self, thumbnail: Bytes, time: int, sun: Floats, seen: Flags) -> Floats:
         """(gh, gw) how far each cell is from both sun and shade, under the light of the part that is `seen`.
@@ -175,7 +191,7 @@ class Meter:
         return np.where(grid.ground, errors, np.float32(0))
 
     def _explain(
-        self, thumbnail: Bytes, time: int, sun: Floats
+        self, thumbnail: Bytes, time: int, sun: Floats, sight: Sight | None = None
     ) -> tuple[Pixels, Pixels, FrameAir, Floats, Account]:
         """A frame's cells and its probe, its air, the cells' prior log-odds of sun, and its account."""
         grid = self.grid
@@ -184,6 +200,8 @@ class Meter:
         air = read_air(sky, self._skyline_rays, sun, self.sensor.floor)
         level = np.log(pixels.brightness + np.float32(self.sensor.floor))
         prior = grid.nearby_shadows.odds(time, sun) + grid.relief.odds(level, sun)
+        if sight:
+            prior += odds_by_sight(sight, self.geometry.shape, grid.points)
         probe = Pixels(pixels.brightness[grid.probe], pixels.colour[grid.probe])
         return pixels, probe, air, prior, self.with_sun(probe, sun, air, prior[grid.probe])
 
@@ -248,6 +266,11 @@ class Meter:
     @cached_property
     def _modes(self) -> Floats:
         return np.array(self.grid.modes[:, self.grid.probe], np.float32, order="C")
+
+
+def odds_by_sight(sight: Sight, shape: Shape, points: Integers) -> Floats:
+    """The (p,) log-odds of sun at (2, p) rows and columns of a thumbnail of this `shape`."""
+    return np.asarray(BY_SIGHT * resized(sight.scores, shape)[tuple(points)].clip(-1, 1))
 
 
 @kernel

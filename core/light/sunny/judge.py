@@ -64,6 +64,7 @@ LEAST_SPREAD = 0.5  # No sign is taken to be steadier than this share of its ris
 SHRINKAGE = 0.5  # Of the correlations between signs, which few frames give poorly.
 
 _MIDDLE, _RISE, _WEIGHT = np.array(list(SIGNS.values())).T
+SCALES = np.array([_MIDDLE, _RISE])
 
 
 def in_colour(image: Bytes) -> bool:
@@ -72,15 +73,15 @@ def in_colour(image: Bytes) -> bool:
     return bool(np.abs(np.subtract(some[..., 0], some[..., 2], dtype=np.int16)).mean() > COLOURLESS)
 
 
-def signs_of(cues: Cues, shading: FitSigns, sun: Floats, coloured: bool) -> Floats:
-    """(k,) each sign in units of its rise, from its middle. One that the frame cannot show is 0."""
+def signs_of(cues: Cues, shading: FitSigns, sun: Floats, coloured: bool, scales: Floats) -> Floats:
+    """(k,) each sign from its middle in units of its rise, which are (2, k) `scales`; 0 if it cannot show."""
     trusts = (
         trust * (coloured or name not in OF_COLOUR)
         for trust, name in zip(trust_in_signs(sun), SIGNS, strict=True)
     )
-    values = zip((*cues, *shading), SIGNS.values(), trusts, strict=True)
+    values = zip((*cues, *shading), *scales.tolist(), trusts, strict=True)
     return np.array(
-        [0.0 if math.isnan(x) else trust * (x - sign.middle) / sign.rise for x, sign, trust in values]
+        [0.0 if math.isnan(x) else trust * (x - middle) / rise for x, middle, rise, trust in values]
     )
 
 
@@ -100,20 +101,24 @@ def low_sun_cost(sun: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Judge:
-    """A view's rule: the log-odds of sun are weights·signs + offset − `low_sun_cost`."""
+    """A view's rule: the log-odds of sun are weights·signs + offset − `low_sun_cost`.
+
+    It keeps the `scales` of the signs that it was learnt on, since `SIGNS` may be tuned again.
+    """
 
     reader: CueReader
     weights: Floats
     offset: Floats
+    scales: Floats
 
     @classmethod
     def learn(cls, reader: CueReader, signs: Floats, sun: Floats) -> "Judge":
         """From the (n, k) signs of a view's frames. No labels are needed: the general rule gives a start."""
-        judge = cls(reader, _WEIGHT, np.array([LEANING]))
+        judge = cls(reader, _WEIGHT, np.array([LEANING]), SCALES)
         for _ in range(ROUNDS):
             weights, offset = discriminant(signs, (1 + np.tanh(judge.odds(signs, sun) / 2)) / 2)
             offset = LEANING + OWN_SHARE * (offset - LEANING)
-            judge = cls(reader, _WEIGHT + OWN_SHARE * (weights - _WEIGHT), np.array([offset]))
+            judge = cls(reader, _WEIGHT + OWN_SHARE * (weights - _WEIGHT), np.array([offset]), SCALES)
         return judge
 
     def odds(self, signs: Floats, sun: Floats) -> Floats:

@@ -72,7 +72,7 @@ def store_batch(ticket: Ticket, batch: Batch, results: Sequence[Record | PackedM
     records = [result for result in results if isinstance(result, Record)]
     for name in batch.models:
         if masks := [item for item in results if isinstance(item, PackedMasks) and item.record.view == name]:
-            labeller = labeller_at(ticket.store.path(name))
+            labeller = labeller_at(ticket.store.path(name), ticket.run.settings.model)
             path = ticket.store.path(ticket.piece("masks", [name, *(item.record for item in masks)]))
             with tally.timed("store"):
                 records += write_masks(path, masks, labeller.view.shape, lasting=batch.lasting)
@@ -83,7 +83,7 @@ def examine(
     ticket: Ticket, models: Sequence[str], frames: Sequence[Frame], suns: Floats
 ) -> Iterator[Record | PackedMasks]:
     """Each frame's masks, or its record with the reason why it has none."""
-    labellers = {name: labeller_at(ticket.store.path(name)) for name in models}
+    labellers = {name: labeller_at(ticket.store.path(name), ticket.run.settings.model) for name in models}
     firsts: dict[str | None, Record] = {}
     under_way: set[str | None] = set()
 
@@ -118,7 +118,9 @@ def _pixels(labeller: FrameLabeller) -> int:
 
 
 @cached(LRUCache(KEPT_PIXELS, _pixels), condition=threading.Condition())
-def labeller_at(path: str) -> FrameLabeller:
+def labeller_at(path: str, weights: str | None = None) -> FrameLabeller:
     """A stored model, without the large arrays that are for users. Threads wait only to load the same one."""
     model, for_users = Group(path), ("normal", "albedo", "skylight")
-    return FrameLabeller(model.fetch(name for name in model.arrays if not name.startswith(for_users)))
+    return FrameLabeller(
+        model.fetch(name for name in model.arrays if not name.startswith(for_users)), weights
+    )

@@ -37,12 +37,12 @@ MOST_REMEMBERED = 32  # Masks of sunless frames. A camera that only shakes has f
 class FrameLabeller:
     """One view's stored model, ready for any number of frames on any number of threads."""
 
-    def __init__(self, group: Group) -> None:
+    def __init__(self, group: Group, weights: str | None) -> None:
         self.name = group.path.rpartition("/")[2]
         self.setup = read_setup(group)
         self.view = self.setup.view
         self._label = get_method(self.setup.method).labeller(group, self.setup.meter)
-        self._examiner = Examiner(self.setup)
+        self._examiner = Examiner(self.setup, weights)
         unknown = self.setup.sky | self.setup.excluded
         self._packer = Packer(unknown, has_confidence=group.attributes["has_confidence"])
         self._remembered = lru_cache(MOST_REMEMBERED)(self._packer.sunless)
@@ -66,6 +66,7 @@ class FrameLabeller:
             view=self.name,
             method=self.setup.method,
             sure=sure,
+            chance=round(found.chance, 4) if self.setup.meter.witness else None,
             misfit=round(found.misfit, 3),
             sun=[round(x, 7) for x in sun.tolist()],
             shift=[round(x, 3) for x in warp.shift(view.shape).tolist()],

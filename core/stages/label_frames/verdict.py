@@ -16,6 +16,8 @@ from .lockstep import Steps
 
 # Outside a known spell, the signs and the fit must each favour another sun by these log-odds.
 OTHER_TIME_ODDS = 1.5
+# Below these log-odds by the signs alone, a frame is not worth the network's time.
+PLAINLY_SUNLESS = -5.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,10 @@ class Verdict:
 
 
 class Examiner:
-    """For the frames of one view, on any number of threads."""
+    """For the frames of one view, on any number of threads. `weights` is as `Settings.model`."""
 
-    def __init__(self, setup: ViewSetup) -> None:
+    def __init__(self, setup: ViewSetup, weights: str | None) -> None:
+        self._weights = weights
         self._meter, self._timing, judge = setup.meter, setup.timing, setup.meter.judge
         self._ground = resized_mask(~(setup.sky | setup.excluded), setup.view.thumbnail_shape)
         self._finder = GapFinder(setup.view.reference, self._ground)
@@ -55,7 +58,15 @@ class Examiner:
         meter = self._meter.within(read)
         reading = meter.measure(thumbnail, time, sun)
         yield "meter"
-        return Verdict(reading, hidden, share, self._correction(meter, thumbnail, time, sun, reading))
+        hours = self._correction(meter, thumbnail, time, sun, reading)
+        if (witness := meter.witness) and not hours:
+            yield "look"
+            sight = witness.recalled(thumbnail, time)
+            if not sight and reading.odds > PLAINLY_SUNLESS:
+                sight = witness.look(thumbnail, self._weights)
+            yield "meter"
+            reading = meter.measure(thumbnail, time, sun, sight) if sight else reading
+        return Verdict(reading, hidden, share, hours)
 
     def _correction(self, meter: Meter, thumbnail: Bytes, time: int, sun: Floats, own: Reading) -> float:
         """The hours after which the sun explains a frame better, or 0. A sunless frame fits any time."""

@@ -89,10 +89,11 @@ def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
 
 def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | None) -> Job:
     """A job that knows the camera's files, and has no frames yet."""
-    ticket = Ticket(run, camera, base.generation + 1 if base else 1, version)
+    method = run.method_for(base.method if base else None)
+    ticket = Ticket(run, camera, base.generation + 1 if base else 1, version, method=method)
     files, settings = list_files(camera), run.settings
     versions = [(ticket.file_name(entry.path), entry.version) for entry in files]
-    recipe = _recipe(camera, run, [version for name, version in versions if is_times_table(name)])
+    recipe = _recipe(camera, run, method, [version for name, version in versions if is_times_table(name)])
     is_read_alike = base and all(base.recipe.get(name) == recipe.get(name) for name in _READING)
     draft = replace(
         base or Manifest(camera.id, 0, run.id, run.archive, recipe),
@@ -132,14 +133,14 @@ def _suns(frames: Sequence[Frame], recipe: dict[str, Any]) -> Floats:
     return sun
 
 
-def _recipe(camera: Camera, run: Run, times_tables: list[str]) -> dict[str, Any]:
+def _recipe(camera: Camera, run: Run, method: str, times_tables: list[str]) -> dict[str, Any]:
     masks = {"sky_mask": camera.sky_mask, "exclude_mask": camera.exclude_mask}
     rare = {"include": list(run.settings.include), "times_tables": times_tables}
     return {
         "latitude": camera.latitude,
         "longitude": camera.longitude,
         "timezone": camera.timezone,
-        "method": run.settings.method,
+        "method": method,
         "max_size": run.settings.max_size,
         "time_pattern": run.settings.time_pattern,
         **{name: digest(storage.read(path)) if path else None for name, path in masks.items()},

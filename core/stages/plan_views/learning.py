@@ -14,6 +14,7 @@ from ...frames.views import View
 from ...light.fit.calibrate import Calibration, calibrate
 from ...light.fit.clock_offsets import Timing
 from ...light.measure.obstructions import filled, obstructed, readable
+from ...vision.witness import Witness
 from .clock_spells import borne_out, find_timing
 from .survey import Daylight
 
@@ -47,6 +48,7 @@ def learn_view(
     ground: Flags,
     sky: Flags,
     daylight: Daylight,
+    witness: Witness | None,
 ) -> Lesson:
     """Calibrate aligned thumbnails, and again without what that does not explain, if there is any such."""
     shown = np.array([view.shown(warp) for warp in warps])
@@ -56,14 +58,15 @@ def learn_view(
     hidden = np.zeros_like(shown)
     whole = filled(images, read, ground)
     kept = np.arange(len(images))
-    calibration = calibrate(whole, sun, ground, sky, times, read)
+    calibration = calibrate(whole, sun, ground, sky, times, read, witness)
     timing = find_timing(calibration, whole, times, sun, daylight)
     if len(timing.spells):
         timely = np.flatnonzero(timing.hours(times) == 0)
-        trial = calibrate(whole[timely], sun[timely], ground, sky, times[timely], read[timely])
+        of_timely = witness and witness.among(timely)
+        trial = calibrate(whole[timely], sun[timely], ground, sky, times[timely], read[timely], of_timely)
         timing = borne_out(timing, trial.meter, whole, times, sun)
         if len(timing.spells):
-            calibration, kept, whole = trial, timely, whole[timely]
+            calibration, kept, whole, witness = trial, timely, whole[timely], of_timely
     for _ in range(ROUNDS):
         suspects = [i for i in kept.tolist() if gaps[i] and not hidden[i].any()]
         for i in suspects:
@@ -72,7 +75,7 @@ def learn_view(
             break
         seen = (read & ~hidden)[kept]
         whole = filled(images[kept], seen, ground)
-        calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen)
+        calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen, witness)
     covers = [
         view.overlay | (warp.inverse.aligned(part.view(np.uint8)) > 0) if part.any() else view.overlay
         for warp, part in zip(warps, hidden, strict=True)

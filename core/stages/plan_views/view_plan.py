@@ -16,8 +16,12 @@ from ...frames.views import FEWEST_FRAMES
 from ...light.fit.calibrate import FEWEST_SUNNY, Calibration
 from ...results.manifest import Notice
 from ...results.model import ViewSetup
+from ...settings import LEARNED
 from ...shadows.registry import get_method
 from ...shape.calibrated import JOINT_FRAMES, lighting_of, merit_of
+from ...vision.heads import shipped_heads
+from ...vision.sky import see_sky
+from ...vision.witness import Witness
 from .. import decoding
 from ..cut_tiles import Cut, Shown
 from ..list_frames.backlog import Job
@@ -58,7 +62,11 @@ def plan_view(
     continues: str | None,
 ) -> ViewPlan:
     view, camera, method = group.view, job.ticket.camera, job.recipe["method"]
-    sky = decoding.load_mask(camera.sky_mask, view.shape) if camera.sky_mask else find_sky(images, captions)
+    heads, folder = shipped_heads() if method == LEARNED else None, job.ticket.run.settings.model
+    if camera.sky_mask:
+        sky = decoding.load_mask(camera.sky_mask, view.shape)
+    else:
+        sky = see_sky(images, captions, heads, folder) if heads else find_sky(images, captions)
     sky, excluded = resized_mask(sky, view.shape), resized_mask(captions, view.shape)
     if camera.exclude_mask:
         excluded |= decoding.load_mask(camera.exclude_mask, view.shape)
@@ -71,7 +79,8 @@ def plan_view(
     times = np.array([job.frames[index].time for index in indices], np.int64)
     warps = list(group.warps.values())
     open_sky = resized_mask(sky & ~excluded, view.thumbnail_shape)
-    lesson = learn_view(view, warps, images, sun, times, ground, open_sky, daylight)
+    witness = Witness.of(images, times, ground, heads, folder) if heads else None
+    lesson = learn_view(view, warps, images, sun, times, ground, open_sky, daylight, witness)
     calibration, images, sun, times = lesson.calibration, lesson.images, sun[lesson.kept], times[lesson.kept]
     solver = get_method(method)
     chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)
@@ -121,7 +130,7 @@ def view_warnings(fit: ViewPlan) -> Iterator[Notice]:
     if sunny < FEWEST_FRAMES:
         yield Notice("few_sunny_frames", f"only {sunny} of the frames looked at are sunny: masks may be poor")
     elif path_breadth(fit.cut.sun[fit.cut.light.direct > 0]) < SHORTEST_PATH_DEGREES:
-        fate = "partly guessed from what is usual outdoors" if fit.has_normals else "left out"
+        fate = "partly guessed from what is usual outdoors, or left out" if fit.has_normals else "left out"
         message = (
             f"the sun's path in the sunny frames is too short to determine normals, so they are {fate}; "
             "masks are still given. Add frames from other months"

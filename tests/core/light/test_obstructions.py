@@ -6,7 +6,7 @@ import pytest
 
 from heliomask.core.frames.resizing import to_grey
 from heliomask.core.frames.texture import texture
-from heliomask.core.frames.unfit.lost_detail import GapFinder
+from heliomask.core.frames.unfit.lost_detail import Gap, GapFinder
 from heliomask.core.light.measure.obstructions import obstructed
 from support.archives import lapse
 
@@ -37,3 +37,16 @@ def test_a_dark_leaf_is_hidden_and_shade_as_dark_is_not(kind, seed):
         image[80:88, 105:120] = 0
     hidden = hidden_in(town, np.rint(image + shape[..., None] * (dark - image)).astype(np.uint8))
     assert hidden[shape > 0.9].mean() > 0.9 if kind == "leaf" else not hidden.any()
+
+
+@pytest.mark.parametrize("trace", [-0.5, 0.5, 0.0])
+def test_glare_that_leaves_the_views_pattern_either_way_round_hides_nothing(trace):
+    core, seen = np.zeros(SIZE, bool), np.ones(SIZE, bool)
+    core[50:80, 20:60] = True
+    meter = SimpleNamespace(
+        grid=SimpleNamespace(ground=seen, rows=np.arange(SIZE[0]), columns=np.arange(SIZE[1])),
+        geometry=SimpleNamespace(distance=np.zeros(SIZE, np.float32)),
+        errors=lambda *_: core.astype(np.float32),
+    )
+    gap, grey = Gap(core, core, True, True, trace), np.full((*SIZE, 3), 120, np.uint8)
+    assert obstructed(meter, [gap], grey, 0, np.array([0, 0, 1]), seen).any() == (trace == 0)

@@ -12,7 +12,7 @@ from heliomask.core.results.stored_view import StoredView
 
 from .rendering import Rendering
 
-__all__ = ["Score", "degrees_off", "score", "thin_shadow"]
+__all__ = ["Score", "constant_score", "degrees_off", "score", "thin_shadow"]
 
 THIN = 5  # pixels; a narrower shadow is thin
 
@@ -73,3 +73,11 @@ def score(stored: StoredView, scene: Scene, truth: Rendering, times: Array) -> S
         if sunny:
             thin.add(right[thin_shadow(labels)] & called_rightly)
     return Score(pixels.share, normal_error(stored, scene), calls.share, thin.share)
+
+
+def constant_score(scene: Scene, truth: Rendering) -> Score:
+    """What the better constant answer gets for each figure. Its normals point up."""
+    lit, sunny = np.mean(truth.lit[truth.lit != UNKNOWN] == LIT), truth.sunny.mean()
+    level = np.median(degrees_off(np.array([0, 0, 1]), scene.normal)[~scene.sky])
+    # All sun finds no shadow, and all shade is a sunless call, which finds none either.
+    return Score(max(lit, 1 - lit), float(level), max(sunny, 1 - sunny), 0.0)

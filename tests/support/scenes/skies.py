@@ -96,7 +96,7 @@ def cloud_shade(shape: tuple[int, ...], strength: float, rng: np.random.Generato
 
 
 def cloud_edge(points: Floats, lit: Flags, sun: Floats, rng: np.random.Generator) -> Floats:
-    """(h, w) the share of sunlight that passes a cloud, whose soft edge crosses the `lit` (h, w, 3) points."""
+    """(h, w) the share of sun that passes a cloud, whose soft edge crosses the `lit` (h, w, 3) points."""
     turn, phase = rng.uniform(0, 2 * np.pi, 2)
     x, y = np.moveaxis(points[..., :2] - points[..., 2:] * sun[:2] / max(sun[2], 0.1), -1, 0)
     along = (

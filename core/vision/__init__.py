@@ -1,0 +1,1 @@
+"""The pretrained network, and the small heads on it."""
