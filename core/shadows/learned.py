@@ -19,6 +19,7 @@ from ..vision.witness import Witness
 from . import helio
 from .helio import HALO, MODELS_LIGHT, Ballot, fit
 from .method import Labeller, Planes
+from .refine import CONFIDENT_ODDS
 
 __all__ = ["HALO", "MODELS_LIGHT", "fit", "labeller"]
 
@@ -26,7 +27,9 @@ f32 = np.float32
 
 _LOGARITHM = np.log(np.arange(256, dtype=f32) + 10)
 CHANGED = f32(0.2)  # A region that misses both sun and shade by this log grey level shows something new.
-CAUTION = f32(0.7)  # So that `lit_confidence` 3 begins at a fitted chance of 96%.
+# So that `lit_confidence` 3 begins at a fitted chance of 98%. On cameras left out, that is about true.
+CAUTION = f32(0.55)
+DISPUTED = f32(CONFIDENT_ODDS[1] - 0.1)  # A label that the network disputes stays below grade 2.
 
 
 def labeller(planes: Planes, meter: Meter) -> Labeller:
@@ -38,12 +41,14 @@ def labeller(planes: Planes, meter: Meter) -> Labeller:
 def _weighed(witness: Witness, ballot: Ballot) -> Bytes:
     """Votes that heed both witnesses."""
     *weights, constant = CAUTION * witness.heads.verdict[:, 0]
-    odds = sum((w * plane for w, plane in zip(weights, testimony(witness, ballot), strict=True)), constant)
-    return np.asarray(f32(TIE + 0.5) + VOTE_STEPS * odds.clip(-SURE, SURE) * ballot.ground, np.uint8)
+    score, *_ = said = testimony(witness, ballot)
+    odds = sum((weight * plane for weight, plane in zip(weights, said, strict=True)), constant)
+    most = np.where(odds * score < 0, DISPUTED, SURE) * ballot.ground
+    return np.asarray(f32(TIE + 0.5) + VOTE_STEPS * odds.clip(-most, most), np.uint8)
 
 
 def testimony(witness: Witness, ballot: Ballot) -> list[Floats]:
-    """The (h, w) planes that are weighed at the pixels of a ballot."""
+    """The (h, w) planes that are weighed at the pixels of a ballot. The first is the network's score."""
     (height, width), sight = shape_of(ballot.votes), ballot.reading.sight
     if sight is None:
         raise UsageError("the learned method needs a reading in which the network had a say")

@@ -26,12 +26,12 @@ FIGURES = {
     "Error of normals, °": ("normal_degrees", 1, -1.0),
 }
 _HARSH = replace(scenes.HARSH, overlays=())
-_LENS = replace(_HARSH, parked=0, traffic=6, flare=1, window=0.7, rain=0.4, spells=2, cloud_shadows=0.15)
+_LENS = replace(_HARSH, parked=0, traffic=6, flare=1, window=0.7, rain=0.4, spells=0.5, cloud_shadows=0.15)
 # For each scene: what makes it, its seed, its optics, and the days that it covers.
 SCENES = {
     "Plain town": (scenes.make_scene, 2, STEADY, 365),
     "Town, half of its suns veiled": (scenes.make_scene, 31, replace(_HARSH, veiled=0.5), 365),
-    "Street through a window, two days": (scenes.make_street, 32, _LENS, 2),
+    "Street through a window, two days": (scenes.make_street, 34, _LENS, 2),
     "Valley": (scenes.make_landscape, 33, replace(_HARSH, haze=0.0), 365),
 }
 

@@ -18,7 +18,7 @@ UNEXPLAINED, PLAINLY_UNEXPLAINED = 0.2, 0.4
 CLIPPED = 24  # Levels from black or white within which light alone may leave no edge.
 # The correlations with the view's detail that a cover has. Deep shade keeps more, and backlight reverses it.
 NO_TRACE = (-0.2, 0.1)
-# With a stronger one, either way, a gap shows the view itself, through glare.
+# With a stronger one, either way, a blank gap shows the view through glare. A veined leaf may by chance.
 TRACE = 0.25
 DIM = 48  # The lightest level of a dark cover. Snow in the shade is as plain, but lighter.
 EVEN = 0.2  # The share by which a dark cover's level varies from place to place.
@@ -32,7 +32,7 @@ def obstructed(
 ) -> Flags:
     """The (h, w) part of an aligned frame that is in those `gaps` which its own light does not explain."""
     hidden = np.zeros_like(seen)
-    if not (gaps := [gap for gap in gaps if gap.is_displaced or abs(gap.trace) < TRACE]):
+    if not (gaps := [gap for gap in gaps if not (gap.is_blank and abs(gap.trace) > TRACE)]):
         return hidden
     grid, rest = meter.grid, seen & ~np.any([gap.whole for gap in gaps], 0)
     grey, land = to_grey(thumbnail), rest & resized_mask(grid.ground, shape_of(seen))

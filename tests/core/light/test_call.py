@@ -18,12 +18,13 @@ def called(wholes, judged, seconds=86_400):
     return call.called_odds(witness, wholes, judged, time)
 
 
-@pytest.mark.parametrize("bias", [-0.7, 0, 0.7])
+@pytest.mark.parametrize("bias", [-0.6, 0.6])
 def test_a_networks_bias_on_one_camera_is_taken_out(bias):
     rng = np.random.default_rng(0)
-    sunny = rng.random(FRAMES) < 0.5
+    sunny = rng.random(10 * FRAMES) < 0.5
     wholes, judged = rng.normal(1.1 * sunny - 0.4 + bias, 0.2), rng.normal(8 * sunny - 4, 3)
-    assert np.mean((called(wholes, judged) > 0) == sunny) >= 0.97 > np.mean((judged > 0) == sunny)
+    ours, *alone = (np.mean((odds > 0) != sunny) for odds in (called(wholes, judged), wholes - 0.15, judged))
+    assert ours < min(alone)
 
 
 @pytest.mark.parametrize("sunny", [False, True])

@@ -44,7 +44,7 @@ def test_plain_xarray_reads_every_piece(out):
     result, folder = open_result(out, 17), out / "cameras" / "17"
     view = json.loads((folder / "manifest.json").read_text())["views"][-1]
     model, masks = xr.open_zarr(folder / view["model"]), xr.open_zarr(folder / view["masks"][0])
-    assert model.attrs["format_version"] == masks.attrs["format_version"] == 3
+    assert model.attrs["format_version"] == masks.attrs["format_version"] == 4
     for name in "sky", "normal", "albedo", "skylight":
         np.testing.assert_array_equal(model[name], result[name])
     for name in "time", "sun", "shift", "sunny", "lit", "lit_confidence":
@@ -104,7 +104,7 @@ def test_a_damaged_chunk_is_an_error(copy):
 
 def test_a_later_format_is_neither_read_nor_overwritten(out, copy):
     path = copy / "cameras" / "17" / "manifest.json"
-    path.write_text(content := json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
+    path.write_text(content := json.dumps(json.loads(path.read_text()) | {"format_version": 5}))
     with pytest.raises(HeliomaskError, match="needs a later Heliomask"):
         open_result(copy, 17)
     assert update(out.parent / "archive", copy, refit=True)["17"].status == "failed"

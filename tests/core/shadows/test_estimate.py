@@ -71,7 +71,7 @@ def test_blank_pictures_give_labels_without_any_warning(method, level, recwarn):
         (np.zeros((5, 4, 4), np.uint8), np.ones((4, 3)), "em", r"shape \(5, 3\)"),
         (np.zeros((5, 4, 4), np.uint8), np.full((5, 3), np.nan), "em", "not finite"),
         (np.zeros((2, 4, 4), np.uint8), np.ones((2, 3)), "em", "at least 4"),
-        (np.zeros((5, 4, 4), np.uint8), np.ones((5, 3)), "EM", "not one of helio, em, ftlv, hs"),
+        (np.zeros((5, 4, 4), np.uint8), np.ones((5, 3)), "EM", "not one of learned, helio, em, ftlv, hs"),
     ],
 )
 def test_wrong_arguments_are_named(images, sun, method, message):
