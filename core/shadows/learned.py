@@ -56,7 +56,7 @@ def testimony(witness: Witness, ballot: Ballot) -> list[Floats]:
     near, wide = (partial(_mean, ground, _sum(ground, size) + f32(1e-3), size) for size in (patch, 3 * patch))
     score = resized(sight.scores, (ballot.top + height, width))[ballot.top :]
     vote = (ballot.votes - f32(TIE)) / (VOTE_STEPS * SURE)
-    seen, level = ballot.evidence(), np.asarray(cv2.LUT(ballot.grey, _LOGARITHM))
+    seen, level = ballot.evidence(), np.asarray(cv2.LUT(ballot.grey, _LOGARITHM), f32)
     brighter, gap = (part.reshape(height, width) / f32(ballot.gamma) for part in (seen.brighter, seen.gap))
     brighter = brighter.clip(-1, 1.5)
     change = np.minimum(wide(np.minimum(np.abs(brighter), np.abs(brighter - gap))) / CHANGED, 1)

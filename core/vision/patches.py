@@ -31,12 +31,8 @@ def as_map(values: Floats, shown: Flags) -> Floats:
         (~shown).view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
     )
     (rows, columns), parts = shown.shape, math.isqrt(values.shape[1])
-    return (
-        values[nearest.astype(int) - 1]
-        .reshape(rows, columns, parts, parts)
-        .swapaxes(1, 2)
-        .reshape(rows * parts, -1)
-    )
+    blocks = values[nearest.astype(int) - 1].reshape(rows, columns, parts, parts)
+    return np.asarray(blocks.swapaxes(1, 2).reshape(rows * parts, -1))
 
 
 def _grid(ground: Flags, side: float) -> Shape:

@@ -48,6 +48,7 @@ def start(folder, cameras, deed="pass", *flags):
     )
 
 
+@pytest.mark.slow
 def test_processes_give_the_result_and_the_counts_that_one_thread_gives(tmp_path):
     assert start(tmp_path, 1, "pass", "--stereo").wait() == 0
     assert main(["run", str(tmp_path / "archive"), str(tmp_path / "one"), "--workers=1", "--stereo"]) == 0

@@ -23,8 +23,8 @@ def test_a_networks_bias_on_one_camera_is_taken_out(bias):
     rng = np.random.default_rng(0)
     sunny = rng.random(10 * FRAMES) < 0.5
     wholes, judged = rng.normal(1.1 * sunny - 0.4 + bias, 0.2), rng.normal(8 * sunny - 4, 3)
-    ours, *alone = (np.mean((odds > 0) != sunny) for odds in (called(wholes, judged), wholes - 0.15, judged))
-    assert ours < min(alone)
+    assert np.mean((called(wholes, judged) > 0) == (called(wholes - bias, judged) > 0)) > 0.95
+    assert np.mean((wholes > 0.15) == (wholes - bias > 0.15)) < 0.75
 
 
 @pytest.mark.parametrize("sunny", [False, True])

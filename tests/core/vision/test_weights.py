@@ -68,6 +68,7 @@ def test_a_file_that_is_another_is_refused_by_name(tmp_path):
         read_weights(str(tmp_path))
 
 
+@pytest.mark.slow
 def test_without_them_a_run_warns_once_and_uses_helio_until_the_user_upgrades(tmp_path, capsys):
     archive, out = lapse(**SMALL).write(lapse(**SMALL).write(tmp_path / "archive"), "2"), tmp_path / "out"
     command, missing = ["run", str(archive), str(out)], ["--model", str(tmp_path / "nothing")]
