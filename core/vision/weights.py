@@ -1,6 +1,7 @@
 """The pretrained network's file: where it comes from, and the proof that it is the right one."""
 
 import hashlib
+import warnings
 from collections.abc import Callable
 
 from .. import storage
@@ -50,7 +51,8 @@ def fetch_weights(folder: str | None, say: Callable[[str], object]) -> None:
 
 
 def _cached() -> str | None:
-    from huggingface_hub import try_to_load_from_cache
+    with warnings.catch_warnings(action="ignore"):  # It warns where the system has no file locks.
+        from huggingface_hub import try_to_load_from_cache
 
     path = try_to_load_from_cache(REPOSITORY, FILE)
     return path if isinstance(path, str) else None
