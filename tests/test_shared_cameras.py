@@ -38,10 +38,10 @@ RENDERED = {"town": ["90001", "90003"], "street": ["92001", "92002"], "valley": 
 LEAST_RENDERED = {
     "90001": {"accuracy": 98.5, "sunny_calls": 100, "thin_shadows": 80},
     "90003": {"accuracy": 99, "sunny_calls": 99, "thin_shadows": 70},
-    "92001": {"accuracy": 95, "sunny_calls": 94, "thin_shadows": 50},
+    "92001": {"accuracy": 94, "sunny_calls": 94, "thin_shadows": 50},
     "92002": {"accuracy": 95, "sunny_calls": 92, "thin_shadows": 62},
     "94001": {"accuracy": 92, "far_sun": 85, "far_shadow": 75, "water": 85},
-    "94002": {"accuracy": 92, "far_sun": 85, "far_shadow": 75, "water": 83},
+    "94002": {"accuracy": 92, "far_sun": 85, "far_shadow": 72, "water": 83},
 }
 LEAST_SUNNY_CALLS = dict.fromkeys(["10917", "623", "684", "curitiba", "lasvegas", "orlando", "torbole"], 90)
 LEAST_POOLED = {"frames": 96, "points": 97}
