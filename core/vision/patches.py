@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats
 from ..frames.resizing import Shape, resized
 
 SKY_STRIDE = 3  # Every third patch of every third row of sky tells enough of the weather.
-NARROWEST = 8  # Pixels of the thumbnail to a patch. Enlarging it any more would show nothing new.
+NARROWEST = 11  # Pixels of the thumbnail to a patch. Enlarging it any more would show nothing new.
 LEAST_GROUND = 0.1  # Of a patch. A sliver of land takes the score of the patch below it.
 
 
