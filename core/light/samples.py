@@ -1,5 +1,6 @@
 """Pixels of several frames, in the form that the kernels take."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,13 @@ class Samples:
             np.copyto(self.colour, votes.UNSEEN, where=~seen.reshape(self.colour.shape))
         self.brightness = np.empty(self.grey.shape, np.float32)
         self.respond(response)
+
+    def under(self, response: Floats) -> "Samples":
+        """The same pixels under another response."""
+        other = copy.copy(self)
+        other.brightness = np.empty_like(self.brightness)
+        other.respond(response)
+        return other
 
     def respond(self, response: Floats) -> None:
         """Compute the brightness under another response."""
