@@ -1,10 +1,8 @@
 """Labelling frames against stored models. Batch, nightly and streaming runs all come through here."""
 
-import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, starmap
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -19,10 +17,7 @@ from ...results.zarr_io import Group
 from ...workers.tasks import Task, Ticket
 from .. import decoding
 from .labeller import FrameLabeller, label_frame
-from .lockstep import Steps, in_lockstep
 
-# So many frames are worked on together, or as many as have these pixels. More gain nothing.
-LOCKSTEP_FRAMES, LOCKSTEP_PIXELS = 16, 6_000_000
 # Models are kept for the next batch or streamed frame, up to this many pixels: about 400 MB.
 KEPT_PIXELS = 4_000_000
 
@@ -85,31 +80,22 @@ def examine(
     """Each frame's masks, or its record with the reason why it has none."""
     labellers = {name: labeller_at(ticket.store.path(name), ticket.run.settings.model) for name in models}
     firsts: dict[str | None, Record] = {}
-    under_way: set[str | None] = set()
 
-    def work(frame: Frame, sun: Floats, data: decoding.Content) -> Steps[Record | PackedMasks]:
-        record = ticket.record(frame)
+    def labelled(record: Record, sun: Floats, data: decoding.Content) -> Record | PackedMasks:
         if not isinstance(data, bytes):
             return decoding.faulted(record, data)
         record = replace(record, digest=digest(data))
-        while record.digest in under_way:  # It is a repeat only if the earlier copy gets its masks.
-            yield "align"
         if first := firsts.get(record.digest):
             return record.skipped("repeated", f"the same picture as {first.source}")
-        under_way.add(record.digest)
         try:
-            result = yield from label_frame(record, data, sun, labellers)
+            result = label_frame(record, data, sun, labellers)
         except decoding.FRAME_FAULTS as error:
-            result = decoding.faulted(record, error)
-        under_way.remove(record.digest)
+            return decoding.faulted(record, error)
         if isinstance(result, PackedMasks):
             firsts[record.digest] = record
         return result
 
-    pixels = max(labeller.setup.sky.size for labeller in labellers.values())
-    works = starmap(work, zip(frames, suns, decoding.read_all(frames), strict=True))
-    while some := list(islice(works, min(math.ceil(LOCKSTEP_PIXELS / pixels), LOCKSTEP_FRAMES))):
-        yield from in_lockstep(some)
+    return map(labelled, map(ticket.record, frames), suns, decoding.read_all(frames))
 
 
 def _pixels(labeller: FrameLabeller) -> int:

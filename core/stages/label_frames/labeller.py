@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ... import tally
 from ...archives.images.decoding import as_stored, exif_block
 from ...archives.times import exif
 from ...arrays import Bytes, Flags, Floats
@@ -26,7 +27,6 @@ from ...results.zarr_io import Group
 from ...shadows.method import Shot
 from ...shadows.registry import get_method
 from .. import decoding
-from .lockstep import Steps
 from .packing import Packer
 from .verdict import Examiner
 
@@ -49,12 +49,13 @@ class FrameLabeller:
 
     def label(
         self, record: Record, image: Bytes, thumbnail: Bytes, match: Match, sun: Floats
-    ) -> Steps[Record | PackedMasks]:
+    ) -> Record | PackedMasks:
         """The masks and completed record of a frame that `match` places in this view, or why it has none."""
         view = self.view
         time = record.time or 0
         thumbnail = match.warp.aligned(thumbnail)
-        verdict = yield from self._examiner.verdict(thumbnail, view.shown(match.warp), time, sun)
+        with tally.timed("meter"):
+            verdict = self._examiner.verdict(thumbnail, view.shown(match.warp), time, sun)
         if verdict.hidden_share > MOST_HIDDEN:
             return record.skipped(UNEXPLAINED, f"{verdict.hidden_share:.0%} of the scene is hidden")
         if hours := verdict.hours:
@@ -76,15 +77,14 @@ class FrameLabeller:
         outline = warp.outline(view.shape)
         covered = self._covered(match, warp, verdict.hidden)
         if not found.sunny:
-            yield "compress"
             if covered is None:
                 return PackedMasks(record, *self._remembered(outline, sure, None))
             return PackedMasks(record, *self._packer.sunless(outline, sure, covered))
-        yield "vote"
         nearest = int(np.abs(self.setup.fit_time - time).argmin())
-        labels = self._label(Shot(resized(image, view.shape), sun, nearest, warp, thumbnail, found))
-        yield "compress"
-        return PackedMasks(record, *self._packer.packed(labels, outline, sure, covered))
+        with tally.timed("vote"):
+            labels = self._label(Shot(resized(image, view.shape), sun, nearest, warp, thumbnail, found))
+        with tally.timed("compress"):
+            return PackedMasks(record, *self._packer.packed(labels, outline, sure, covered))
 
     def _covered(self, match: Match, warp: Warp, hidden: Flags | None) -> Flags | None:
         """The part of the view that lies behind a frame's captions, or is `hidden` in its thumbnail."""
@@ -97,24 +97,22 @@ class FrameLabeller:
 
 def label_frame(
     record: Record, data: bytes, sun: Floats, labellers: dict[str, FrameLabeller]
-) -> Steps[Record | PackedMasks]:
+) -> Record | PackedMasks:
     """Decode a frame, rule out night and damage, find its view, and label it there."""
     views = {name: item.view for name, item in labellers.items()}
     time = record.time or 0
     image = decoding.decode(data, max((view.shape for view in views.values()), key=math.prod))
     thumbnails = {name: resized(image, view.thumbnail_shape) for name, view in views.items()}
-    yield "align"
     newest = next(reversed(labellers))
     look = Look.of(thumbnails[newest])
     greys = {name: to_grey(small) for name, small in thumbnails.items()}
     details = {name: texture(grey) for name, grey in greys.items()}
     record = replace(record, pixels=fingerprint(greys[newest]))
-    yield "align"
     signs = Signs(thumbnails[newest], look)
     is_night = labellers[newest].setup.night.is_night(signs, math.degrees(math.asin(sun[2])))
-    matches = {} if is_night else _matches(views, details, look, time)
+    with tally.timed("align"):
+        matches = {} if is_night else _matches(views, details, look, time)
     name = max(matches, key=lambda name: matches[name].agreement, default=newest)
-    yield "align"
     # Damage comes first, as a picture half black looks like night, and one half green like a card.
     if damage := views[name].damage(thumbnails[name], details[name], matches.get(name), time):
         return record.skipped("broken", damage)
@@ -124,8 +122,7 @@ def label_frame(
         if is_placeholder(thumbnails[newest]):
             return record.skipped("placeholder")
         return record.skipped("other_view", _wrong_turn(data, image, views[newest], time))
-    yield "meter"
-    return (yield from labellers[name].label(record, image, thumbnails[name], matches[name], sun))
+    return labellers[name].label(record, image, thumbnails[name], matches[name], sun)
 
 
 def _matches(views: dict[str, View], details: dict[str, Floats], look: Look, time: int) -> dict[str, Match]:

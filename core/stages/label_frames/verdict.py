@@ -12,7 +12,6 @@ from ...light.fit.clock_offsets import TimeCheck, odds_of_other_sun, suns_after
 from ...light.measure.meter import Meter, Reading
 from ...light.measure.obstructions import obstructed, readable
 from ...results.model import ViewSetup
-from .lockstep import Steps
 
 # Outside a known spell, the signs and the fit must each favour another sun by these log-odds.
 OTHER_TIME_ODDS = 1.5
@@ -47,24 +46,20 @@ class Examiner:
         self._finder = GapFinder(setup.view.reference, self._ground)
         self._clock = TimeCheck(self._timing, judge.reader) if self._timing else None
 
-    def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Steps[Verdict]:
+    def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
         """On an aligned thumbnail, which shows the part of the view that is `seen`."""
         hidden, share, read = None, 0.0, readable(seen)
         if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
             found = obstructed(self._meter, gaps, thumbnail, time, sun, seen)
             if share := float(found[self._ground & seen].mean()):
                 hidden, read = found, read & ~found
-        yield "meter"
         meter = self._meter.within(read)
         reading = meter.measure(thumbnail, time, sun)
-        yield "meter"
         hours = self._correction(meter, thumbnail, time, sun, reading)
         if (witness := meter.witness) and not hours:
-            yield "look"
             sight = witness.recalled(thumbnail, time)
             if not sight and reading.odds > PLAINLY_SUNLESS:
                 sight = witness.look(thumbnail, self._weights)
-            yield "meter"
             reading = meter.measure(thumbnail, time, sun, sight) if sight else reading
         return Verdict(reading, hidden, share, hours)
 
