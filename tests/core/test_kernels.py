@@ -1,11 +1,13 @@
+import os
 import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
 from heliomask.core.numerics import fast_math
-from support.archives import counting
+from support.archives import counting, lapse, masks, update
 
 
 def test_other_peoples_numba_code_compiles_undisturbed_and_unannounced():
@@ -45,12 +47,51 @@ def test_a_kernel_is_compiled_again_only_if_something_that_it_uses_has_changed(
     assert outputs == ["2 0\n", "2 1\n", "40 0\n"]
 
 
-def test_a_process_that_dies_while_storing_a_changed_kernel_leaves_no_old_code_in_use(tmp_path):
-    kernel = "from heliomask.core.numerics.compiling import kernel\n@kernel\ndef some(): return {}"
-    dying = "import os; some._cache._cache_file._save_data = lambda *_: os._exit(0); "
-    outputs = []
-    for number, deed in (1, ""), (20, dying), (20, ""):
-        (tmp_path / "changing.py").write_text(kernel.format(number))
-        script = f"from changing import some; {deed}print(some())"
-        outputs.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True))
-    assert outputs == ["1\n", "", "20\n"]
+KERNEL = "from heliomask.core.numerics.compiling import kernel\n@kernel\ndef some(): return 20"
+USE = "from cached import some; print(some(), len(some.stats.cache_hits))"
+
+
+def output_of(script, folder):
+    return subprocess.check_output([sys.executable, "-c", script], cwd=folder, text=True)
+
+
+def test_a_damaged_entry_is_compiled_again_and_mended(tmp_path):
+    (tmp_path / "cached.py").write_text(KERNEL)
+    script = """
+import importlib, pathlib, cached
+
+cached.some()
+[entry] = pathlib.Path().rglob("*.nbc")
+whole = entry.read_bytes()
+middle = len(whole) // 2
+for damaged in b"", whole[:middle], bytes(len(whole)), whole[:middle] + bytes(64) + whole[middle + 64 :]:
+    entry.write_bytes(damaged)
+    for _ in range(2):
+        some = importlib.reload(cached).some
+        print(some(), len(some.stats.cache_hits))
+"""
+    assert output_of(script, tmp_path) == "20 0\n20 1\n" * 4
+
+
+def test_a_cache_with_no_room_costs_only_time(tmp_path):
+    (tmp_path / "cached.py").write_text(KERNEL)
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
+    assert output_of(no_room + USE, tmp_path) == "20 0\n"
+    assert not list(tmp_path.rglob("cached.some*"))
+
+
+@pytest.mark.slow
+def test_a_small_run_works_without_compiling(tmp_path):
+    archive = lapse(11, size=(18, 24), sky=False).write(tmp_path / "archive")
+    command = [
+        sys.executable,
+        "-m",
+        "heliomask.pipeline",
+        "run",
+        archive,
+        tmp_path / "plain",
+        "--method=helio",
+    ]
+    subprocess.run(command, check=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    update(archive, tmp_path / "compiled")
+    assert np.mean(masks(tmp_path / "plain") == masks(tmp_path / "compiled")) > 0.95
