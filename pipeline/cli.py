@@ -68,6 +68,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         args, unknown = parser.parse_known_args(argv)
         if unknown and "beam" not in args:
             parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+        if sys.platform == "win32":
+            raise UsageError(
+                "this cannot work on Windows itself: install it in WSL, the Linux within Windows"
+            )
         args.beam = unknown
         return int(args.execute(args))
     except (UsageError, NoResultError) as error:

@@ -191,6 +191,13 @@ def test_a_command_needs_no_fcntl_and_leaves_no_warning_or_temporary_folder(
     assert (done.returncode, len(done.stderr.splitlines()), list(temporary.iterdir())) == (status, lines, [])
 
 
+def test_on_windows_the_command_points_to_wsl(archive, tmp_path, monkeypatch, capsys):
+    with monkeypatch.context() as patches:
+        patches.setattr(sys, "platform", "win32")
+        assert run("run", archive, tmp_path / "out") == 2
+    assert "WSL" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
 def test_a_run_in_which_no_camera_got_a_result_says_so_even_if_quiet(archive, tmp_path, capsys):
     assert run("run", archive, tmp_path, "--camera", 2, "--camera", 3, "--quiet") == 0
     assert "NO CAMERA GOT A RESULT" in capsys.readouterr().err

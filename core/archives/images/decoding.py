@@ -144,9 +144,9 @@ def _opened(data: bytes) -> Iterator["Image.Image"]:
 
 @functools.cache
 def _register_heif() -> None:
-    import pi_heif
+    import pillow_heif
 
-    pi_heif.register_heif_opener(thumbnails=False, depth_images=False, aux_images=False)
+    pillow_heif.register_heif_opener(thumbnails=False, depth_images=False, aux_images=False)
 
 
 @functools.cache
