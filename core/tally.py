@@ -11,9 +11,15 @@ listeners: set[Listener] = set()
 
 
 def add(name: str, amount: int = 1) -> None:
-    """Tell the listeners, on the calling thread, that `name` has grown."""
+    """Tell the listeners, on the calling thread, that `name` has grown.
+
+    One that can no longer write, as to a pipe that is closed, is dropped: that is no fault of the work's.
+    """
     for listener in tuple(listeners):
-        listener(name, amount)
+        try:
+            listener(name, amount)
+        except OSError:
+            listeners.discard(listener)
 
 
 class timed:  # A class, since a generator would cost several times as much, and this runs for every frame.

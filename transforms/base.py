@@ -1,4 +1,8 @@
-"""What every stage's transform shares: counters, and failures that stay with their camera."""
+"""What every stage's transform shares: counters, and failures that stay with their camera.
+
+A camera that has stopped travels on as an `End`, beside the tasks of the others. Each transform names both
+in the types of its collections, and Beam checks those when it builds the graph.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -12,10 +16,10 @@ from apache_beam.options.pipeline_options import SetupOptions
 from ..core import tally, workers
 from ..core.archives.cameras.finding import Camera
 from ..core.settings import Run
-from ..core.stages.in_sequence import NewView
+from ..core.stages.in_sequence import End
 from ..core.workers import processes
-from ..core.workers.steps import run_step, surviving
-from ..core.workers.tasks import Failure, Outcome, Task, Ticket
+from ..core.workers.steps import run_step
+from ..core.workers.tasks import Failure, Outcome, Task
 from ..core.workers.tuning import tune_process
 
 NAMESPACE = "heliomask"
@@ -39,13 +43,7 @@ class CountingFn(beam.DoFn):
         tally.listeners.add(_count)
 
 
-class StepFn(CountingFn):
-    """Applies a `core` function to each task, or to each group of tasks that share a key.
-
-    A camera that has stopped, with an `Outcome` or a `Failure`, is passed on untouched, and an error
-    becomes such a `Failure`. So one bad camera never fails a bundle.
-    """
-
+class _StepFn(CountingFn):
     def __init__(
         self, stage: str, step: Callable[[Any], Iterable[Any]], part: Callable[[Any], object]
     ) -> None:
@@ -54,39 +52,54 @@ class StepFn(CountingFn):
     def process(self, element: Any) -> Iterator[Any]:
         is_group = isinstance(element, tuple)
         items = list(element[1]) if is_group else [element]
-        if stopped := [item for item in items if not is_going(item)]:
-            yield from stopped
+        if ends := [item for item in items if isinstance(item, End)]:
+            yield from ends
             return
         ticket, part = items[0].ticket, self._part(items[0])
         work = partial(run_step, self._stage, self._step, items if is_group else element, ticket, part)
-        yield from work() if part is None else in_worker(work, ticket)
-
-
-def in_worker(work: Callable[[], list[Any]], owner: Ticket | Camera) -> list[Any]:
-    """Work that a local run gives to a process. It must be a `partial` of functions in `core`."""
-    return surviving(partial(processes.call, work), owner)
+        try:
+            yield from work() if part is None else processes.call(work)
+        except processes.WorkerDiedError as error:
+            yield Failure(ticket, str(error))
 
 
 def step(
     stage: str, function: Callable[[Any], Iterable[Any]], part: Callable[[Any], object] = lambda _: None
 ) -> Any:
-    """A ParDo of `StepFn`, labelled and timed as `stage`. `part` is as in `attempt`, given a first task."""
-    return stage >> beam.ParDo(StepFn(stage, function, part))
+    """Apply a `core` function to each task, or to each group of tasks that share a key, timed as `stage`.
+
+    An `End` is passed on untouched, and an error becomes a `Failure`. So one bad camera never fails a bundle.
+    `part` is as in `attempt`, given a first task. A step that has one runs in a local run's processes.
+    """
+    return stage >> beam.ParDo(_StepFn(stage, function, part))
 
 
-def is_going(item: Task | Outcome) -> bool:
-    """Whether an element is work to do, and not a camera's end."""
-    return not isinstance(item, Outcome | NewView | Failure)
+def _failed(item: Camera | Task, reason: str) -> End:
+    if isinstance(item, Task):
+        return Failure(item.ticket, reason)
+    return Outcome(item.id, "failed", reason).about(item)
+
+
+class _CameraStepFn(CountingFn):
+    def process(
+        self, item: Any, kind: type, function: Callable[[Any], Any], on_death: Callable[[Any, str], Any]
+    ) -> Iterator[Any]:
+        try:
+            yield processes.call(function, item) if isinstance(item, kind) else item
+        except processes.WorkerDiedError as error:
+            yield on_death(item, str(error))
+
+
+def camera_step(
+    label: str, kind: type, function: Callable[[Any], Any], on_death: Callable[[Any, str], Any] = _failed
+) -> Any:
+    """Apply a `core` function that never raises to each element of a `kind`, and pass the others on."""
+    return label >> beam.ParDo(_CameraStepFn(), kind, function, on_death)
 
 
 def part_of(piece: str, number: int) -> object:
     """Names a part of the work on a piece, alike in every attempt at it."""
     return piece.rpartition("-")[2], number
-
-
-def split(items: Any, label: str, kind: type) -> Any:
-    """The elements that are not of a kind, and those that are."""
-    return items | label >> beam.Partition(lambda item, _: int(isinstance(item, kind)), 2)
 
 
 def on_runner(run: Run, collection: Any) -> Run:
@@ -100,9 +113,7 @@ def on_runner(run: Run, collection: Any) -> Run:
 
 
 class GroupByCamera(beam.PTransform):
-    """Joins several collections of tasks into (camera id, tasks)."""
+    """Tasks and ends to (camera id, all of that camera's)."""
 
-    def expand(self, collections: Any) -> Any:
-        return (
-            collections | beam.Flatten() | beam.Map(lambda item: (item.camera_id, item)) | beam.GroupByKey()
-        )
+    def expand(self, items: Any) -> Any:
+        return items | beam.Map(lambda item: (item.camera_id, item)) | beam.GroupByKey()

@@ -1,21 +1,21 @@
 """From an archive to a plan for each camera."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
 import apache_beam as beam
+from apache_beam import PCollection
 
 from ..core import storage
 from ..core.archives.cameras.finding import Camera, find_cameras
 from ..core.settings import Run
-from ..core.stages import head_start
 from ..core.stages.beginning import begin, start
+from ..core.stages.in_sequence import End
 from ..core.stages.list_frames.backlog import Job, add_sun
-from ..core.workers.steps import alone, surviving
-from ..core.workers.tasks import Outcome, Task
-from .base import CountingFn, in_worker, step
+from ..core.stages.plan_views.plan import Plan
+from .base import camera_step, step
 
 
 class FindCameras(beam.PTransform):
@@ -48,39 +48,26 @@ class FindCameras(beam.PTransform):
         return root | beam.Create([self._archive]) | beam.FlatMap(find_cameras, self._table, **self._options)
 
 
-class _ListFn(CountingFn):
-    def process(self, camera: Camera, run: Run) -> Iterator[Task | Outcome]:
-        begun = head_start.claim(camera)
-        yield from (
-            surviving(begun, camera) if begun else in_worker(partial(alone, start, camera, run), camera)
-        )
-
-
 class ListFrames(beam.PTransform):
-    """Cameras to jobs: each camera with its frames that are new. After a head start, that is its plan."""
+    """Each camera with its frames that are new, or its outcome if there is nothing to do."""
 
     def __init__(self, run: Run) -> None:
         super().__init__()
         self._run = run
 
-    def expand(self, cameras: Any) -> Any:
-        return cameras | beam.Reshuffle() | "list" >> beam.ParDo(_ListFn(), self._run)
+    def expand(self, cameras: PCollection[Camera]) -> PCollection[Job | End]:
+        return cameras | beam.Reshuffle() | camera_step("list", Camera, partial(start, run=self._run))
 
 
 class AddSunDirections(beam.PTransform):
-    """Jobs to jobs that know the sun's direction in each frame."""
+    """Tells each job the sun's direction in its frames."""
 
-    def expand(self, jobs: Any) -> Any:
-        return jobs | step("sun", lambda job: [add_sun(job) if isinstance(job, Job) else job])
-
-
-class _PlanFn(CountingFn):
-    def process(self, job: Task | Outcome) -> Iterator[Task | Outcome]:
-        yield from in_worker(partial(alone, begin, job), job.ticket) if isinstance(job, Job) else [job]
+    def expand(self, jobs: PCollection[Job | End]) -> PCollection[Job | End]:
+        return jobs | step("sun", lambda job: [add_sun(job)])
 
 
 class PlanViews(beam.PTransform):
-    """Jobs to plans: from thumbnails, each camera's views, sky and light, and the frames to fit."""
+    """From thumbnails: each camera's views, sky and light, and the frames to fit."""
 
-    def expand(self, jobs: Any) -> Any:
-        return jobs | "plan" >> beam.ParDo(_PlanFn())
+    def expand(self, jobs: PCollection[Job | End]) -> PCollection[Plan | End]:
+        return jobs | camera_step("plan", Job, begin)

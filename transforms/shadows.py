@@ -27,7 +27,7 @@ class UpdateShadows(beam.PTransform):
         jobs = cameras | ListFrames(on_runner(self._run, cameras)) | AddSunDirections()
         plans = jobs | PlanViews() | FinishSmallUpdates()
         tiles = plans | CutTiles() | FitTiles()
-        shares = (plans, tiles) | AssembleModels()
+        shares = (plans, tiles) | beam.Flatten() | AssembleModels()
         return shares | LabelFrames() | CollectOutcomes()
 
 

@@ -3,7 +3,6 @@
 A GroupByKey would wait for all cameras, and a job that ended early would keep nothing.
 """
 
-import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,20 +12,14 @@ import numpy as np
 
 from .. import storage
 from ..results.ledger import encode_ledger, read_ledger
-from ..settings import Run
 from ..workers.parking import park, unpark
-from ..workers.tasks import Failure, Outcome, Task, attempt, write_scratch
+from ..workers.tasks import Outcome, Task, attempt, write_scratch
 from .beginning import is_small
 from .cut_tiles import SolvedTile
 from .fit_tiles import assemble_models
-from .in_sequence import NewView, commit_labelled, conclude, label_and_commit, solve_and_commit
+from .in_sequence import End, NewView, commit_labelled, conclude, label_and_commit
 from .label_frames.batches import Batch, label_batch, split, store_batch
 from .plan_views.plan import Plan
-from .run_stereo.solving import StereoView
-from .run_stereo.start_and_commit import MOST_FRAMES, plan_stereo
-
-# Up to so many pixels, a camera's stereo is a few minutes' work for one thread.
-SMALL_STEREO = MOST_FRAMES * 1920 * 1080
 
 
 @dataclass(frozen=True)
@@ -87,15 +80,7 @@ def _commit(pending: Pending) -> list[Outcome | NewView]:
 
 def finish(ends: Sequence[Task | Outcome]) -> Outcome:
     """`conclude`, after committing a camera that no batch has ended. It never raises."""
-    if any(isinstance(end, Outcome | NewView | Failure) for end in ends):
+    if any(isinstance(end, End) for end in ends):
         return conclude(ends)
     pending = next(end for end in ends if isinstance(end, Pending))
     return conclude(attempt("collect", lambda: _commit(pending), pending.ticket))
-
-
-def start_stereo(before: Outcome, run: Run) -> Sequence[Task | Outcome]:
-    """`plan_stereo`, but on a cluster with all the work done too, unless the pictures are very large."""
-    items = plan_stereo(before, run)
-    cuts = [item.cut for item in items if isinstance(item, StereoView)]
-    pixels = sum(len(cut.shown) * math.prod(cut.shape) for cut in cuts)
-    return solve_and_commit(items) if run.is_guarded and pixels <= SMALL_STEREO else items

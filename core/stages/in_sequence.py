@@ -1,34 +1,25 @@
-"""A camera's update or stereo on one thread, from the same beginning and to the same end as in the graph."""
+"""A camera's update on one thread, from the same beginning and to the same end as in the graph."""
 
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
 
 from .. import tally
 from ..archives.cameras.finding import Camera
-from ..errors import HeliomaskError
-from ..results.store import attempt_of
 from ..settings import Run
 from ..workers.tasks import INCOMPLETE, Failure, Outcome, Task, attempt
 from .beginning import begin, start
-from .commit_results.committing import clear_up, end_lease
+from .commit_results.committing import ATTEMPTS, give_up
 from .commit_results.joining import Labelled, commit_camera
 from .commit_results.tidying import tidy
 from .cut_tiles import cut_frames
-from .fit_tiles import assemble_models, cuts_to_make, fit_tile
+from .fit_tiles import assemble_models, fit_tile
 from .label_frames.batches import label_batch, split, store_batch
 from .list_frames import refit
 from .list_frames.backlog import add_sun
 from .plan_views.plan import Plan
-from .run_stereo.solving import SolvedView, StereoStrip, StereoView, cut_batch, solve_tile, solve_view
-from .run_stereo.start_and_commit import StereoPlan, commit_stereo, plan_stereo, stereo_failed
-
-ATTEMPTS = 4
-Item = TypeVar("Item")
 
 # A streaming worker has a process for each core, each with a dozen threads, and a fit needs a whole core.
 _fitting = threading.Lock()
@@ -39,6 +30,10 @@ class NewView(Task):
     """A camera that is committed with this outcome, and whose new frames show a view that it lacks."""
 
     outcome: Outcome
+
+
+End = Outcome | NewView | Failure
+"""How a camera's work, or a part of it, has ended. Later steps pass it on, and `conclude` has the last word."""
 
 
 def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome:
@@ -57,8 +52,8 @@ def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome
 
 
 def _fit(plan: Plan) -> list[Plan]:
-    strips = [strip for cut in cuts_to_make(plan) for strip in cut_frames(cut)]
-    return [assemble_models(plan, [fit_tile(tile) for tile in _grouped(strips, lambda strip: strip.key)])]
+    tiles = (strips for fit in plan.fits for strips in zip(*map(cut_frames, fit.cut.batches()), strict=True))
+    return [assemble_models(plan, list(map(fit_tile, tiles)))]
 
 
 def label_and_commit(plan: Plan) -> list[Outcome | NewView]:
@@ -78,36 +73,6 @@ def commit_labelled(plan: Plan, labelled: Labelled) -> Outcome | NewView:
     return NewView(plan.ticket, outcome) if view_has_changed and not plan.ticket.run.cause else outcome
 
 
-def update_stereo(before: Outcome, run: Run, attempts: int = ATTEMPTS) -> Outcome:
-    """Add stereo to the result that an outcome stands for. It never raises: a fault is its outcome."""
-    return conclude(solve_and_commit(plan_stereo(before, run)), attempts)
-
-
-def solve_and_commit(items: Sequence[Task | Outcome]) -> list[Task | Outcome]:
-    """What `plan_stereo` gives, with the end that its batches come to in their place."""
-    batches = [item for item in items if isinstance(item, StereoView)]
-    if not batches:
-        return list(items)
-
-    def work() -> list[Outcome]:
-        views = _grouped(map(cut_batch, batches), lambda batch: batch.view.cut.name)
-        solved = [item for view in views for item in solve_view(view)]
-        strips = (item for item in solved if isinstance(item, StereoStrip))
-        tiles = map(solve_tile, _grouped(strips, lambda strip: strip.key))
-        plan = next(item for item in items if isinstance(item, StereoPlan))
-        return [commit_stereo([plan, *(item for item in solved if isinstance(item, SolvedView)), *tiles])]
-
-    return [items[0], *attempt("stereo", work, batches[0].ticket, "")]
-
-
-def _grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:
-    """What a runner's GroupByKey does."""
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return list(groups.values())
-
-
 def conclude(ends: Sequence[Task | Outcome], attempts: int = ATTEMPTS) -> Outcome:
     """A camera's one outcome, given how its steps have ended. It never raises."""
     # Only labelling shows a new view. That is rare, so it is fitted here and not by a second graph.
@@ -121,19 +86,9 @@ def conclude(ends: Sequence[Task | Outcome], attempts: int = ATTEMPTS) -> Outcom
     failures = (end for end in ends if isinstance(end, Failure))
     failure = min(failures, key=lambda failure: (failure.reason == INCOMPLETE, failure.reason))
     ticket = failure.ticket
-    before = next((end.before for end in ends if isinstance(end, StereoPlan)), None)
-    with suppress(OSError, HeliomaskError):
-        manifest, version = ticket.store.head()
-        if manifest and ticket.id in map(attempt_of, manifest.pieces):  # A twin has committed it.
-            outcome = replace(before, status="done") if before else Outcome.of(manifest, "done")
-            return tidy(outcome, ticket.run).about(ticket.camera)
-        is_overtaken = version != ticket.replacing
-        end_lease(ticket)
-        if is_overtaken and attempts > 1:
-            if before:
-                return update_stereo(before, ticket.run, attempts - 1)
-            return update_camera(ticket.camera, ticket.run, attempts - 1)
-        clear_up(ticket.run, ticket.store.look())
-    if before:
-        return stereo_failed(before, failure.reason)
+    committed, is_overtaken = give_up(ticket)
+    if committed:
+        return tidy(Outcome.of(committed, "done"), ticket.run).about(ticket.camera)
+    if is_overtaken and attempts > 1:
+        return update_camera(ticket.camera, ticket.run, attempts - 1)
     return Outcome(ticket.camera.id, "failed", failure.reason).about(ticket.camera)

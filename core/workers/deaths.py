@@ -26,7 +26,7 @@ ASIDE_DAYS = 7
 BEAT_SECONDS, SILENT_SECONDS = 10, 45
 
 _WORK = {"list": "listing", "label": "labelling", "stereo": "stereo"}
-"""What a camera is set aside from, by the first word of a stage. The other stages are parts of a fit."""
+"""What a camera is set aside from, by stage. The other stages are parts of a fit."""
 _MARK = re.compile(r".*/[a-z]+-[0-9a-f]{8}-(aside|[0-9a-f]{8})-\w+-[0-9a-f]{8}")
 """Work, settings, step, run and a token."""
 
@@ -68,7 +68,7 @@ def check_not_aside(store: CameraStore, run: Run, stage: str) -> None:
 
 def _look(store: CameraStore, run: Run, stage: str) -> tuple[str, str, list[storage.Entry]]:
     """A stage's work, how the paths of that work's marks start, and the camera's recent marks."""
-    work, marks = _WORK.get(stage.partition("_")[0], "fitting"), []
+    work, marks = _WORK.get(stage, "fitting"), []
     # Other settings may need less memory, and a forced refit is a fresh try too.
     settings = brief([run.settings.method, run.settings.max_size, run.settings.refit and run.id])
     start = store.path("marks", f"{work}-{settings}-")

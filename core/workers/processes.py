@@ -36,34 +36,17 @@ class WorkerDiedError(HeliomaskError):
         return "its worker was killed, likely for lack of memory: try --max-size, or fewer --workers"
 
 
-def call(function: Callable[..., Result], *arguments: object, tell: tally.Listener = tally.add) -> Result:
+def call(function: Callable[..., Result], *arguments: object) -> Result:
     """The result of a module's function, from the next idle process. With no `pool`, it is called here."""
     if (idle := _idle) is None:
         return function(*arguments)
     process = idle.get()
     try:
-        return cast(Result, process.call(function, arguments, 1 + idle.qsize(), tell))
-    except (EOFError, ConnectionError):
-        if _is_abandoned.is_set():
-            threading.Event().wait()  # The program is ending, and its processes with it.
-        process = _Process("spawn")  # There are threads by now, which a fork would not survive.
-        raise WorkerDiedError from None
+        if not process.is_alive():  # It was killed in an earlier step, or while it was idle.
+            process = _Process("spawn")  # There are threads by now, which a fork would not survive.
+        return cast(Result, process.call(function, arguments, 1 + idle.qsize()))
     finally:
         idle.put(process)
-
-
-def call_early(function: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
-    """Begin a `call` now. Its tallies go to the thread that asks for its result."""
-    counts: list[tuple[str, int]] = []
-    future = threads.in_background(lambda: call(function, *arguments, tell=lambda *one: counts.append(one)))
-
-    def result() -> Result:
-        value = future.result()
-        for name, amount in counts:
-            tally.add(name, amount)
-        return value
-
-    return result
 
 
 def has_pool() -> bool:
@@ -97,19 +80,26 @@ class _Process:
         self._process.start()
         theirs.close()
 
-    def call(
-        self, function: Callable[..., object], arguments: tuple[object, ...], cores: int, tell: tally.Listener
-    ) -> object:
-        self._pipe.send((function, arguments, cores))
-        while True:
-            counts, *end = self._pipe.recv()
-            for name, amount in counts.items():
-                tell(name, amount)
-            if end:
-                result, error = end
-                if error:
-                    raise error
-                return result
+    def call(self, function: Callable[..., object], arguments: tuple[object, ...], cores: int) -> object:
+        end: list[Any] = []
+        try:
+            self._pipe.send((function, arguments, cores))
+            while not end:
+                counts, *end = self._pipe.recv()
+                for name, amount in counts.items():
+                    tally.add(name, amount)
+        except (EOFError, ConnectionError):
+            if _is_abandoned.is_set():
+                threading.Event().wait()  # The program is ending, and its processes with it.
+            self.stop()
+            raise WorkerDiedError from None
+        result, error = end
+        if error:
+            raise error
+        return result
+
+    def is_alive(self) -> bool:
+        return bool(self._process.is_alive())
 
     def stop(self) -> None:
         self._process.kill()

@@ -3,10 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..archives.cameras.finding import Camera
 from .parking import unpark
-from .processes import WorkerDiedError
-from .tasks import Failure, Outcome, Ticket, attempt
+from .tasks import Ticket, attempt
 
 
 def run_step(
@@ -20,13 +18,3 @@ def run_step(
 def alone(function: Callable[..., Any], *arguments: Any) -> list[Any]:
     """A function's one result as a step's. Unlike a lambda, a `partial` of this can go to a process."""
     return [function(*arguments)]
-
-
-def surviving(result: Callable[[], list[Any]], owner: Ticket | Camera) -> list[Any]:
-    """A process's result. If the process dies, only this attempt, or this camera, fails."""
-    try:
-        return result()
-    except WorkerDiedError as error:
-        if isinstance(owner, Ticket):
-            return [Failure(owner, str(error))]
-        return [Outcome(owner.id, "failed", str(error)).about(owner)]

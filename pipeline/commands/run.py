@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...core import storage
-from ...core.settings import HELIO, LEARNED, Run
+from ...core.settings import Run
 from ...core.threads import machine_cores
 from . import arguments
 from .arguments import Source
@@ -36,17 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     source = Source.of(args)
     run = Run.start(source.archive, args.out, arguments.settings_of(args))
-    # Without flags for Beam the run is local, and its workers can begin before Beam is imported.
+    # Without flags for Beam the run is local, and its workers need not have Beam in their memory.
     engine = _engine(args) if args.beam else None
     if args.dry_run:
         return _dry_run(source.require(), run)
 
-    from ...core.stages import across_workers, head_start  # noqa: F401  Workers start with what is imported.
-    from ...core.workers.precompiling import compiling_ahead
+    from ...core.stages import across_workers  # noqa: F401  Workers start with what is imported.
     from ..report.output import check_output
 
-    workers = engine.workers if engine else args.workers or machine_cores()
-    with worker_processes(workers) as spare:
+    with worker_processes(engine.workers if engine else args.workers or machine_cores()):
         # A job finds the cameras itself, and a template's launcher has only minutes to submit it.
         is_listed = not engine or engine.waits or source.only or not storage.exists(run.archive)
         cameras = source.require() if is_listed else []
@@ -54,9 +52,7 @@ def execute(args: argparse.Namespace) -> int:
             engine.pipeline()  # This checks Beam's flags before anything is written.
         check_output(run.out)
         run = arguments.with_network(run)
-        head_start.give(cameras[:spare], run)
-        with compiling_ahead(spare if run.settings.method in (None, LEARNED, HELIO) else 0):
-            return _solve(engine or _engine(args), args, source, cameras, run)
+        return _solve(engine or _engine(args), args, source, cameras, run)
 
 
 def _engine(args: argparse.Namespace) -> "Engine":

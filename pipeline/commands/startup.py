@@ -30,19 +30,16 @@ def take_over_process() -> None:
 
 
 @contextmanager
-def worker_processes(workers: int | None) -> Iterator[int]:
-    """Start processes for a local run's `workers`, and give how many it can spare while it starts up.
-
-    Another program's threads might not survive the fork.
-    """
+def worker_processes(workers: int | None) -> Iterator[None]:
+    """Start processes for a local run's `workers`. Another program's threads might not survive the fork."""
     from ...core.workers import processes
 
     if not (_owns_process and workers and workers > 1):
-        yield 0
+        yield
         return
     gc.freeze()  # Otherwise each process would copy every page that its collector looks at.
     with processes.pool(workers):
-        yield workers - 1
+        yield
 
 
 def import_beam(flags: Sequence[str]) -> None:

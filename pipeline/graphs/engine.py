@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 
 import apache_beam as beam
 import grpc  # type: ignore[import-untyped]
-from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
@@ -21,7 +20,9 @@ from ...core.threads import machine_cores
 _LOCAL_RUNNERS = ("", "direct", "switchingdirect", "fnapi")
 
 
-class _Checker(pipeline_options._BeamArgumentParser):
+class _Checker(argparse.ArgumentParser):
+    add_value_provider_argument = argparse.ArgumentParser.add_argument  # Beam's options may call this.
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(message)
 

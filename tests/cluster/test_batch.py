@@ -7,9 +7,9 @@ import pytest
 
 from heliomask.core import open_result
 from heliomask.pipeline.cli import main
-from support.archives import summary, update
+from support.archives import summary
 from support.comparing import assert_same_results
-from support.flink import TASK_MANAGERS, python_path, wait_for
+from support.flink import TASK_MANAGERS, wait_for
 from support.gcs import strict_bucket, upload  # noqa: F401
 
 pytestmark = pytest.mark.cluster
@@ -23,17 +23,6 @@ def test_flink_gives_the_local_results_and_counters(flink, local_run, tmp_path):
     assert there["cameras"] == here["cameras"]
     assert there["counters"]["masks_written"] == here["counters"]["masks_written"] > 0
     assert (tmp_path / "index.html").exists()
-
-
-def test_the_tiled_graph_of_stereo_gives_the_local_results(flink, local_run, tmp_path):
-    # Only very large pictures take this graph, so each worker is told that none is small.
-    lowered = "from heliomask.core.stages import across_workers; across_workers.SMALL_STEREO = 0"
-    (tmp_path / "all_are_large.py").write_text(lowered)
-    flags = flink.beam_flags(environment={"PYTHONPATH": python_path(tmp_path)})
-    update(local_run / "archive", out := tmp_path / "out", method=None)
-    assert main(["stereo", str(out), "--beam_plugins=all_are_large", *flags]) == 0
-    assert_same_results(out, local_run / "out")
-    assert summary(out)["counters"]["stereo_tiles_microseconds"] > 0
 
 
 def test_losing_a_task_manager_in_mid_job_changes_nothing(flink, local_run, strict_bucket):  # noqa: F811

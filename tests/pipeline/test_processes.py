@@ -10,11 +10,9 @@ import pytest
 import xarray as xr
 
 from heliomask.core import open_result
-from heliomask.core.numerics import signatures
 from heliomask.pipeline.cli import main
 from support.archives import lapse, summary
 from support.flink import python_path, wait_for
-from support.shared import ROOT
 
 MEDDLING = """
 import os, sys, time
@@ -59,7 +57,7 @@ def test_processes_give_the_result_and_the_counts_that_one_thread_gives(tmp_path
 
 @pytest.mark.slow
 def test_a_camera_that_kills_its_process_fails_alone_among_several_waves(tmp_path):
-    assert start(tmp_path, 10, "os.kill(os.getpid(), 9)").wait() == 1
+    assert start(tmp_path, 10, "os.kill(os.getpid(), 9)", "--method=helio").wait() == 1
     cameras = summary(tmp_path / "out")["cameras"]
     assert "its worker was killed" in cameras.pop("2")["reason"]
     assert [camera["status"] for camera in cameras.values()] == ["done"] * 9
@@ -90,6 +88,33 @@ with processes.pool(1):
     assert b"cannot pickle" in printed and printed.endswith(b" 7\n")
 
 
+def test_a_process_that_is_killed_while_idle_costs_no_camera():
+    script = """
+import os
+from heliomask.core.workers import processes
+with processes.pool(1):
+    os.kill(first := processes.call(os.getpid), 9)
+    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
+    assert processes.call(os.getpid) != first
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
+def test_progress_that_cannot_be_shown_costs_no_camera_and_no_frame(tmp_path, workers):
+    script = "from heliomask.pipeline import cli; import heliomask.pipeline.graphs.progress as p; "
+    script += "p.LOG_SECONDS = 0; cli.run_and_exit()"
+    archive = lapse(16).write(tmp_path / "archive")
+    flags = "run", archive, tmp_path / "out", "--method=helio", f"--workers={workers}"
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([sys.executable, "-c", script, *flags], stderr=writer, check=False)
+    os.close(writer)
+    camera = summary(tmp_path / "out")["cameras"]["1"]
+    assert (camera["status"], camera["frames"]["labelled"]) == ("done", 16)
+
+
 def is_alive(process):
     try:
         return process.status() != psutil.STATUS_ZOMBIE
@@ -98,22 +123,8 @@ def is_alive(process):
 
 
 @pytest.mark.slow
-def test_the_list_of_kernels_is_up_to_date():
-    listed = subprocess.check_output([sys.executable, ROOT / "deploy/warm_kernels.py", "--list"], text=True)
-    assert listed == signatures.LIST.read_text(), "Put what `deploy/warm_kernels.py --list` prints there."
-
-
-@pytest.mark.slow
 def test_a_worker_imports_neither_beam_nor_the_slow_parts_of_scipy(tmp_path):
     spy = "open(f'seen-{os.getpid()}', 'w').write(' '.join(sys.modules))"
     assert start(tmp_path, 2, spy, "--stereo").wait() == 0
     seen = {name for path in tmp_path.glob("seen-*") for name in path.read_text().split()}
     assert "heliomask.pipeline.report.camera" in seen and not seen & {"apache_beam", "scipy.spatial"}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("flag", ["--quiet", "--direct_num_workers=2"])
-def test_a_camera_that_kills_its_process_during_its_head_start_fails_alone(tmp_path, flag):
-    assert start(tmp_path, 3, "os.kill(os.getpid(), 9)", "--camera=2", "--camera=3", flag).wait() == 1
-    cameras = summary(tmp_path / "out")["cameras"]
-    assert "its worker was killed" in cameras["2"]["reason"] and cameras["3"]["status"] == "done"

@@ -12,7 +12,8 @@ from heliomask.core import open_result
 from heliomask.core.archives.cameras.finding import find_cameras
 from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.in_sequence import update_camera, update_stereo
+from heliomask.core.stages.in_sequence import update_camera
+from heliomask.core.stages.run_stereo.update import update_stereo
 from heliomask.pipeline.cli import main
 from support import scenes
 

@@ -1,18 +1,19 @@
 import shutil
-from dataclasses import replace
 
 import apache_beam as beam
 import pytest
 import xarray as xr
 from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
+from apache_beam.typehints import TypeCheckError
 
 from heliomask.core import Settings, open_result
-from heliomask.core.stages import across_workers, cut_tiles, fit_tiles
+from heliomask.core.stages import cut_tiles, fit_tiles
 from heliomask.core.stages.label_frames import batches
-from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.graphs.engine import Engine
-from heliomask.transforms import EstimateShadows, FindCameras, RunStereo, masks, stereo
+from heliomask.transforms import EstimateShadows, FindCameras, RunStereo
+from heliomask.transforms.frames import AddSunDirections
+from heliomask.transforms.tiles import CutTiles
 from support.archives import lapse, leftovers, update
 
 
@@ -34,21 +35,10 @@ def test_the_transforms_work_in_a_users_own_pipeline(archive, tmp_path):
     assert open_result(tmp_path, 2).attrs["method"] == "learned"
 
 
-@pytest.mark.parametrize("is_small", [True, False])
-@pytest.mark.usefixtures("shared_fits")
-def test_on_a_cluster_only_very_large_stereo_is_lost_with_the_job(archive, tmp_path, monkeypatch, is_small):
-    def cancelled(*_):
-        raise RuntimeError("the job is cancelled before its last steps")
-
-    update(archive, tmp_path)
-    monkeypatch.setattr(stereo, "on_runner", lambda run, _: replace(run, is_guarded=True))
-    monkeypatch.setattr(stereo, "commit_stereo", cancelled)
-    monkeypatch.setattr(masks, "finish", cancelled)
-    if not is_small:
-        monkeypatch.setattr(across_workers, "SMALL_STEREO", 1000)
-    with pytest.raises(RuntimeError, match="cancelled"), beam.Pipeline(FnApiRunner()) as pipeline:
-        _ = pipeline | beam.Create([Outcome("1", "unchanged")]) | RunStereo(archive, tmp_path)
-    assert ("stereo_normal" in open_result(tmp_path, 1)) == is_small
+def test_a_stage_in_the_wrong_place_is_refused_when_the_graph_is_built():
+    jobs = beam.Pipeline(FnApiRunner()) | beam.Create([]) | AddSunDirections()
+    with pytest.raises(TypeCheckError, match="CutTiles"):
+        _ = jobs | CutTiles()
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from heliomask.core.results import masks
 from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored_view import StoredView
 from heliomask.core.settings import Run
-from heliomask.core.stages import across_workers, beginning
+from heliomask.core.stages import beginning
 from heliomask.core.stages.commit_results import committing
 from heliomask.core.stages.list_frames import refit
 from heliomask.core.stages.repair_results.checking import check
@@ -200,13 +200,12 @@ def answer(call, watch):
 def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
     world, tokens = World(prepared, tmp_path, seed), random.Random(seed)
     monkeypatch.setattr(secrets, "token_hex", lambda size: tokens.randbytes(size).hex())
-    # Small cameras are to take the paths of large ones: several batches, merges, new ledgers, tiled stereo.
+    # Small cameras are to take the paths of large ones: several batches, merges and new ledgers.
     monkeypatch.setattr(masks, "PIECE_FRAMES", range(4, 5) if world.backlog > 1 else range(8, 9))
     if world.backlog > 1:
         monkeypatch.setattr(refit, "GROWTH", 100)
     monkeypatch.setattr(masks, "MOST_SMALL_PIECES", 2)
     monkeypatch.setattr(committing, "MOST_RECENT", world.random.choice([2, 128]))
-    monkeypatch.setattr(across_workers, "SMALL_STEREO", world.random.choice([0, 10**9]))
     monkeypatch.setattr(beginning, "SMALL_UPDATE", world.random.choice([0, 256]))
     with world.cluster.installed():
         world.play()

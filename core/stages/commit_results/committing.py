@@ -9,7 +9,7 @@ from ...archives.cameras.finding import Camera
 from ...errors import DamageError, HeliomaskError
 from ...results.ledger import Changes, Record, digest, encode_ledger
 from ...results.manifest import Manifest
-from ...results.store import LEASE, SCRATCH, Stored, piece_kind
+from ...results.store import LEASE, SCRATCH, Stored, attempt_of, piece_kind
 from ...results.sweep import garbage, sweep
 from ...settings import Run
 from ...workers.tasks import Ticket
@@ -17,6 +17,8 @@ from ...workers.tasks import Ticket
 # The manifest holds this many changes to the ledger, some 40 KB, so that a new frame does not rewrite it.
 MOST_RECENT = 128
 MOST_TRIES = 50
+ATTEMPTS = 4
+"""How often a camera's work is done in all, if other runs keep overtaking it."""
 
 Change = Callable[[Ticket, Manifest | None], Manifest]
 """Gives the manifest to follow a present one, and writes what else that needs under the ticket's names."""
@@ -75,6 +77,22 @@ def end_lease(ticket: Ticket) -> None:
     listed = storage.children(ticket.store.folder)
     pieces = [name for name in listed if piece_kind(name) not in (SCRATCH, LEASE)]
     sweep(ticket.store, listed, ticket.store.head()[0], ended=ticket.lease, spare=pieces)
+
+
+def give_up(ticket: Ticket) -> tuple[Manifest | None, bool]:
+    """Clear up after an attempt that has failed. It never raises.
+
+    It gives the manifest if a copy of the attempt has committed after all, and whether another run has.
+    """
+    with suppress(OSError, HeliomaskError):
+        manifest, version = ticket.store.head()
+        if manifest and ticket.id in map(attempt_of, manifest.pieces):
+            return manifest, False
+        end_lease(ticket)
+        if version != ticket.replacing:
+            return None, True
+        clear_up(ticket.run, ticket.store.look())
+    return None, False
 
 
 def clear_up(run: Run, stored: Stored) -> None:

@@ -1,1 +1,1 @@
-"""`RunStereo`: better normals for a committed result. Start at `ends`."""
+"""`RunStereo`: better normals for a committed result, in one step for each camera. Start at `update`."""

@@ -7,7 +7,7 @@ import pytest
 from heliomask.core import open_result
 from heliomask.core.demo.scoring import degrees_off
 from heliomask.core.settings import Run, Settings
-from heliomask.core.stages.in_sequence import update_stereo
+from heliomask.core.stages.run_stereo.update import update_stereo
 from support.archives import STEADY, lapse, update
 
 TOWN = lapse(80, optics=replace(STEADY, white_balance=0.08))

@@ -50,7 +50,7 @@ def test_two_deaths_of_one_step_in_a_job_set_the_camera_aside_from_that_work_for
     die(store, run), die(store, run, part=1)
     assert not is_aside(store, run)
     assert is_aside(store, run) and is_aside(store, job(), "plan")
-    assert not any(is_aside(store, run, stage) for stage in ("list", "label", "stereo_tiles"))
+    assert not any(is_aside(store, run, stage) for stage in ("list", "label", "stereo"))
     for other in job(max_size=640), job(refit=True), replace(run, is_guarded=False):
         assert not is_aside(store, other)
     with mock.patch.object(time, "time", return_value=time.time() + 8 * 86_400):

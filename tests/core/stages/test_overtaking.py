@@ -14,7 +14,7 @@ from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.stages import in_sequence
 from heliomask.core.stages.commit_results import committing
-from heliomask.core.stages.run_stereo import start_and_commit
+from heliomask.core.stages.run_stereo import solving, update
 from support.archives import counting, lapse, leftovers
 from support.site import TOWN, moved_name
 
@@ -63,8 +63,8 @@ def test_a_refit_is_made_once_and_keeps_the_frames_that_came_meanwhile(site):
 def test_stereo_is_solved_once_although_the_masks_that_it_reads_are_merged(site):
     site.run(refit=True)
     with (
-        mock.patch.object(start_and_commit, "_plan_view", wraps=start_and_commit._plan_view) as planned,
-        before_first(in_sequence, "cut_batch", lambda: stream(site)),
+        mock.patch.object(update, "choose_frames", wraps=update.choose_frames) as planned,
+        before_first(solving, "_cut_batch", lambda: stream(site)),
     ):
         assert site.run(stereo=True).status == "done"
     result = site.result()
@@ -78,7 +78,7 @@ def test_new_frames_are_labelled_once_and_keep_the_stereo_that_came_meanwhile(si
     run = Run.start(site.archive, site.out, Settings())
     with (
         counting() as counts,
-        before_first(CameraStore, "commit", lambda: in_sequence.update_stereo(before, run)),
+        before_first(CameraStore, "commit", lambda: update.update_stereo(before, run)),
     ):
         assert site.run().frames.labelled == FRAMES + 3
     assert counts["masks_written"] == 3 and "stereo_normal" in site.result()
