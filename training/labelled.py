@@ -56,12 +56,13 @@ class TracedCamera:
 
 @dataclass(frozen=True)
 class RealCamera:
-    """With its rows of the tables of frames and of boxes."""
+    """With its rows of the tables of frames, boxes and poses."""
 
     id: str
     archive: Path
     frames: list[Row]
     boxes: list[Row]
+    pose: list[Row]
 
     def truth(self, record: Record, size: Shape, shape: Shape) -> Truth | None:
         """At `shape`, for a result of this `size`. A box weighs 1, whatever its size."""
@@ -82,12 +83,12 @@ _SIDES = ("top", "bottom"), ("left", "right")
 def real_cameras(data: Path) -> Iterator[RealCamera]:
     """Those that have boxes and are not set aside."""
     for folder in (data / name for name in SETS):
-        frames, boxes = (
-            list(csv.DictReader((folder / "truth" / f"{table}.csv").read_text().splitlines()))
-            for table in ("frames", "regions")
+        paths = (folder / "truth" / f"{table}.csv" for table in ("frames", "regions", "poses"))
+        frames, boxes, poses = (
+            [*csv.DictReader(p.read_text().splitlines())] if p.exists() else [] for p in paths
         )
         for name in sorted({row["camera_id"] for row in boxes} - {*SET_ASIDE}):
-            own = ([row for row in rows if row["camera_id"] == name] for rows in (frames, boxes))
+            own = ([row for row in rows if row["camera_id"] == name] for rows in (frames, boxes, poses))
             yield RealCamera(name, folder / "archive", *own)
 
 

@@ -47,7 +47,7 @@ class _ConcludeFn(CountingFn):
 
 
 class CollectOutcomes(beam.PTransform):
-    """Each camera's one outcome, from how its steps ended. Only here, behind a shuffle, is a failure final."""
+    """Each camera's one outcome, from how its steps ended. A failure is final only behind this shuffle."""
 
     def expand(self, ends: PCollection[Pending | End]) -> PCollection[Outcome]:
         return ends | GroupByCamera() | "conclude" >> beam.ParDo(_ConcludeFn())

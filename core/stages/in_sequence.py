@@ -33,7 +33,7 @@ class NewView(Task):
 
 
 End = Outcome | NewView | Failure
-"""How a camera's work, or a part of it, has ended. Later steps pass it on, and `conclude` has the last word."""
+"""How a camera's work, or a part of it, has ended. Later steps pass it on to `conclude`."""
 
 
 def update_camera(camera: Camera, run: Run, attempts: int = ATTEMPTS) -> Outcome:

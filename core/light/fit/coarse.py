@@ -114,7 +114,7 @@ class Brightness:
 
 @dataclass(frozen=True)
 class Calls:
-    """Sunny or sunless: the rules for the view, each frame's (n,) log-odds of sun, and who surely has none."""
+    """Sunny or sunless: the rules for the view, the (n,) log-odds of sun, and who surely has none."""
 
     judge: Judge
     witness: Witness | None
