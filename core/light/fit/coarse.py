@@ -81,7 +81,7 @@ class Frames:
     @property
     def grid_ground(self) -> Flags:
         """(gh, gw)"""
-        return self.ground[np.ix_(self.rows, self.columns)]
+        return np.asarray(self.ground[np.ix_(self.rows, self.columns)])
 
 
 @dataclass(frozen=True)

@@ -131,7 +131,7 @@ class Meter:
         witness: if the view was calibrated with the network.
     """
 
-    points: Floats
+    points: Integers
     surface: Surface
     basis: Floats
     response: Floats
