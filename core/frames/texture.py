@@ -29,6 +29,13 @@ def across_rows(detail: Floats) -> Floats:
     return np.asarray(detail - detail.mean(1, keepdims=True))
 
 
+def edges(detail: Floats) -> Floats:
+    """The (h, w, 2) edges of a `texture`. With angles doubled, either side may be the brighter one."""
+    slope = cv2.Sobel(detail, -1, 1, 0) + 1j * cv2.Sobel(detail, -1, 0, 1)
+    doubled = slope**2 / (np.abs(slope) + 1e-6)
+    return np.dstack([doubled.real, doubled.imag])
+
+
 def lasting_texture(aligned: Floats, seen: Flags) -> Floats:
     """The mean of (n, h, w) textures where they are `seen`, less the rows that are unlike most others'.
 

@@ -14,7 +14,7 @@ from .aligning.warp import STILL, Warp, middle_warp
 from .captions import NO_OVERLAY, hidden_part
 from .daylight.night_signs import Look
 from .resizing import Shape, limited_shape, resized, shape_of, thumbnail_shape, to_grey
-from .texture import across_rows, correlation, lasting_texture, texture
+from .texture import across_rows, correlation, edges, lasting_texture, texture
 from .unfit.seams import SeamFinder
 
 FEWEST_FRAMES = 10
@@ -96,12 +96,11 @@ class View:
         if match := self._aligner.search(detail, expected):
             return match
         # A low sun can leave too little of the usual detail for patches, but some of it all over the picture.
-        own, usual = (
-            across_rows(part * expected.seen(self.thumbnail_shape))
-            for part in (expected.aligned(detail), self.reference)
-        )
-        quarters = sorted(map(correlation, _quarters(own), _quarters(usual)))
-        return Match(expected) if quarters[1] > FAINT_DETAIL else None
+        # It can also turn dark things bright, and then only their edges stay.
+        seen = expected.seen(self.thumbnail_shape)
+        own, usual = expected.aligned(detail) * seen, self.reference * seen
+        is_alike = _alike_all_over(own, usual) or _alike_all_over(edges(own), edges(usual))
+        return Match(expected) if is_alike else None
 
     def damage(self, thumbnail: Bytes, detail: Floats, match: Match | None, time: int) -> str | None:
         """What is wrong with a thumbnail, in words, or None if it shows no seam of damage."""
@@ -284,6 +283,11 @@ def _grown(
         if is_still or not has_grown:
             break
     return view, matches
+
+
+def _alike_all_over(one: Floats, other: Floats) -> bool:
+    quarters = sorted(map(correlation, _quarters(across_rows(one)), _quarters(across_rows(other))))
+    return quarters[1] > FAINT_DETAIL
 
 
 def _quarters(plane: Floats) -> list[Floats]:

@@ -58,8 +58,8 @@ def test_priors_close_what_three_weeks_at_midsummer_leave_open(tmp_path):
     for seed in range(3):
         town, out = lapse(50, seed=seed, optics=CLEAR, days=21, start="2013-06-10"), tmp_path / f"out{seed}"
         outcome = update(town.write(tmp_path / f"archive{seed}"), out)["1"]
-        [notice] = (notice for notice in outcome.warnings if notice.code != "many_frames_skipped")
-        assert outcome.frames.labelled >= 43  # In pictures so small, the longest shadows can hide the view.
+        [notice] = outcome.warnings
+        assert outcome.frames.labelled >= 49
         assert notice.code == "short_sun_path" and "partly guessed" in notice.message
         found.append(errors(open_result(out, 1)["normal"].values, town.scene))
     level, upright, sloping = np.median(found, 0)
