@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from ..core.errors import HeliomaskError, NoResultError, UsageError
-from .commands.startup import take_over_process
+from ..core.errors import HeliomaskError, NoResultError, UsageError, shortage
+from .commands.startup import Terminated, take_over_process
 
 COMMANDS = (
     "run",
@@ -60,7 +60,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 if all went well, 1 if some work failed, and 2 for a wrong call."""
+    """Run a command. The status is 1 if some work failed, 2 for a wrong call, and 3 as `--strict` says."""
     # Beam's workers already fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
@@ -81,10 +81,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
+    except KeyboardInterrupt as error:
+        status = 143 if isinstance(error, Terminated) else 130
+        return _complain("interrupted; finished results are whole, and running again does the rest", status)
+    except Exception as error:
+        if lack := shortage(error):
+            return _complain(lack, 1)
+        if not isinstance(error, OSError):
+            raise
         return _complain(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
-    except KeyboardInterrupt:
-        return _complain("interrupted; finished results are whole, and running again does the rest", 130)
 
 
 def run_and_exit() -> NoReturn:

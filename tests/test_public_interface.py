@@ -12,7 +12,7 @@ SOLVING = "--method --model --max-size"
 SOURCE = "--cameras --camera --lat --lon --timezone --time-pattern --include --since --until"
 COMMANDS = {
     "run": f"archive out {SOURCE} {SOLVING} --stereo --stereo-init "
-    "--refit --force --dry-run --workers --quiet",
+    "--refit --force --dry-run --strict --workers --quiet",
     "watch": f"archive out {SOURCE} {SOLVING} --interval --subscription --quiet",
     "inspect": f"archive {SOURCE}",
     "locate": "archive --camera --timezone --time-pattern --include --since --until",
@@ -45,7 +45,8 @@ SIGNATURES = {
 }
 FIELDS = {
     "ShadowEstimate": "lit normal albedo skylight",
-    "Outcome": "camera_id status reason frames warnings unreadable notes place poses",
+    "Outcome": "camera_id status reason frames warnings unreadable notes place poses attention "
+    "newest_frame newest_good_frame next_frame_due this_run",
 }
 ERRORS = {"HeliomaskError": Exception, "UsageError": ValueError, "NoResultError": LookupError}
 

@@ -55,8 +55,8 @@ class ListFrames(beam.PTransform):
         super().__init__()
         self._run = run
 
-    def expand(self, cameras: PCollection[Camera]) -> PCollection[Job | End]:
-        return cameras | beam.Reshuffle() | camera_step("list", Camera, partial(start, run=self._run))
+    def expand(self, cameras: PCollection[Camera | End]) -> PCollection[Job | End]:
+        return cameras | camera_step("list", Camera, partial(start, run=self._run))
 
 
 class AddSunDirections(beam.PTransform):

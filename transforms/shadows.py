@@ -9,6 +9,7 @@ import apache_beam as beam
 from ..core.settings import Run, Settings
 from ..core.stages.method_choice import with_network
 from .base import on_runner
+from .crowds import UpdateWholeIfMany
 from .frames import AddSunDirections, ListFrames, PlanViews
 from .masks import CollectOutcomes, FinishSmallUpdates, LabelFrames
 from .tiles import AssembleModels, CutTiles, FitTiles
@@ -24,7 +25,11 @@ class UpdateShadows(beam.PTransform):
         self._run = run
 
     def expand(self, cameras: Any) -> Any:
-        jobs = cameras | ListFrames(on_runner(self._run, cameras)) | AddSunDirections()
+        run = on_runner(self._run, cameras)
+        cameras |= beam.Reshuffle()
+        if run.is_guarded:  # A local run bounds its scratch space by waves.
+            cameras |= UpdateWholeIfMany(run)
+        jobs = cameras | ListFrames(run) | AddSunDirections()
         plans = jobs | PlanViews() | FinishSmallUpdates()
         tiles = plans | CutTiles() | FitTiles()
         shares = (plans, tiles) | beam.Flatten() | AssembleModels()

@@ -9,7 +9,7 @@ from ..results.csv_files import frames_table
 from ..results.ledger import Record
 from ..results.manifest import Manifest
 from ..results.store import CameraStore
-from ..results.stored_view import StoredView
+from ..results.stored_view import StoredView, read_newest
 from ..settings import Settings
 from ..workers.tasks import explain
 from . import NEED_PICTURES, frames
@@ -82,26 +82,36 @@ def export_camera(request: Request, manifest: Manifest, kind: str) -> Written:
     """Write one kind of export. A fault in the result or the archive is recorded, not raised."""
     store = CameraStore(request.out, manifest.camera)
     written = Written(camera_folder(request.dest, kind, manifest.camera))
+
+    def export(manifest: Manifest) -> None:
+        nonlocal written
+        written = Written(written.folder)
+        _export(request, store, manifest, kind, written)
+
     try:
-        ledger = store.ledger(manifest)
-        if kind == FRAMES_TABLE:
-            records = list(filter(request.covers, ledger))
-            if request.view is not None:
-                model = manifest.views[request.views(manifest)[0]].model
-                records = [record for record in records if record.view == model]
-            written.write("frames.csv", frames_table(manifest, records))
-            return written
-        if not manifest.views:
-            written.notes.append(f"the camera was skipped: {manifest.reason}")
-            return written
-        archive = request.reachable_archive(manifest, kind)
-        views = [StoredView(store, manifest, number, ledger) for number in request.views(manifest)]
-        jobs = [ViewJob(view, list(filter(request.covers, view.records)), archive) for view in views]
-        if not any(job.records for job in jobs):
-            written.notes.append("no labelled frame lies within --since and --until")
-        for job in jobs:
-            if job.records:
-                _WRITERS[kind](job, written)
+        read_newest(store, manifest, export)
     except (HeliomaskError, OSError) as error:
         written.faults.insert(0, explain(error))
     return written
+
+
+def _export(request: Request, store: CameraStore, manifest: Manifest, kind: str, written: Written) -> None:
+    ledger = store.ledger(manifest)
+    if kind == FRAMES_TABLE:
+        records = list(filter(request.covers, ledger))
+        if request.view is not None:
+            model = manifest.views[request.views(manifest)[0]].model
+            records = [record for record in records if record.view == model]
+        written.write("frames.csv", frames_table(manifest, records))
+        return
+    if not manifest.views:
+        written.notes.append(f"the camera was skipped: {manifest.reason}")
+        return
+    archive = request.reachable_archive(manifest, kind)
+    views = [StoredView(store, manifest, number, ledger) for number in request.views(manifest)]
+    jobs = [ViewJob(view, list(filter(request.covers, view.records)), archive) for view in views]
+    if not any(job.records for job in jobs):
+        written.notes.append("no labelled frame lies within --since and --until")
+    for job in jobs:
+        if job.records:
+            _WRITERS[kind](job, written)

@@ -56,10 +56,10 @@ class ViewJob:
 
     def result(self) -> "xr.Dataset":
         """What `open_result` gives, for these frames."""
-        from ..results.dataset import open_result
+        from ..results.dataset import dataset_of
 
         times = np.array([record.time for record in self.records], np.int64)
-        result = open_result(self.stored.store.out, self.stored.store.camera, self.stored.number)
+        result = dataset_of(self.stored)
         return result.isel(time=np.isin(result["time"].values, times.astype("datetime64[s]")))
 
     def originals(self, records: Sequence[Record]) -> Iterator[tuple[Record, bytes | str]]:

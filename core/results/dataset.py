@@ -14,7 +14,8 @@ from ..arrays import Array
 from ..settings import HELIO, LEARNED
 from .frame_warps import matrices
 from .ledger import printable
-from .stored_view import StoredView
+from .store import CameraStore
+from .stored_view import StoredView, open_manifest, read_newest
 from .zarr_io import FORMAT_VERSION, Group
 
 _MODEL = ("sky", "excluded", "normal", "albedo", "skylight", "normal_confidence")
@@ -49,7 +50,14 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     Raises:
         NoResultError: if there is no such camera or view.
     """
-    stored = StoredView.open(out, camera_id, view)
+    store = CameraStore.at(out, camera_id)
+    return read_newest(
+        store, open_manifest(out, camera_id), lambda now: dataset_of(StoredView.of(store, now, view))
+    )
+
+
+def dataset_of(stored: StoredView) -> xr.Dataset:
+    """What `open_result` gives, for a view that is open."""
     records, manifest = stored.records, stored.manifest
     times = np.array([record.time for record in records], np.int64)
     view_pieces = manifest.views[stored.number]
@@ -66,10 +74,10 @@ def open_result(out: str | os.PathLike[str], camera_id: str | int, view: int = -
     }
     if {LEARNED, HELIO} & {*methods}:  # Only they have confidences.
         variables["lit_confidence"] = _masks(stored, "lit_confidence")
-    variables |= {name: _plane(stored.model, name) for name in _MODEL}
+    variables |= {name: _plane(stored, stored.model, name) for name in _MODEL}
     variables |= {name: ((), angle) for name, angle in stored.pose._asdict().items()}
     if stereo := stored.stereo:
-        variables |= {name: _plane(stereo, name) for name in _STEREO}
+        variables |= {name: _plane(stored, stereo, name) for name in _STEREO}
         # Stereo knows its frames by the times that they had then.
         used = stereo["time"]
         is_true = not manifest.fits[str(view_pieces.stereo)].outdated
@@ -129,14 +137,14 @@ def _read_masks(stored: StoredView, name: str, key: tuple[Any, ...]) -> Array:
     return masks
 
 
-def _plane(group: Group, name: str) -> xr.Variable:
+def _plane(stored: StoredView, group: Group, name: str) -> xr.Variable:
     about = group.arrays[name]
-    lazy = _Lazy(tuple(about["shape"]), about["data_type"], partial(_read_plane, group, name))
+    lazy = _Lazy(tuple(about["shape"]), about["data_type"], partial(_read_plane, stored, group, name))
     return xr.Variable(about["dimension_names"], indexing.LazilyIndexedArray(lazy))
 
 
-def _read_plane(group: Group, name: str, key: tuple[Any, ...]) -> Array:
-    array = group[name]
+def _read_plane(stored: StoredView, group: Group, name: str, key: tuple[Any, ...]) -> Array:
+    array = stored.plane(group, name)
     for axis in reversed(range(len(key))):  # One axis at a time, as NumPy would reorder mixed indices.
         array = array[(slice(None),) * axis + (key[axis],)]
     return np.asarray(array)

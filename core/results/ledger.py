@@ -24,6 +24,7 @@ UNEXPLAINED, WRONG_TIME = "unexplained", "wrong_time"
 RETRIED = (OUTSIDE_DATES, READ_ERROR, LOST)
 """Reasons for skipping that a later run looks at again."""
 _NO_FAULT_OF_THE_PICTURE = (*RETRIED, TOO_FEW_FRAMES, "no_time", "ambiguous_time", "nonexistent_time")
+NOT_DECODED = ("undecodable", "truncated", "too_large")
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +51,8 @@ class Record:
         misfit: its `Reading.misfit`.
         hours: what must be added to its time, if it is skipped because its shadows fit another.
         chance: that it is sunny, if its method gives one.
+        sharpness: of its picture, if that shows day.
+        seen: the share of its view's ground that is in the picture and is not hidden.
     """
 
     file: str
@@ -78,6 +81,8 @@ class Record:
     misfit: float | None = None
     hours: float | None = None
     chance: float | None = None
+    sharpness: float | None = None
+    seen: float | None = None
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -111,8 +116,11 @@ class Record:
         return self.reason is None and (self.method != method or self.sun_has_moved)
 
     def outlasts(self, reason: str | None) -> bool:
-        """Whether it has masks that stay although it is now skipped for `reason`."""
-        return self.reason is None and reason in _NO_FAULT_OF_THE_PICTURE
+        """Whether it has masks that stay although it is now skipped for `reason`.
+
+        Bytes that have a mask did once decode, so a failure now is no verdict on them.
+        """
+        return self.reason is None and reason in (*_NO_FAULT_OF_THE_PICTURE, *NOT_DECODED)
 
     def skipped(self, reason: str, detail: str | None = None) -> "Record":
         """This frame, left out."""
@@ -123,6 +131,7 @@ class Record:
             clock=self.clock,
             gone=self.gone,
             pixels=self.pixels,
+            sharpness=self.sharpness,
         )
 
     def found_as(self, other: "Record") -> "Record":

@@ -9,10 +9,12 @@ from typing import Any
 from ..errors import DamageError, HeliomaskError, NoResultError
 from ..light.pose.camera import Angles
 from . import skipped_frames
+from .health import Health
 from .ledger import Changes, Record, brief, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION
 
 NAMED_FILES = 20
+FEW_FRAMES = 40  # A model from more frames gains little by a refit.
 FIT_SETTINGS = {
     "method": "--method",
     "max_size": "--max-size",
@@ -126,6 +128,7 @@ class Manifest:
         habits: what has been learnt of how this camera names and dates its files.
         sizes: the bytes in each piece, by which a run notices a missing or shortened file.
         backup: a copy of the manifest as of the last change to more than its frames.
+        health: is empty in a manifest from before format 4.
     """
 
     camera: str
@@ -149,6 +152,7 @@ class Manifest:
     sizes: dict[str, int] = field(default_factory=dict)
     backup: str | None = None
     recent: Changes = field(default_factory=Changes)
+    health: Health = field(default_factory=Health)
 
     @property
     def pieces(self) -> set[str]:
@@ -188,6 +192,12 @@ class Manifest:
                 "not be made again. They are kept, and marked in the result's `method` and `outdated`"
             )
             yield Notice("outdated_masks", message)
+        if 0 < (few := self.basis.daytime_frames) < min(FEW_FRAMES, self.frames.labelled / 2):
+            message = (
+                f"the model rests on only {few} daytime frames, as the archive keeps no more. That costs "
+                f"a few pixels in a hundred. Let it keep {FEW_FRAMES} or more once, for a better fit"
+            )
+            yield Notice("weak_model", message)
         latest = [self.fits[model] for model in self.usable_models[-1:]]
         if any(fit.pose is None and fit.settings["method"] == "helio" for fit in latest):
             message = (
@@ -220,6 +230,7 @@ class Manifest:
             views=views,
             fits={name: self.fits[name] for view in views for name in view.fitted},
             frames=FrameCounts.of(records),
+            health=self.health.following(records),
             unreadable=name_unreadable(records),
             warnings=warnings,
             outdated=sum(record.is_outdated(self.recipe["method"]) for record in records),
@@ -252,6 +263,7 @@ class Manifest:
             views = [ViewPieces(**view) for view in content["views"]]
             nested: dict[str, Any] = {
                 "views": views,
+                "health": Health(**content.get("health", {})),
                 "basis": Basis(**content["basis"]),
                 "frames": FrameCounts(**content["frames"]),
                 "warnings": [Notice(**warning) for warning in content["warnings"]],

@@ -38,13 +38,18 @@ _ADVICE = {
 
 def loss_warnings(records: Sequence[Record]) -> list[tuple[str, str]]:
     """Codes and messages, if much of a ledger's daytime was skipped or is not explained."""
+    daytime = daytime_moments(records)
+    messages = _many_skipped(daytime), _not_explained(daytime), _clock_changes(daytime)
+    return [(code, message) for code, message in zip(CODES, messages, strict=True) if message]
+
+
+def daytime_moments(records: Sequence[Record]) -> list[Record]:
+    """In time order, one record for each moment of daytime that has a mask or has lost it."""
     # A second copy of a moment that has its mask is no loss, and nor is a frame that has been renamed.
     lost = (r for r in records if r.reason in _ADVICE and not (r.gone and r.reason == WRONG_TIME))
     moments = {r.time: r for r in lost if r.time is not None}
     moments |= {r.time: r for r in records if r.reason is None and r.time is not None}
-    daytime = [moments[time] for time in sorted(moments)]
-    messages = _many_skipped(daytime), _not_explained(daytime), _clock_changes(daytime)
-    return [(code, message) for code, message in zip(CODES, messages, strict=True) if message]
+    return [moments[time] for time in sorted(moments)]
 
 
 def _many_skipped(daytime: Sequence[Record]) -> str | None:

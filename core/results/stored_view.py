@@ -1,25 +1,29 @@
 """One view of a stored result, read with NumPy alone."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import storage
 from ..archives import zips
 from ..archives.faults import BadFrame
 from ..archives.listing import Frame
 from ..arrays import Bytes
-from ..errors import DamageError, NoResultError
+from ..errors import DamageError, NoResultError, ReplacedError
 from ..frames.resizing import Shape
 from ..light.pose.camera import Pose
 from .ledger import Record
 from .manifest import Manifest
 from .store import CameraStore, stored_cameras
 from .zarr_io import Group
+
+Result = TypeVar("Result")
 
 
 def open_manifest(out: str | os.PathLike[str], camera: str | int) -> Manifest:
@@ -35,6 +39,18 @@ def open_manifest(out: str | os.PathLike[str], camera: str | int) -> Manifest:
         raise NoResultError(f"{store.out} has no result for camera {store.camera}; {choices}")
     manifest.check_has_masks()
     return manifest
+
+
+def read_newest(store: CameraStore, manifest: Manifest, read: Callable[[Manifest], Result]) -> Result:
+    """What `read` gives for a manifest, or for a later one if a writer sweeps away files that it needs."""
+    while True:
+        try:
+            return read(manifest)
+        except DamageError:
+            newest = store.head()[0]
+            if newest is None or newest.generation == manifest.generation:
+                raise
+            manifest = newest
 
 
 @dataclass(frozen=True)
@@ -56,8 +72,19 @@ class StoredView:
     @classmethod
     def open(cls, out: str | os.PathLike[str], camera: str | int, view: int = -1) -> "StoredView":
         """Raises NoResultError, with the choices, if there is no such camera or view."""
-        store, manifest = CameraStore.at(out, camera), open_manifest(out, camera)
+        store = CameraStore.at(out, camera)
+        return read_newest(store, open_manifest(out, camera), lambda manifest: cls.of(store, manifest, view))
+
+    @classmethod
+    def of(cls, store: CameraStore, manifest: Manifest, view: int) -> "StoredView":
         return cls(store, manifest, manifest.view_number(view), store.ledger(manifest))
+
+    def plane(self, group: Group, name: str) -> NDArray[Any]:
+        """An array of its `model` or its `stereo`."""
+        try:
+            return group[name]
+        except DamageError as error:
+            raise self._explained(error, group.path.rpartition("/")[2]) from None
 
     @cached_property
     def records(self) -> list[Record]:
@@ -87,13 +114,7 @@ class StoredView:
 
     def mask(self, record: Record, name: str = "lit") -> Bytes:
         """A labelled frame's (h, w) "lit" or "lit_confidence"; the latter is 0 from a method without one."""
-        try:
-            return self._mask(record, name)
-        except DamageError:
-            # Later runs may have merged its piece with others. That changes no mask, unlike a refit.
-            if (moved := self._moved(record)) is None:
-                raise
-            return self._mask(moved, name)
+        return read_newest(self.store, self.manifest, lambda now: self._mask(self._moved(record, now), name))
 
     def _mask(self, record: Record, name: str) -> Bytes:
         if record.piece is None or record.row is None:
@@ -101,17 +122,23 @@ class StoredView:
         group = self._group(record.piece)
         return group.frame(name, record.row) if name in group.arrays else np.zeros(self.shape, np.uint8)
 
-    def _moved(self, record: Record) -> Record | None:
-        manifest, _ = self.store.head()
-        if manifest and manifest.generation not in self._later:
+    def _moved(self, record: Record, manifest: Manifest) -> Record:
+        """A frame's record in a later manifest. Merging pieces changes no mask, unlike a refit."""
+        if manifest is self.manifest:
+            return record
+        if manifest.generation not in self._later:
             self._later.clear()
             self._later[manifest.generation] = {r.time: r for r in self.store.ledger(manifest) if r.piece}
-        now = self._later[manifest.generation].get(record.time) if manifest else None
-        marks = ("view", "digest", "light", "made_sun")
-        is_same = (
-            now and now.piece != record.piece and all(getattr(now, n) == getattr(record, n) for n in marks)
-        )
-        return now if is_same else None
+        now = self._later[manifest.generation].get(record.time)
+        if now and all(
+            getattr(now, n) == getattr(record, n) for n in ("view", "digest", "light", "made_sun")
+        ):
+            return now
+        raise ReplacedError(self.store.path(str(record.piece)), "is gone")
+
+    def _explained(self, error: DamageError, piece: str) -> DamageError:
+        newest = self.store.head()[0]
+        return ReplacedError(error.path, error.fault) if newest and piece not in newest.pieces else error
 
     def find_frames(
         self, records: Sequence[Record], archive: str | None = None

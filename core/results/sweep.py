@@ -21,7 +21,7 @@ _FORMER_MARK = re.compile(r"mark-[0-9a-f]{8}-\w+-\w+-[0-9a-f]{8}-[0-9a-f]{4}-\d+
 
 
 def lease_name(prefix: str, base: Manifest | None, *, stereo: bool) -> str:
-    """That of the empty file which says that an attempt is under way, on what footing, and since when."""
+    """That of the file which says that an attempt is under way, on what footing, and since when."""
     return f"{prefix}{LEASE}-{base.footing(stereo=stereo) if base else '0' * 8}-{int(time.time())}"
 
 

@@ -1,16 +1,21 @@
 """How a camera's update begins, in the graph and on one thread: finding its job, and planning an attempt."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .. import tally
 from ..archives.cameras.finding import Camera
-from ..errors import DamageError
+from ..errors import DamageError, HeliomaskError
+from ..results.health import NO_PLACE
+from ..results.manifest import Notice
 from ..results.store import CameraStore
 from ..settings import Run
 from ..workers.deaths import SetAsideError, check_not_aside
+from ..workers.owners import has_died
 from ..workers.tasks import Failure, Outcome, attempt, explain
+from .commit_results.releasing import release
 from .commit_results.tidying import check_names_are_free, tidy
 from .list_frames import refit
 from .list_frames.backlog import Job, find_work, is_daytime
@@ -25,12 +30,23 @@ SMALL_UPDATE = 256
 def start(camera: Camera, run: Run) -> Job | Outcome:
     """The camera's job, or its outcome if there is nothing to do or that cannot be found out."""
     if camera.problem or camera.latitude is None or camera.longitude is None:
-        return Outcome(camera.id, "skipped", camera.problem or "no coordinates").about(camera)
+        return _without_place(camera, run).about(camera)
     try:
         with tally.timed("list"):
             return _job(camera, run)
     except Exception as error:
         return Outcome(camera.id, "failed", explain(error)).about(camera)
+
+
+def _without_place(camera: Camera, run: Run) -> Outcome:
+    """A camera that cannot be worked on. That needs attention if it once could be."""
+    reason = camera.problem or "no coordinates"
+    with suppress(OSError, HeliomaskError):
+        if (manifest := CameraStore(run.out, camera.id).head()[0]) and manifest.views:
+            known = Outcome.of(manifest, "skipped")
+            message = f"no frame after {known.newest_frame} is worked on: {reason}. Mend the table of cameras"
+            return replace(known, reason=reason, attention=[Notice(NO_PLACE, message)])
+    return Outcome(camera.id, "skipped", reason)
 
 
 def _job(camera: Camera, run: Run) -> Job | Outcome:
@@ -39,6 +55,8 @@ def _job(camera: Camera, run: Run) -> Job | Outcome:
     notes = tuple(repair(store, run).lines) if run.settings.refit else ()
     while True:
         stored = store.look()
+        if release(store, stored.contents, has_died):
+            stored = store.look()
         try:
             store.check_sizes(stored)
             check_names_are_free(store, stored)

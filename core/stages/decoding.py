@@ -12,9 +12,10 @@ from ..frames.resizing import Shape, resized_mask, to_grey
 from ..results.ledger import READ_ERROR, Record, digest
 from ..workers.tasks import explain
 
-FRAME_FAULTS = (BadFrame, OSError)
+FRAME_FAULTS = (BadFrame, OSError, MemoryError)
 
-Content = bytes | BadFrame | OSError
+Fault = BadFrame | OSError | MemoryError
+Content = bytes | Fault
 """A frame's bytes, or why they cannot be had."""
 
 
@@ -54,8 +55,8 @@ def decode(data: Content, at_least: Shape) -> Bytes:
     return image
 
 
-def faulted(record: Record, error: BadFrame | OSError) -> Record:
-    """The record of a frame that could not be read or decoded."""
+def faulted(record: Record, error: Fault) -> Record:
+    """The record of a frame that could not be read or decoded. A lack of memory is tried again later."""
     return record.skipped(error.reason if isinstance(error, BadFrame) else READ_ERROR, explain(error))
 
 

@@ -240,4 +240,6 @@ def delete(path: str) -> None:
         with os_errors(path), suppress(NotFound):
             blob.bucket.delete_blob(blob.name, retry=_RETRY)
 
-    each(path, remove, chain([_blob(path)] * bool(_prefix(path)), chain.from_iterable(_pages(path))))
+    if _prefix(path):  # A file goes at once, and needs no thread, of which an exiting program has none.
+        remove(_blob(path))
+    each(path, remove, chain.from_iterable(_pages(path)))

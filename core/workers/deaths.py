@@ -98,6 +98,8 @@ class _Mark:
     def __init__(self, path: str) -> None:
         self._path, self._beats = path, 0
         self._lock, self._closed = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self.keep_beating, daemon=True)
+        self._thread.start()
 
     def beat(self) -> None:
         with self._lock, suppress(OSError):
@@ -108,11 +110,15 @@ class _Mark:
     def keep_beating(self) -> None:
         while not self._closed.wait(BEAT_SECONDS):
             self.beat()
-
-    def close(self) -> None:
-        self._closed.set()
         with self._lock:
             _remove(self._path)
+
+    def close(self) -> None:
+        """Have its own thread take it away. No other can be started while the program exits."""
+        self._closed.set()
+
+    def wait(self) -> None:
+        self._thread.join()
 
 
 class Worker:
@@ -128,8 +134,11 @@ class Worker:
     def stop(self) -> None:
         """A worker that is told to stop, as when a job is cancelled, was not killed by its cameras."""
         self._is_stopping = True
-        for mark in list(self.marks):
+        marks = list(self.marks)
+        for mark in marks:
             mark.close()
+        for mark in marks:
+            mark.wait()
 
     @contextmanager
     def marking(self, path: str) -> Iterator[None]:
@@ -137,10 +146,10 @@ class Worker:
         try:
             if not self._is_stopping:
                 mark.beat()
-                threading.Thread(target=mark.keep_beating, daemon=True).start()
             yield
         finally:
             mark.close()
+            mark.wait()
             self.marks.discard(mark)
 
     @contextmanager

@@ -42,11 +42,21 @@ def call(function: Callable[..., Result], *arguments: object) -> Result:
         return function(*arguments)
     process = idle.get()
     try:
+        _stay_if_abandoned()
         if not process.is_alive():  # It was killed in an earlier step, or while it was idle.
             process = _Process("spawn")  # There are threads by now, which a fork would not survive.
         return cast(Result, process.call(function, arguments, 1 + idle.qsize()))
     finally:
         idle.put(process)
+
+
+def abandon() -> None:
+    """Kill the pool's processes, so that nothing more is written. The program must be about to end."""
+    if has_pool():
+        _is_abandoned.set()
+        for process in multiprocessing.active_children():
+            process.kill()
+            process.join()
 
 
 def has_pool() -> bool:
@@ -65,11 +75,16 @@ def pool(size: int) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        _is_abandoned.set()
+        abandon()
         raise
     _idle = None
     while not idle.empty():
         idle.get().stop()
+
+
+def _stay_if_abandoned() -> None:
+    if _is_abandoned.is_set():
+        threading.Event().wait()  # The program is ending, and its processes with it.
 
 
 class _Process:
@@ -89,8 +104,7 @@ class _Process:
                 for name, amount in counts.items():
                     tally.add(name, amount)
         except (EOFError, ConnectionError):
-            if _is_abandoned.is_set():
-                threading.Event().wait()  # The program is ending, and its processes with it.
+            _stay_if_abandoned()
             self.stop()
             raise WorkerDiedError from None
         result, error = end
@@ -127,6 +141,7 @@ class _Reporter:
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command answers it for all.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threads.in_background(_end_with_parent)
     tune_process()
     tally.listeners.clear()

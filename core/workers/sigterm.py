@@ -1,7 +1,7 @@
 """A Beam plugin: importing it makes a worker take its marks away when it gets SIGTERM.
 
 Beam has no handler for that signal. Only the main thread can set one, and that is where plugins are imported.
-But Python runs a handler only once that thread is free, and Flink kills a worker after two seconds. So a
+But Python runs a handler only once that thread is free, and Flink kills a worker within half a second. So a
 thread of its own hears of the signal through a pipe.
 """
 

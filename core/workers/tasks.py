@@ -10,14 +10,16 @@ from typing import Literal, TypeVar
 from .. import storage, tally
 from ..archives.cameras.finding import Camera
 from ..archives.listing import Frame
-from ..errors import HeliomaskError
+from ..errors import HeliomaskError, shortage
 from ..light.pose.camera import Angles, Pose
+from ..results.health import stamp
 from ..results.ledger import Record, digest, printable
 from ..results.manifest import FrameCounts, Manifest, Notice
 from ..results.store import SCRATCH, CameraStore, piece_prefix
 from ..results.sweep import lease_name
 from ..settings import Run
 from .deaths import guarded
+from .owners import this_command
 
 Status = Literal["done", "unchanged", "skipped", "failed"]
 Result = TypeVar("Result")
@@ -47,6 +49,10 @@ class Outcome:
         unreadable: the first few files that could not be read, each with its cause.
         notes: what this run did beyond labelling new frames, such as a refit and its cause.
         poses: for each view, its `heading`, `pitch`, `roll`, `fov` and `heading_error`, or None if unknown.
+        attention: what has gone wrong with the camera of late, with since when and what to do.
+        newest_frame, newest_good_frame: the times of any frame, and of one with a mask and no trouble.
+        next_frame_due: the time after which it counts as silent. All three are in ISO 8601 and UTC.
+        this_run: the frames that this run dealt with.
     """
 
     camera_id: str
@@ -58,6 +64,11 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     place: Place | None = None
     poses: list[Angles] = field(default_factory=list)
+    attention: list[Notice] = field(default_factory=list)
+    newest_frame: str | None = None
+    newest_good_frame: str | None = None
+    next_frame_due: str | None = None
+    this_run: FrameCounts = field(default_factory=FrameCounts)
 
     @classmethod
     def of(cls, manifest: Manifest, status: Status) -> "Outcome":
@@ -71,6 +82,10 @@ class Outcome:
             manifest.all_warnings,
             manifest.unreadable,
             poses=[Pose.from_json(manifest.fits[view.model].pose).to_json() for view in manifest.views],
+            attention=[Notice(*finding) for finding in manifest.health.findings()],
+            newest_frame=stamp(manifest.health.newest),
+            newest_good_frame=stamp(manifest.health.newest_good),
+            next_frame_due=stamp(manifest.health.due),
         )
 
     def about(self, camera: Camera) -> "Outcome":
@@ -119,7 +134,7 @@ class Ticket:
         """A new attempt, whose files and those of `base` are spared until it ends."""
         ticket = replace(self, id=secrets.token_hex(4))
         lease = lease_name(ticket.prefix, base, stereo=stereo)
-        storage.create(self.store.path(lease), b"")
+        storage.create(self.store.path(lease), b"" if self.run.is_guarded else this_command())
         return replace(ticket, lease=lease)
 
     def piece(self, kind: str, inputs: Iterable[object], extension: str = ".zarr") -> str:
@@ -185,6 +200,8 @@ def attempt(
 
 def explain(error: Exception) -> str:
     """One line on a fault. Those that nobody foresaw are logged in full, too."""
+    if not isinstance(error, HeliomaskError) and (lack := shortage(error)):
+        return printable(lack)
     if isinstance(error, OSError) and error.strerror:
         return printable(f"{error.filename}: {error.strerror}" if error.filename else error.strerror)
     if isinstance(error, HeliomaskError | OSError):

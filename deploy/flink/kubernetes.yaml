@@ -1,5 +1,6 @@
 # A Flink session cluster for Heliomask. Replace heliomask-flink with the image built with --target flink,
-# and give the service account access to the buckets.
+# and give the service account access to the buckets. For streams, apply checkpoints.yaml first, and replace
+# each `emptyDir: {}` with `persistentVolumeClaim: {claimName: heliomask-checkpoints}`.
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -39,16 +40,6 @@ data:
     appender.console.type = Console
     appender.console.layout.type = PatternLayout
     appender.console.layout.pattern = %d{ISO8601} %-5p %c{1} %m%n
----
-# Only streams use it. Its storage class must let several nodes write.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: heliomask-checkpoints
-spec:
-  accessModes: [ReadWriteMany]
-  resources:
-    requests: {storage: 5Gi}
 ---
 apiVersion: v1
 kind: Service
@@ -113,7 +104,7 @@ spec:
             limits: {memory: 4Gi}
       volumes:
         - {name: settings, configMap: {name: heliomask-flink}}
-        - {name: checkpoints, persistentVolumeClaim: {claimName: heliomask-checkpoints}}
+        - {name: checkpoints, emptyDir: {}}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -146,4 +137,4 @@ spec:
             limits: {memory: 8Gi}
       volumes:
         - {name: settings, configMap: {name: heliomask-flink}}
-        - {name: checkpoints, persistentVolumeClaim: {claimName: heliomask-checkpoints}}
+        - {name: checkpoints, emptyDir: {}}

@@ -137,7 +137,7 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     """The flags of a command that runs a pipeline. Any others go to Beam."""
     group = parser.add_argument_group("running", "Other flags, such as --runner, are passed to Beam.")
     group.add_argument("--workers", type=_positive, metavar="N", help="cores to use here (default: all)")
-    group.add_argument("--quiet", action="store_true", help="print only failures")
+    group.add_argument("--quiet", action="store_true", help="print only failures and what needs attention")
     parser.set_defaults(beam=[])
 
 

@@ -15,14 +15,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_out(parser)
     arguments.add_camera(parser)
     parser.add_argument(
-        "--repair", action="store_true", help="keep all that is intact, and name what is lost"
+        "--repair",
+        action="store_true",
+        help="keep all that is intact, name what is lost, and free unfinished work",
     )
 
 
 def execute(args: argparse.Namespace) -> int:
     from ...core.results.ledger import escaped
     from ...core.results.store import CameraStore, cameras_with_pieces
-    from ...core.stages.repair_results.checking import check, repair
+    from ...core.stages.repair_results.checking import check, free_leftovers, repair
     from ...core.workers.tasks import explain
 
     out = storage.absolute(args.out)
@@ -33,10 +35,12 @@ def execute(args: argparse.Namespace) -> int:
         raise NoResultError(f"{out} has no result for camera {missing[0]}")
     if not stores:
         raise NoResultError(f"{out} has no results: make them with `heliomask run`")
-    unsound = 0
+    unsound, run = 0, Run("", out, Settings())
     for store in stores:
         try:
-            found = repair(store, Run("", out, Settings())) if args.repair else check(store)
+            found = repair(store, run) if args.repair else check(store)
+            # A repair spares damaged pieces for one more run, for whoever wants to try them by hand.
+            freed = free_leftovers(store, run) if args.repair and not found.faults else 0
         except (HeliomaskError, OSError) as error:
             lines = [f"{store.camera}: failed, {explain(error)}"]
             unsound = unsound + 1
@@ -44,6 +48,7 @@ def execute(args: argparse.Namespace) -> int:
             state = "whole" if not found.faults else "repaired" if args.repair else "damaged"
             lines = [f"{store.camera}: {state}, with {found.masks} intact masks"]
             lines += [f"  {fault}" for fault in found.faults] + [f"  lost: {loss}" for loss in found.losses]
+            lines += [f"  freed {freed / 1e6:.1f} MB that was no part of the result"] * bool(freed)
             unsound += state == "damaged"
         print(*map(escaped, lines), sep="\n", flush=True)
     if unsound and not args.repair:

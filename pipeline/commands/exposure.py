@@ -51,34 +51,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from ...core.archives.cameras.zones import parse_zone
-    from ...core.exports import destinations
-    from ...core.exports.job import Written
-    from ...core.exposure import spots
-    from ...core.results.dataset import open_result
-    from ...core.results.ledger import escaped
-    from ...core.results.stored_view import StoredView
+    from ...core.results.store import CameraStore
+    from ...core.results.stored_view import StoredView, open_manifest, read_newest
 
     zone = parse_zone(args.timezone) if args.timezone else None
     moments = [_moment(text, zone) for text in args.at]
-    out = storage.absolute(args.out)
-    stored = StoredView.open(out, _camera(out, args.camera), args.view)
+    store = CameraStore.at(args.out, _camera(storage.absolute(args.out), args.camera))
+    read_newest(
+        store,
+        open_manifest(store.out, store.camera),
+        lambda manifest: _answer(StoredView.of(store, manifest, args.view), args, moments, zone),
+    )
+    return 0
+
+
+def _answer(
+    stored: "StoredView", args: argparse.Namespace, moments: list[datetime], zone: tzinfo | None
+) -> None:
+    from ...core.exports import destinations
+    from ...core.exports.job import Written
+    from ...core.exposure import spots
+    from ...core.results.dataset import dataset_of
+    from ...core.results.ledger import escaped
+
     chosen = [spots.point_spot(stored, text) for text in args.point]
     chosen += [spots.region_spot(stored, text) for text in args.region]
     if len({spot.name for spot in chosen}) < len(chosen):
         raise UsageError("a point or region is given twice, or two masks have the same name")
-    camera = stored.store.camera
+    out, camera = stored.store.out, stored.store.camera
     folder = destinations.camera_folder(destinations.destination(out, args.dest), "exposure", camera)
     written = Written(storage.join(folder, f"view{stored.number}"))
     destinations.keep_out_of([stored.manifest.archive], [written.folder])
 
-    result = open_result(out, camera, stored.number)
+    result = dataset_of(stored)
     title = escaped(f"Camera {camera}")
     if chosen or not moments:
         _write_hours(stored, result, chosen, zone, title, written)
     for moment in moments:
         _write_shadows(stored, result, chosen, moment, title, written)
     print(escaped(f"{written.files} files in {written.folder}"))
-    return 0
 
 
 def _write_hours(

@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="say what would be done; decode and write nothing"
     )
+    parser.add_argument("--strict", action="store_true", help="exit with 3 if a camera needs attention")
     arguments.add_running(parser)
 
 
@@ -68,7 +69,7 @@ def _solve(
     from ...core.inspection.preview import needs_scratch
     from ...transforms import FindCameras, RunStereo
     from ...transforms.shadows import UpdateShadows
-    from ..graphs.batch import run_batch
+    from ..graphs.batch import Batch, run_batch
 
     def graph(cameras: Any) -> Any:
         outcomes = cameras | "EstimateShadows" >> UpdateShadows(run)
@@ -76,7 +77,8 @@ def _solve(
 
     afresh = FindCameras(**vars(source))
     is_heavy = partial(needs_scratch, run=run, stereo=args.stereo)
-    return run_batch(engine, run.out, cameras, graph, quiet=args.quiet, source=afresh, is_heavy=is_heavy)
+    batch = Batch(run, cameras, graph, afresh, is_heavy, is_whole=not source.only)
+    return run_batch(engine, batch, quiet=args.quiet, strict=args.strict)
 
 
 def _dry_run(cameras: list["Camera"], run: Run) -> int:

@@ -2,9 +2,11 @@
 
 import gc
 import logging
+import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NoReturn
 
 # Beam imports these, if they are installed, for connectors and data frames that a local run never uses.
 _OPTIONAL = (
@@ -22,11 +24,20 @@ _OPTIONAL = (
 _owns_process = False
 
 
+class Terminated(KeyboardInterrupt):
+    """The command got SIGTERM."""
+
+
 def take_over_process() -> None:
-    """Collecting garbage among Beam's many modules is a tenth of a small run's time, so do it rarely."""
+    """Have SIGTERM end the command as tidily as Ctrl-C does, and collect garbage rarely."""
     global _owns_process
     _owns_process = True
-    gc.set_threshold(100_000)
+    signal.signal(signal.SIGTERM, _terminate)
+    gc.set_threshold(100_000)  # Among Beam's many modules, collecting is a tenth of a small run's time.
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise Terminated
 
 
 @contextmanager

@@ -38,7 +38,7 @@ def _solve(args: argparse.Namespace, engine: "Engine") -> int:
     from ...core.results.stored_view import open_manifest
     from ...core.workers.tasks import Outcome
     from ...transforms import RunStereo
-    from ..graphs.batch import run_batch
+    from ..graphs.batch import Batch, run_batch
     from ..report.output import check_output
 
     out = storage.absolute(args.out)
@@ -56,14 +56,8 @@ def _solve(args: argparse.Namespace, engine: "Engine") -> int:
         )
     outcomes = list({manifest.camera: Outcome.of(manifest, "unchanged") for manifest in manifests}.values())
     check_output(out)
-    return run_batch(
-        engine,
-        out,
-        outcomes,
-        lambda before: before | RunStereo(run.archive, out, run.settings),
-        quiet=args.quiet,
-        headline=_headline,
-    )
+    batch = Batch(run, outcomes, lambda before: before | RunStereo(run.archive, out, run.settings))
+    return run_batch(engine, batch, quiet=args.quiet, headline=_headline)
 
 
 def _headline(outcome: "Outcome") -> str | None:

@@ -69,7 +69,8 @@ class Engine:
         runner, flags = None, [*defaults, *self.flags]
         if self.workers:
             runner = FnApiRunner()
-            flags = [*flags, f"--direct_num_workers={self.workers}"]
+            # Heavy steps go to processes of our own, and outcomes come back through memory.
+            flags = [*flags, f"--direct_num_workers={self.workers}", "--direct_running_mode=in_memory"]
         try:
             pipeline = beam.Pipeline(runner, PipelineOptions(flags))
         except ValueError as error:

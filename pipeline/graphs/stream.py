@@ -23,7 +23,7 @@ def run_stream(engine: Engine, watch: Watch, *, quiet: bool) -> None:
     """Return once Ctrl-C or SIGTERM has stopped the stream, or if nobody is to wait for its job."""
     if engine.workers:
         # The local engine runs a stateful stage on one worker, and `stopping` reaches only this process.
-        engine = replace(engine, flags=(*engine.flags, "--direct_running_mode=in_memory"), workers=1)
+        engine = replace(engine, workers=1)
         pipeline = engine.pipeline()
     else:
         defaults = () if engine.is_dataflow else flink.DEFAULTS

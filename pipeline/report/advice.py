@@ -15,6 +15,7 @@ DOUBTS = (
 ADVICE = {
     "clock_or_place": "Until this is put right the sun is misplaced, so trust neither normals nor hours "
     "of sun.",
+    "weak_model": "Until then, new frames are labelled by that model.",
     "few_sunny_frames": "Add frames from clear days.",
     "not_aligned": "If the camera shakes, expect false shadows along edges.",
     "several_views": "Each view has a section of its own on the camera's page.",

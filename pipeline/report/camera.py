@@ -84,7 +84,8 @@ def _update(store: CameraStore, outcome: Outcome, archive: str | None) -> None:
     # Taken before the manifest is read: if a commit comes between, the page only looks out of date.
     if (entry := storage.stat(store.path(MANIFEST))) is None:
         return
-    stamp = digest(ascii([design_version(), entry.version, outcome.reason, outcome.warnings]).encode())
+    notices = [*outcome.attention, *outcome.warnings]
+    stamp = digest(ascii([design_version(), entry.version, outcome.reason, notices]).encode())
     if _has_stamp(store.path(PAGE), stamp):
         return
     manifest, _ = store.head()
@@ -117,7 +118,7 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
         stamp=stamp,
         manifest=manifest,
         outcome=outcome,
-        warnings=list(dict.fromkeys([*manifest.all_warnings, *outcome.warnings])),
+        warnings=list(dict.fromkeys([*outcome.attention, *manifest.all_warnings, *outcome.warnings])),
         views=views,
         left_out=left_out(ledger),
         calendar=Calendar.of(ledger, manifest.recipe["latitude"], manifest.recipe["longitude"]),

@@ -1,6 +1,6 @@
 // Only one page of rows is ever in the document, so the list is as quick for 30,000 cameras as for 30.
 const PAGE_ROWS = 100;
-const STATUSES = ["failed", "skipped", "doubtful", "done", "unchanged"];
+const STATUSES = ["attention", "failed", "skipped", "doubtful", "done", "unchanged"];
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -9,18 +9,21 @@ const words = (code) => code.replaceAll("_", " ").replace("utc", "UTC");
 const withCode = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? element("code", {}, part) : part));
 
 const collator = new Intl.Collator("en", { numeric: true });
-const cameras = data.cameras.sort((a, b) => collator.compare(a.camera, b.camera));
+const cameras = data.cameras.sort(
+  (a, b) => !a.attention.length - !b.attention.length || collator.compare(a.camera, b.camera),
+);
 cameras.forEach((row, rank) => {
   if (!row.reason && row.warnings.some(([code]) => data.doubts.includes(code))) row.status = "doubtful";
+  if (row.attention.length) row.status = "attention";
   const codes = [...Object.keys(row.skipped), ...row.warnings.map(([code]) => code)];
-  const texts = [row.camera, row.status, row.reason, ...codes.map(words), ...row.warnings.flat()];
+  const texts = [row.camera, row.status, row.reason, ...codes.map(words), ...row.warnings.flat(), ...row.attention.flat()];
   Object.assign(row, { rank, text: texts.join("\n").toLowerCase() });
 });
 
 // Each column's value, and the names of its two orders. A first click gives the first order.
 const COLUMNS = {
   camera: { value: (row) => row.rank, up: "Camera", down: "Camera, reversed" },
-  status: { value: (row) => STATUSES.indexOf(row.status), up: "Failed first", down: "Failed last" },
+  status: { value: (row) => STATUSES.indexOf(row.status), up: "Worst first", down: "Worst last" },
   labelled: { value: (row) => row.labelled, down: "Most labelled", up: "Fewest labelled" },
   found: { value: (row) => row.found, down: "Most found", up: "Fewest found" },
   warnings: { value: (row) => row.warnings.length, down: "Most warnings", up: "Fewest warnings" },
@@ -49,7 +52,14 @@ function notes(row) {
       element("span", { title: data.explanations[reason] ?? "" }, `${number(count)} ${words(reason)}`),
     );
   const listed = skipped.flatMap((item, index) => [index ? ", " : "Left out: ", item]);
+  const figures = row.pictures.map(([caption, src]) =>
+    element("figure", {}, element("img", { src, alt: "" }), element("figcaption", { className: "quiet" }, caption)),
+  );
   return [
+    ...row.attention.map(([code, message]) =>
+      element("p", { className: "warning" }, element("strong", {}, `${words(code)}: `), `${message}.`),
+    ),
+    figures.length && element("div", { className: "last-pictures" }, ...figures),
     row.reason && element("p", { className: "reason" }, row.reason),
     ...row.warnings.map(([code, message]) =>
       element("p", { className: "warning" }, element("strong", {}, `${words(code)}: `), ...withCode(`${message}. `), data.advice[code]),

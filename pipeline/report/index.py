@@ -12,11 +12,13 @@ from ...core.results.manifest import Manifest
 from ...core.results.store import CameraStore, is_abandoned, read_manifests
 from ...core.workers.tasks import Outcome, explain
 from .advice import ADVICE, DOUBTS, public
+from .last_pictures import last_pictures
 from .output import PAGE, check_is_ours
 from .pages import NOT_UPDATED, THUMBNAIL, embedded_data, render
 from .reasons import EXPLANATIONS
 
 ATTEMPTS = 8
+MOST_PICTURED = 100  # Each costs a camera's ledger and two frames, and the page carries them.
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +29,8 @@ class IndexRow:
 
     Attributes:
         folder: its folder in OUT/cameras, if it has one.
-        warnings: the code and message of each.
+        warnings, attention: the code and message of each.
+        pictures: its `last_pictures`, if it needs attention.
         checked: when a run last dealt with it, in UTC; empty if that is not known.
     """
 
@@ -41,6 +44,8 @@ class IndexRow:
     skipped: dict[str, int]
     warnings: Sequence[Sequence[str]]
     checked: str
+    attention: Sequence[Sequence[str]] = ()
+    pictures: Sequence[Sequence[str]] = ()
 
 
 def write_index(out: str, outcomes: Iterable[Outcome]) -> None:
@@ -67,6 +72,10 @@ def _try_to_write(out: str, outcomes: Sequence[Outcome]) -> bool:
     for _, manifest in read_manifests(out, folders - {row.folder for row in rows.values()}):
         if isinstance(manifest, Manifest):
             rows[manifest.camera] = _row(out, Outcome.of(manifest, "unchanged"), folders, None, "")
+    needy = [row for row in rows.values() if row.attention]
+    room = max(MOST_PICTURED - sum(bool(row.pictures) for row in needy), 0)
+    for row in [row for row in needy if row.checked == now and not row.pictures][:room]:
+        rows[row.camera] = replace(row, pictures=last_pictures(out, row.camera))
     data = {
         "cameras": [rows[camera] for camera in sorted(rows)],
         "explanations": EXPLANATIONS,
@@ -106,7 +115,10 @@ def _row(out: str, outcome: Outcome, folders: set[str], earlier: IndexRow | None
         skipped=frames.skipped,
         warnings=warnings,
         checked=checked,
+        attention=[[notice.code, public(notice.message) or ""] for notice in outcome.attention],
     )
+    if earlier and earlier.attention == row.attention and earlier.found == row.found:
+        row = replace(row, pictures=earlier.pictures)
     if earlier and not frames.found:  # The run did not get as far as the result, which is still there.
         return replace(row, found=earlier.found, labelled=earlier.labelled, skipped=earlier.skipped)
     return row

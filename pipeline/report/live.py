@@ -4,7 +4,6 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -18,7 +17,8 @@ from ...core.workers.tasks import Outcome, explain
 from ...transforms.base import CountingFn
 from ...transforms.watch import RoundEnd, with_one_key
 from . import update_camera_page, write_index
-from .summary import describe, read_summary, write_summary
+from .summary import describe
+from .summary_file import write_summary
 
 PAGE_SECONDS = 600.0
 SUMMARY_SECONDS = 60.0
@@ -42,13 +42,15 @@ class Voice:
     def announce(self, outcome: Outcome) -> None:
         codes = ", ".join(dict.fromkeys(warning.code for warning in outcome.warnings))
         extras = [*map(escaped, outcome.notes), *([f"warnings: {codes}"] if codes else [])]
+        extras += [escaped(f"ATTENTION ({notice.code}): {notice.message}") for notice in outcome.attention]
         line = "; ".join([next(describe(outcome)), *extras])
-        if self.quiet and outcome.status != "failed":
+        if self.quiet and outcome.status != "failed" and not outcome.attention:
             return
         if self.is_local:
             print(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}", flush=True)
         else:
-            _log.log(logging.ERROR if outcome.status == "failed" else logging.INFO, "%s", line)
+            level = logging.WARNING if outcome.attention else logging.INFO
+            _log.log(logging.ERROR if outcome.status == "failed" else level, "%s", line)
 
     def complain(self, text: str) -> None:
         if self.is_local:
@@ -133,13 +135,7 @@ class _SummaryFn(CountingFn):
             not_before.write(now + min(pause, PAGE_SECONDS))
 
     def _write(self, latest: dict[str, Outcome]) -> None:
-        earlier = {}
-        with suppress(
-            FileNotFoundError, ValueError, KeyError, TypeError, AttributeError
-        ):  # None, or damaged.
-            earlier = {outcome.camera_id: outcome for outcome in read_summary(self._out)}
-        write_summary(self._out, (earlier | latest).values(), {})
-        write_index(self._out, latest.values())
+        write_index(self._out, write_summary(self._out, list(latest.values()), {}))
 
 
 class Report(beam.PTransform):

@@ -21,8 +21,8 @@ from heliomask.core.workers import deaths
 
 INJECTED = "an injected fault"
 WRITES = ("write", "create", "replace_if", "delete")
-FATES = ("kill", "sigterm", "error", "flaky")
-LOOKS = ("read_versioned", "sizes", "children")
+FATES = ("kill", "sigterm", "error", "flaky", "full")
+LOOKS = ("read", "read_versioned", "sizes", "children")
 
 
 class Killed(BaseException):
@@ -92,7 +92,7 @@ class Try(threading.Thread):
         self.cluster, self.job, self.unit, self.fate, self.hazard = cluster, job, unit, fate, hazard
         self.work, self.worker, self.go = job.work(unit.element), deaths.Worker(), threading.Semaphore(0)
         self.outputs = self.error = None
-        self.is_dead = self.has_ended = False
+        self.is_dead = self.has_ended = self.is_full = False
         self.pace = cluster.random.choice([1, 1, 1, 0.1]) * cluster.paces.get(job.name, 1)
         self.start()
 
@@ -190,6 +190,8 @@ class Cluster:
         if "/mark" in path.rpartition("/cameras/")[2]:
             self.marks[one] += [path] * (name == "write")
             return
+        if name == "read" and one.job.name != "reader":
+            return
         if self.random.random() < (0.03 if ".zarr/" in path else 0.5):
             one.pause()
         if name not in WRITES:
@@ -197,6 +199,8 @@ class Cluster:
         try:
             if self.random.random() < one.hazard:
                 self._meet_fate(one, path)
+            if one.is_full and name != "delete":
+                raise OSError(errno.ENOSPC, INJECTED, path)
             self.on_write(name, path, arguments[0] if arguments else None)
         except Killed:
             one.is_dead = True
@@ -206,6 +210,7 @@ class Cluster:
     def _meet_fate(self, one, path):
         if one.fate == "error":
             raise OSError(errno.EIO, INJECTED, path)
+        one.is_full = one.fate == "full"  # Unlike an error, this lasts, and so hinders the clearing up too.
         if one.fate == "sigterm":
             one.worker.stop()
             one.is_dead = True

@@ -13,8 +13,9 @@ from unittest import mock
 import apache_beam as beam
 import pytest
 
-from heliomask.core import HeliomaskError, Settings
+from heliomask.core import HeliomaskError, Settings, storage
 from heliomask.core.archives.cameras.finding import find_cameras
+from heliomask.core.exports.camera import Request, export_camera
 from heliomask.core.results import masks
 from heliomask.core.results.store import CameraStore
 from heliomask.core.results.stored_view import StoredView
@@ -27,12 +28,13 @@ from heliomask.core.watching.rounds import Call
 from heliomask.core.watching.visits import Memory, visit
 from heliomask.core.watching.watch import Watch
 from heliomask.core.workers.tasks import Outcome
-from heliomask.transforms import EstimateShadows, FindCameras, RunStereo
+from heliomask.transforms import EstimateShadows, FindCameras, RunStereo, crowds
 from support.archives import lapse, leftovers, three_views, update
 from support.runner import INJECTED, Cluster, Job, Killed
 
 SEEDS = int(os.environ.get("HELIOMASK_SEEDS", 6))
 SIZE = (54, 72)
+EXPORTS = ("frames-table", "masks")
 
 
 pytestmark = pytest.mark.slow
@@ -67,6 +69,7 @@ class World:
         self.backlog = self.random.choice([1, 7])
         self.stores = {camera: CameraStore.at(self.out, camera) for camera in self.cameras}
         self.masks, self.done, self.named, self.stale = defaultdict(set), {}, set(), set()
+        self.written = {}
         self.cluster = Cluster(self.random, self.on_write)
 
     def batch(self, name, *, stereo=False, **settings):
@@ -87,6 +90,21 @@ class World:
         calls = [Call(camera, "notification", 0) for camera in find_cameras(self.archive)]
         return Job("stream", lambda root: root | beam.Create(calls) | beam.Map(answer, watch))
 
+    def reader(self):
+        """Exports beside the writers. It gives each export's faults."""
+        request = Request(str(self.out), str(self.out.with_name("exports")), (), None, Settings(), None)
+
+        def export(camera):
+            manifest = self.stores[camera].head()[0]
+            faults = (
+                [f for kind in EXPORTS for f in export_camera(request, manifest, kind).faults]
+                if manifest
+                else []
+            )
+            return Outcome(camera, "failed" if faults else "done", ", ".join(faults))
+
+        return Job("reader", lambda root: root | beam.Create(self.cameras * 2) | beam.Map(export))
+
     def add_frame(self, by_day=0.3):
         camera = self.random.choice(self.cameras)
         if (days := sorted((self.later / camera).iterdir())) and self.random.random() < by_day:
@@ -100,8 +118,12 @@ class World:
         camera, name, *_ = path.rpartition("/cameras/")[2].split("/")
         if self.is_stereo_deadly and camera == "1" and "-stereo-" in path and operation != "delete":
             raise Killed
-        if operation == "write" and name[0].isdigit() and os.path.exists(path):
-            self.expect(Path(path).read_bytes() == bytes(data), f"a file was replaced: {path}")
+        if operation != "delete" and name[0].isdigit() and "-scratch" not in name:
+            # Whether or not the first is still there: a reader may have been told of it.
+            first = self.written.setdefault(
+                path, Path(path).read_bytes() if os.path.exists(path) else bytes(data)
+            )
+            self.expect(first == bytes(data), f"a file was replaced: {path}")
         if operation == "replace_if" or name in self.named or (name[0].isdigit() and not self.masks[camera]):
             self.stale.add(camera)
 
@@ -150,7 +172,11 @@ class World:
                 is_ending = (
                     job.stages[job.number].full_label.endswith("Frames/label") and len(job.waiting) < 2
                 )
-                if job.restarts < restarts and self.random.random() < (0.4 if is_ending else 0.002):
+                if (
+                    job.name != "reader"
+                    and job.restarts < restarts
+                    and self.random.random() < (0.4 if is_ending else 0.002)
+                ):
                     self.add_frame(by_day=1)
                     self.cluster.restart(job)
             self.cluster.advance([*going, *filter(None, [stream])])
@@ -170,6 +196,8 @@ class World:
             self.stereo,
         ]
         jobs = [make() for make in self.random.sample(makers, self.random.choice([1, 1, 2, 3]))]
+        jobs += [self.reader()] * (self.random.random() < 0.5)
+        self.cluster.paces["reader"] = self.random.choice([0.05, 1])
         self.cluster.paces["stream"] = self.random.choice([0.5, 2])
         stream = self.stream() if self.random.random() < 0.5 else None
         self.run(jobs, stream, restarts=self.random.choice([0, 2]))
@@ -207,9 +235,29 @@ def test_no_schedule_breaks_a_rule(prepared, tmp_path, monkeypatch, seed):
     monkeypatch.setattr(masks, "MOST_SMALL_PIECES", 2)
     monkeypatch.setattr(committing, "MOST_RECENT", world.random.choice([2, 128]))
     monkeypatch.setattr(beginning, "SMALL_UPDATE", world.random.choice([0, 256]))
+    monkeypatch.setattr(crowds, "MANY_FOR_A_WORKER", world.random.choice([0, 4, 4]))
     with world.cluster.installed():
         world.play()
     assert not world.breaches
+
+
+@pytest.mark.parametrize("write", ["create", "write"])
+def test_the_simulation_catches_a_ledger_that_is_written_in_place(prepared, tmp_path, monkeypatch, write):
+    world, stored = World(prepared, tmp_path, 1), committing._stored
+
+    def in_place(ticket, kind, data, extension):
+        if kind != "frames":
+            return stored(ticket, kind, data, extension)
+        name = ticket.store.head()[0].ledger
+        getattr(storage, write)(ticket.store.path(name), data)
+        return name
+
+    monkeypatch.setattr(committing, "_stored", in_place)
+    monkeypatch.setattr(committing, "MOST_RECENT", 0)
+    world.cluster.calm_down(), world.add_frame(by_day=0)
+    with world.cluster.installed():
+        world.run([world.batch("nightly")])
+    assert any("a file was replaced" in breach for breach in world.breaches)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import shortage
 from ..faults import BadFrame, check_pixels
 from ..limits import MAX_PIXELS
 from ..times import exif
@@ -37,6 +38,7 @@ _BRANDS = {
     "HEIF": {b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1"},
 }
 _BRAND_BYTES = 256
+_BYTES_TO_DECODE_A_PIXEL = 12
 _DEPTHS = (8, 10, 12, 14, 16)
 # Offsets and byte counts of a TIFF's strips, and of its tiles.
 _TIFF_PIECES = ((273, 279), (324, 325))
@@ -126,17 +128,24 @@ def _opened(data: bytes) -> Iterator["Image.Image"]:
         _register_heif()
     # catch_warnings is not thread-safe, so the filter has to stay.
     warnings.filterwarnings("ignore", module=r"PIL\.")
+    # These formats' decoders take room for the picture before they tell its size.
+    pixels = MAX_PIXELS if kind in ("WEBP", *_BRANDS) else 0
     try:
         with Image.open(io.BytesIO(data), formats=[kind]) as image:
             check_pixels(image.height, image.width)
+            pixels = image.height * image.width
             yield image
-    except (BadFrame, MemoryError):
+    except BadFrame:
         raise
     except Image.DecompressionBombError:
         raise BadFrame("too_large", f"the picture is over the limit of {MAX_PIXELS:,} pixels") from None
-    except UnidentifiedImageError:
-        raise BadFrame("undecodable", f"the {kind}'s header is damaged or cut short") from None
     except Exception as error:  # Pillow's plug-ins raise many kinds of error on damaged files.
+        # Decoders tell of a lack of memory as they do of damage. So ask for the room, which may raise.
+        np.empty(pixels * _BYTES_TO_DECODE_A_PIXEL, np.uint8)
+        if shortage(error):
+            raise MemoryError from error
+        if isinstance(error, UnidentifiedImageError):
+            raise BadFrame("undecodable", f"the {kind}'s header is damaged or cut short") from None
         if re.search("truncated|end of file", str(error), re.IGNORECASE):
             raise BadFrame("truncated", f"the {kind} ends early, after {len(data):,} bytes") from None
         raise BadFrame("undecodable", f"the {kind} cannot be decoded ({error})") from None

@@ -13,6 +13,7 @@ from ...results.store import LEASE, SCRATCH, Stored, attempt_of, piece_kind
 from ...results.sweep import garbage, sweep
 from ...settings import Run
 from ...workers.tasks import Ticket
+from .releasing import discard
 
 # The manifest holds this many changes to the ledger, some 40 KB, so that a new frame does not rewrite it.
 MOST_RECENT = 128
@@ -88,6 +89,9 @@ def give_up(ticket: Ticket) -> tuple[Manifest | None, bool]:
         manifest, version = ticket.store.head()
         if manifest and ticket.id in map(attempt_of, manifest.pieces):
             return manifest, False
+        # Only a cluster may still be running a copy of a step.
+        if ticket.lease and not ticket.run.is_guarded:
+            discard(ticket.store, ticket.lease)
         end_lease(ticket)
         if version != ticket.replacing:
             return None, True

@@ -9,7 +9,7 @@ import numpy as np
 from ... import tally
 from ...results import ledger
 from ...results.ledger import READ_ERROR, Record
-from ...results.manifest import Manifest
+from ...results.manifest import FrameCounts, Manifest
 from ...results.masks import repacked
 from ...workers.tasks import IncompleteError, Outcome, Ticket
 from ..list_frames import refit
@@ -43,7 +43,18 @@ def commit_camera(plan: Plan, labelled: Labelled) -> tuple[Outcome, bool]:
     outcome = Outcome.of(manifest, "done" if manifest.run == plan.ticket.run.id else "unchanged")
     if plan.refusal and manifest.views:
         outcome = replace(outcome, status="skipped", reason=f"{plan.refusal}; its earlier result is kept")
-    return replace(outcome, notes=list(plan.notes)), refit.view_has_changed(records, manifest.basis)
+    keys = {record.key for record in (*plan.settled, *fresh)}
+    this_run = FrameCounts.of([record for record in records if record.key in keys and not record.gone])
+    notes = [*plan.notes, *_stale_masks(fresh, records)]
+    outcome = replace(outcome, notes=notes, this_run=this_run)
+    return outcome, refit.view_has_changed(records, manifest.basis)
+
+
+def _stale_masks(fresh: Sequence[Record], records: Sequence[Record]) -> list[str]:
+    """A note on the frames that could not be read this time, and keep the masks that they had."""
+    faults = {record.key: record for record in fresh if record.reason in (READ_ERROR, *ledger.NOT_DECODED)}
+    kept = [faults[r.key] for r in records if r.key in faults and r.piece and not r.gone]
+    return [f"{len(kept)} frames keep their earlier masks, such as {r.source}: {r.detail}" for r in kept[:1]]
 
 
 def _joined(

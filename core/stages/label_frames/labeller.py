@@ -18,6 +18,7 @@ from ...frames.resizing import resized, resized_mask, to_grey
 from ...frames.texture import texture
 from ...frames.unfit.placeholders import is_card, is_placeholder
 from ...frames.unfit.repeats import fingerprint
+from ...frames.unfit.sharpness import sharpness
 from ...frames.views import View
 from ...results.ledger import UNEXPLAINED, WRONG_TIME, Record
 from ...results.masks import PackedMasks
@@ -43,6 +44,7 @@ class FrameLabeller:
         self.view = self.setup.view
         self._label = get_method(self.setup.method).labeller(group, self.setup.meter)
         self._examiner = Examiner(self.setup, weights)
+        self.ground = self._examiner.ground
         unknown = self.setup.sky | self.setup.excluded
         self._packer = Packer(unknown, has_confidence=group.attributes["has_confidence"])
         self._remembered = lru_cache(MOST_REMEMBERED)(self._packer.sunless)
@@ -69,6 +71,7 @@ class FrameLabeller:
             sure=sure,
             chance=round(found.chance, 4) if self.setup.meter.witness else None,
             misfit=round(found.misfit, 3),
+            seen=round(verdict.seen_share, 2),
             sun=[round(x, 7) for x in sun.tolist()],
             shift=[round(x, 3) for x in warp.shift(view.shape).tolist()],
             warp=None if warp.is_shift else [float(f"{x:.7g}") for x in warp.matrix.flat],
@@ -118,9 +121,10 @@ def label_frame(
         return record.skipped("broken", damage)
     if is_night:
         return record.skipped("placeholder" if is_card(thumbnails[newest], look) else "stale")
+    if not matches and is_placeholder(thumbnails[newest]):
+        return record.skipped("placeholder")
+    record = replace(record, sharpness=sharpness(image, labellers[name].ground))
     if not matches:
-        if is_placeholder(thumbnails[newest]):
-            return record.skipped("placeholder")
         return record.skipped("other_view", _wrong_turn(data, image, views[newest], time))
     return labellers[name].label(record, image, thumbnails[name], matches[name], sun)
 

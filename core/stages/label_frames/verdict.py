@@ -27,12 +27,14 @@ class Verdict:
         reading: of the part that shows the view.
         hidden: (h, w) the part of the aligned thumbnail that shows something else, if any does.
         hidden_share: that, of the ground in the picture.
+        seen_share: what is left of all the view's ground.
         hours: what must be added to the frame's time to explain it.
     """
 
     reading: Reading
     hidden: Flags | None
     hidden_share: float
+    seen_share: float
     hours: float
 
 
@@ -42,8 +44,8 @@ class Examiner:
     def __init__(self, setup: ViewSetup, weights: str | None) -> None:
         self._weights = weights
         self._meter, self._timing, judge = setup.meter, setup.timing, setup.meter.judge
-        self._ground = resized_mask(~(setup.sky | setup.excluded), setup.view.thumbnail_shape)
-        self._finder = GapFinder(setup.view.reference, self._ground)
+        self.ground = resized_mask(~(setup.sky | setup.excluded), setup.view.thumbnail_shape)
+        self._finder = GapFinder(setup.view.reference, self.ground)
         self._clock = TimeCheck(self._timing, judge.reader) if self._timing else None
 
     def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
@@ -51,7 +53,7 @@ class Examiner:
         hidden, share, read = None, 0.0, readable(seen)
         if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
             found = obstructed(self._meter, gaps, thumbnail, time, sun, seen)
-            if share := float(found[self._ground & seen].mean()):
+            if share := float(found[self.ground & seen].mean()):
                 hidden, read = found, read & ~found
         meter = self._meter.within(read)
         reading = meter.measure(thumbnail, time, sun)
@@ -61,7 +63,8 @@ class Examiner:
             if not sight and reading.odds > PLAINLY_SUNLESS:
                 sight = witness.look(thumbnail, self._weights)
             reading = meter.measure(thumbnail, time, sun, sight) if sight else reading
-        return Verdict(reading, hidden, share, hours)
+        in_picture = int(np.count_nonzero(self.ground & seen)) / max(int(np.count_nonzero(self.ground)), 1)
+        return Verdict(reading, hidden, share, (1 - share) * in_picture, hours)
 
     def _correction(self, meter: Meter, thumbnail: Bytes, time: int, sun: Floats, own: Reading) -> float:
         """The hours after which the sun explains a frame better, or 0. A sunless frame fits any time."""

@@ -1,6 +1,7 @@
 """Comparing a camera's archive with its stored result, to find what there is to do."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
@@ -12,9 +13,10 @@ from ...archives.cameras.finding import Camera
 from ...archives.listing import Frame, Listing, list_files, read_listing, stamp_of_path
 from ...archives.names import is_times_table
 from ...arrays import Flags, Floats
+from ...errors import HeliomaskError
 from ...results.ledger import OUTSIDE_DATES, RETRIED, TOO_FEW_FRAMES, Changes, Record, digest
 from ...results.manifest import Manifest, Notice
-from ...results.store import Stored
+from ...results.store import CameraStore, Stored
 from ...settings import Run
 from ...storage import Entry
 from ...sun import directions_at
@@ -85,6 +87,16 @@ def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
         job = add_sun(job)
         cause = asked or refit.cause(base, job.draft, records, job.frames, job.sun, run.settings)
         return with_all_frames(job, cause) if cause else job
+
+
+def is_large(camera: Camera, run: Run) -> bool:
+    """Whether the camera is sure to be fitted, as far as its manifest alone can tell. It never raises."""
+    with suppress(OSError, HeliomaskError):
+        base = CameraStore(run.out, camera.id).head()[0]
+        return not camera.problem and (
+            base is None or run.settings.refit or base.method not in (None, run.method_for(base.method))
+        )
+    return False
 
 
 def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | None) -> Job:

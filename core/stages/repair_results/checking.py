@@ -12,11 +12,13 @@ from ...results import salvage
 from ...results.ledger import LOST, Record, settled
 from ...results.manifest import Manifest, ViewPieces
 from ...results.masks import repacked
-from ...results.store import MANIFEST, CameraStore, Stored, piece_generation, piece_kind
+from ...results.store import LEASE, MANIFEST, SCRATCH, CameraStore, Stored, piece_generation, piece_kind
 from ...sampling import evenly
 from ...settings import Run
+from ...workers.owners import has_died
 from ...workers.tasks import Ticket
-from ..commit_results.committing import OvertakenError, commit_if_unchanged, with_ledger
+from ..commit_results.committing import OvertakenError, clear_up, commit_if_unchanged, with_ledger
+from ..commit_results.releasing import release
 from .rebuilding import guess_manifest, guess_records
 
 NAMED_FRAMES = 5
@@ -55,6 +57,24 @@ def repair(store: CameraStore, run: Run) -> Findings:
         except OvertakenError:
             return repair(store, run)
     return audit.findings
+
+
+def free_leftovers(store: CameraStore, run: Run) -> int:
+    """Delete all that is no part of the result, and give its bytes. Attempts under way lose their work."""
+    before = store.look()
+    release(store, before.contents, has_died)
+    stored = store.look()
+    leases = [name for name in stored.contents if piece_kind(name) == LEASE]
+    if stored.manifest:
+        doomed = [*leases, *(name for name in stored.contents if piece_kind(name) == SCRATCH)]
+    else:  # The leases stay, as without them what a live attempt still writes would look like a result.
+        doomed = [
+            name for name in stored.contents if piece_kind(name) and name not in (*leases, *stored.committed)
+        ]
+    storage.each(store.out, storage.delete, map(store.path, doomed))
+    clear_up(run, store.look())
+    left = storage.children(store.folder)
+    return sum(size for name, size in before.contents.items() if name not in left)
 
 
 def _audited(store: CameraStore) -> "_Audit":
