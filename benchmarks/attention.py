@@ -3,13 +3,10 @@ when a trouble is put into one day of each."""
 
 import argparse
 import shutil
-import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from heliomask.core.archives.cameras.finding import Camera, find_cameras
 from heliomask.core.threads import machine_cores
@@ -20,7 +17,8 @@ FEWEST_FRAMES = 6
 
 def row(camera: Camera) -> str:
     days, raised, found = days_of(camera), Counter[str](), {}
-    spoilt = max(range(len(days) // 2, len(days)), key=lambda n: (len(days[n]), n))
+    later = [n for n in range(len(days) // 2, len(days)) if sum(map(len, days[:n])) >= 2 * FEWEST_FRAMES]
+    spoilt = max(later, key=lambda n: (len(days[n]), n), default=0)
     with tempfile.TemporaryDirectory() as name:
         folder, copy = Path(name, "sound"), Path(name, "spoilt")
         for number, day in enumerate(days):

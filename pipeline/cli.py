@@ -82,9 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except KeyboardInterrupt as error:
-        status = 143 if isinstance(error, Terminated) else 130
-        return _complain("interrupted; finished results are whole, and running again does the rest", status)
+        return _interrupted(error)
     except Exception as error:
+        if isinstance(error.__context__, KeyboardInterrupt):  # Beam wraps one that comes within a step.
+            return _interrupted(error.__context__)
         if lack := shortage(error):
             return _complain(lack, 1)
         if not isinstance(error, OSError):
@@ -98,6 +99,11 @@ def run_and_exit() -> NoReturn:
     status = main()
     gc.freeze()  # Python would otherwise take every module apart before it exits.
     sys.exit(status)
+
+
+def _interrupted(error: KeyboardInterrupt) -> int:
+    status = 143 if isinstance(error, Terminated) else 130
+    return _complain("interrupted; finished results are whole, and running again does the rest", status)
 
 
 def _complain(message: str, status: int) -> int:

@@ -11,15 +11,16 @@ from statistics import median, median_low
 import numpy as np
 
 from ..sun import DAY
-from .ledger import NOT_DECODED, READ_ERROR, UNEXPLAINED, WRONG_TIME, Record
+from .ledger import NOT_DECODED, PARTLY_SEEN, READ_ERROR, UNEXPLAINED, WRONG_TIME, Record, in_order
 from .skipped_frames import daytime_moments
 
 PAST_DAYS = 90
 FEWEST_IN_A_DAY, FEWEST_TROUBLED = 4, 3
-# A day stands out if the share of its frames with a trouble is this much above the usual one, or is hopeless.
-MORE_THAN_USUAL, HOPELESS = 0.25, 0.9
-# A frame has a trouble if its `sharpness` or `seen` is below this share of the usual one.
-BLURRED, PARTLY_SEEN = 0.6, 0.75
+# A day stands out if the share of its frames with a trouble is this much above that of most days.
+MORE_THAN_USUAL = 0.15
+HOPELESS = 0.9  # If no day is better than this, there is no past to judge by.
+# A frame is blurred if its `sharpness` is below this share of the usual one.
+BLURRED = 0.6
 SHAKE_PIXELS = 10
 NEW_VIEW_DAYS = 3  # After that, a new aim is taken to be meant.
 # A camera is live if it has frames of several days, and one of them was this new when it was stored.
@@ -35,7 +36,10 @@ _TROUBLES = {
     "moved": ("no longer show the usual view", "See whether the camera was turned, or something covers it"),
     "covered": ("have much of the scene hidden", "Check the lens for snow, leaves or dirt"),
     "blurred": ("are much less sharp than usual", "Check the focus, and the lens for water or dirt"),
-    "clock": ("have the shadows of another time", "Set the camera's clock, and correct those frames' times"),
+    "clock": (
+        "have the shadows or the hours of another clock",
+        "Set the camera's clock, and correct those frames' times",
+    ),
     "damaged": ("are damaged", "Check the camera's link, and how its files are copied"),
     "unreadable": ("cannot be read", "Check the disk or bucket and the workers' memory, and run again"),
 }
@@ -47,6 +51,7 @@ _SKIPPED = {
     "other_view": "moved",
     UNEXPLAINED: "covered",
     WRONG_TIME: "clock",
+    "night": "clock",
     READ_ERROR: "unreadable",
 } | dict.fromkeys(("broken", *NOT_DECODED), "damaged")
 
@@ -74,9 +79,11 @@ class Health:
         times = [r.time for r in records if r.time is not None and r.time < now + DAY]
         if not times:
             return Health()
-        moments = [r for r in daytime_moments(records) if _time(r) <= times[-1]]
+        moments = in_order(
+            r for r in [*daytime_moments(records), *_strays(records, times[-1])] if _time(r) <= times[-1]
+        )
         days, due = list(_days(moments)), _due(times)
-        trouble_of = _judge(days, records)
+        trouble_of = _judge(days[:PAST_DAYS], records)
         good = (r.time for r in reversed(moments) if not r.reason and not trouble_of(r))
         is_live = due is not None and now - times[-1] < LIVE_DAYS * DAY
         trouble = _emptied(records) or _last_day(days, trouble_of)
@@ -104,12 +111,26 @@ def _time(record: Record) -> int:
     return record.time or 0
 
 
+def _strays(records: Sequence[Record], newest: int) -> list[Record]:
+    """The frames that the last 24 hours have more by night, and fewer by day, than the days before had.
+
+    A camera that sends few frames at night shows a wrong clock by this, even under cloud.
+    """
+    recent = [r for r in records if 0 <= newest - _time(r) < PAST_DAYS * DAY]
+    nights = [r for r in recent if r.reason == "night"]
+    by_night, in_all = (
+        np.bincount([(newest - _time(r)) // DAY for r in some], minlength=PAST_DAYS)
+        for some in (nights, recent)
+    )
+    by_day = in_all - by_night
+    count = min(by_night[0] - by_night[1:].max(), by_day[1:].max() - by_day[0])
+    return nights[-count:] if count >= FEWEST_TROUBLED and by_day[0] >= FEWEST_IN_A_DAY else []
+
+
 def _days(moments: Sequence[Record]) -> Iterator[Sequence[Record]]:
     """Frames in stretches of 24 hours, newest first. A sparse camera's are longer, to have a few frames."""
     end = len(moments)
-    for _ in range(PAST_DAYS):
-        if not end:
-            return
+    while end:
         start = max(end - FEWEST_IN_A_DAY, 0)
         while start and _time(moments[start - 1]) > _time(moments[end - 1]) - DAY + 3600:
             start -= 1
@@ -161,22 +182,19 @@ def _last_day(days: Sequence[Sequence[Record]], trouble_of: Callable[[Record], s
         return []
     shares = [len(some) / len(day) for some, day in zip(troubles, days, strict=True)]
     # A trouble that lasts must not become the usual, so the past ends where the run of bad days begins.
-    bad_days = next((n for n, share in enumerate(shares) if share < MORE_THAN_USUAL), 1)
-    usual = median(shares[bad_days:] or shares)
-    if shares[0] < min(usual + MORE_THAN_USUAL, HOPELESS):
+    bad_days = next((n for n, share in enumerate(shares) if share < MORE_THAN_USUAL), len(days))
+    past = shares[bad_days:][:PAST_DAYS] or shares[1:] or [0]
+    if shares[0] < np.quantile(past, 0.9) + MORE_THAN_USUAL and min(shares) < HOPELESS:
         return []
     counts = Counter(code for _, code in troubles[0])
-    # A wrong clock also brings night into the day.
-    code = (
-        "clock"
-        if counts["clock"] >= FEWEST_TROUBLED - 1 and counts["dark"]
-        else max(counts, key=counts.__getitem__)
-    )
+    if counts["clock"] and counts["dark"] < len(days[0]) / 2:  # A wrong clock also brings night into the day.
+        counts["clock"] += counts.pop("dark", 0)
+    [(code, count)] = counts.most_common(1)
     alike = [r for some in reversed(troubles[:bad_days]) for r, own in some if own == code]
     what, advice = _TROUBLES[code]
-    if code == "clock":
-        what += f" (adding {median_low(r.hours or 0 for r in alike):+g} h fits)"
-    told = f"{counts[code]} of the last {len(days[0])} daytime frames {what}"
+    if hours := [r.hours for r in alike if r.hours]:
+        what += f" (adding {median_low(hours):+g} h fits)"
+    told = f"{count} of the last {len(days[0])} frames {what}"
     return [code, f"{told}, since {stamp(alike[0].time)}. {advice}"]
 
 

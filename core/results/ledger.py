@@ -16,6 +16,7 @@ from ..errors import DamageError
 from ..frames.unfit.repeats import Originals
 
 PLACEHOLDER_COPIES = 3
+PARTLY_SEEN = 0.75  # With less of its view than this, a frame's mask has much that is unknown.
 # Sun positions are no more accurate than this, which is 2 km on the ground or 5 s on the clock.
 SAME_SUN_DEGREES = 0.02
 

@@ -12,10 +12,9 @@ from ..frames.resizing import Shape, resized_mask, to_grey
 from ..results.ledger import READ_ERROR, Record, digest
 from ..workers.tasks import explain
 
-FRAME_FAULTS = (BadFrame, OSError, MemoryError)
+FRAME_FAULTS = (BadFrame, OSError)
 
-Fault = BadFrame | OSError | MemoryError
-Content = bytes | Fault
+Content = bytes | BadFrame | OSError
 """A frame's bytes, or why they cannot be had."""
 
 
@@ -55,8 +54,8 @@ def decode(data: Content, at_least: Shape) -> Bytes:
     return image
 
 
-def faulted(record: Record, error: Fault) -> Record:
-    """The record of a frame that could not be read or decoded. A lack of memory is tried again later."""
+def faulted(record: Record, error: BadFrame | OSError) -> Record:
+    """The record of a frame that could not be read or decoded."""
     return record.skipped(error.reason if isinstance(error, BadFrame) else READ_ERROR, explain(error))
 
 

@@ -112,7 +112,7 @@ def sample_view(stored: StoredView, earlier: Gallery, archive: str) -> list[Samp
             stored.find_frames([record for record in records if record.digest not in shown], archive)
         )
         for (record, _), data in zip(found, read_all([frame for _, frame in found]), strict=True):
-            if isinstance(data, OSError | MemoryError) and not isinstance(data, FileNotFoundError):
+            if isinstance(data, OSError) and not isinstance(data, FileNotFoundError):
                 raise data
             if isinstance(data, bytes) and digest(data) == record.digest:
                 shown[str(record.digest)] = pictures.frame_url(data, stored.shape)

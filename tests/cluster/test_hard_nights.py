@@ -8,9 +8,10 @@ import psutil
 import pytest
 
 from heliomask.core import Settings, open_result
+from heliomask.core.results.store import stored_cameras
 from heliomask.pipeline.cli import main
 from support.archives import lapse, snapshot, summary, three_views
-from support.flink import python_path, wait_for
+from support.flink import TASK_MANAGERS, python_path, wait_for
 from support.watching import labelled, watching
 
 pytestmark = pytest.mark.cluster
@@ -82,6 +83,26 @@ def test_neither_a_deadly_camera_nor_cancelling_the_job_costs_the_others_their_r
     assert open_result(out, 3).sizes["time"] == 16
     assert cameras["4"]["status"] == "failed" and "set aside" in cameras["4"]["reason"]
     assert deaths.read_text() == "xx"
+
+
+def test_a_first_job_over_many_cameras_commits_as_it_goes_and_holds_little_scratch(flink, tmp_path):
+    archive, out, underway = tmp_path / "archive", tmp_path / "out", [0]
+    for camera in range(1, 21):
+        lapse(12).write(archive, str(camera))
+
+    def is_half_way():
+        underway.append(len(list(out.glob("cameras/*/*-underway-*"))))
+        return len(list(out.glob("cameras/*/marks"))) >= 10
+
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(main, ["run", str(archive), str(out), *flink.beam_flags()])
+        wait_for(lambda: status.done() or is_half_way(), "half of the cameras to be begun", 400)
+        flink.cancel(*flink.running_jobs())
+        assert status.result() == 1
+    whole = stored_cameras(out)
+    print(f"{len(whole)} cameras are whole")
+    assert 5 <= len(whole) < 20 and max(underway) <= TASK_MANAGERS
+    assert all(open_result(out, camera)["lit"].values.shape[0] == 12 for camera in whole)
 
 
 def test_a_first_job_that_is_cancelled_while_fitting_leaves_no_mark_and_no_result(

@@ -41,7 +41,9 @@ def test_the_scripts_pass_shellcheck():
 
 def test_the_manifest_fits_kubernetes_schemas():
     resources = list(yaml.safe_load_all((DEPLOY / "flink" / "kubernetes.yaml").read_text()))
-    for resource in resources:
+    # A default cluster cannot give a volume that several nodes write, so the pods would never start.
+    assert "persistentVolumeClaim" not in str(resources)
+    for resource in [*resources, yaml.safe_load((DEPLOY / "flink" / "checkpoints.yaml").read_text())]:
         kubernetes_validate.validate(resource, "1.33", strict=True)
     resources[-1]["spec"]["replica"] = 1
     with pytest.raises(kubernetes_validate.ValidationError):

@@ -41,7 +41,7 @@ def _turned(image):
 TROUBLES = {
     "silent": lambda day, before: [],
     "frozen": lambda day, before: [(time, before) for time, _ in day],
-    "blank": _pictures(lambda image: image.point(lambda _: 0)),
+    "dark": _pictures(lambda image: image.point(lambda _: 0)),
     "moved": _pictures(_turned),
     "blurred": _pictures(lambda image: image.filter(ImageFilter.GaussianBlur(image.width / 160))),
     "covered": _pictures(_half_covered),

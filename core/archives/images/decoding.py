@@ -1,6 +1,7 @@
 """Pictures of any supported format, recognised by content, as upright RGB."""
 
 import ctypes
+import errno
 import functools
 import io
 import logging
@@ -44,6 +45,15 @@ _DEPTHS = (8, 10, 12, 14, 16)
 _TIFF_PIECES = ((273, 279), (324, 325))
 
 
+@contextmanager
+def _as_read_error() -> Iterator[None]:
+    """A lack of memory is no verdict on a picture. Like a fault of the disk, it is tried again later."""
+    try:
+        yield
+    except MemoryError:
+        raise OSError(errno.ENOMEM, "Cannot allocate memory") from None
+
+
 def format_of(data: bytes) -> str | None:
     """Pillow's name for the format of a file that starts with `data`, if it is one that is read."""
     if data[4:8] == b"ftyp":
@@ -52,6 +62,7 @@ def format_of(data: bytes) -> str | None:
     return next((name for name, starts in _SIGNATURES.items() if data.startswith(starts)), None)
 
 
+@_as_read_error()
 def picture_size(data: bytes) -> tuple[int, int]:
     """(height, width) of the upright picture, from its header alone. Raises BadFrame."""
     if data.startswith(jpeg.SIGNATURE):
@@ -64,6 +75,7 @@ def picture_size(data: bytes) -> tuple[int, int]:
     return (width, height) if exif.orientation(block) > 4 else (height, width)
 
 
+@_as_read_error()
 def decode(data: bytes, at_least: tuple[int, int] | None = None) -> NDArray[np.uint8]:
     """The upright picture as C-contiguous RGB (h, w, 3). Raises BadFrame.
 
@@ -85,6 +97,7 @@ def decode(data: bytes, at_least: tuple[int, int] | None = None) -> NDArray[np.u
         return _upright(_rgb(image, data), orientation)
 
 
+@_as_read_error()
 def exif_block(data: bytes) -> bytes:
     """The picture's EXIF, for the functions of `exif`; empty if it has none. Raises BadFrame."""
     if data.startswith(jpeg.SIGNATURE):

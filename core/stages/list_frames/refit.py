@@ -8,7 +8,7 @@ from ...archives.listing import Frame
 from ...arrays import Floats
 from ...frames.selection import sun_cells
 from ...frames.views import FEWEST_FRAMES
-from ...results.ledger import Record
+from ...results.ledger import PARTLY_SEEN, UNEXPLAINED, Record
 from ...results.manifest import Basis, Manifest
 from ...settings import Settings
 from ...sun import directions_at
@@ -64,7 +64,9 @@ def view_has_changed(records: Sequence[Record], basis: Basis) -> bool:
 
 
 def count_other_views(records: Sequence[Record]) -> int:
-    return len({record.time for record in records if record.reason == "other_view"})
+    """The moments of which no model knows all, as when the camera is turned or its scene is built on."""
+    strange = ("other_view", UNEXPLAINED)
+    return len({r.time for r in records if r.reason in strange or (r.seen or 1) < PARTLY_SEEN})
 
 
 def offered(sun: Floats) -> Basis:

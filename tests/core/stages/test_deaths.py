@@ -21,6 +21,7 @@ from heliomask.core.workers import deaths
 from heliomask.core.workers.deaths import SetAsideError, guarded
 from support.archives import counting, lapse
 from support.flink import wait_for
+from support.gcs import bucket  # noqa: F401
 
 
 @pytest.fixture
@@ -94,6 +95,27 @@ with deaths.guarded(CameraStore.at(sys.argv[1], 1), Run("", "", Settings(), is_g
 """
     assert subprocess.run([sys.executable, "-c", code, store.out]).returncode == 128 + signal.SIGTERM
     assert storage.children(store.folder) == ["marks"] and not list(storage.walk(store.folder))
+
+
+@pytest.mark.slow
+def test_a_worker_that_exits_in_mid_step_leaves_no_mark_in_a_bucket(bucket):  # noqa: F811
+    code = """
+import sys, threading, time
+from heliomask.core.results.store import CameraStore
+from heliomask.core.settings import Run, Settings
+from heliomask.core.workers import deaths
+def step(part):
+    with deaths.guarded(CameraStore.at(sys.argv[1], 1), Run("", "", Settings(), is_guarded=True), "fit", part):
+        inside.wait()
+        time.sleep(60)
+inside = threading.Barrier(4)
+for part in range(3):
+    threading.Thread(target=step, args=(part,), daemon=True).start()
+inside.wait()
+assert len(list(deaths.storage.walk(sys.argv[1]))) == 3
+"""
+    ran = subprocess.run([sys.executable, "-c", code, bucket], capture_output=True, check=True)
+    assert not list(storage.walk(bucket)) and b"Traceback" not in ran.stderr
 
 
 def test_a_camera_that_is_set_aside_from_fitting_still_gets_masks_from_its_model(site, store):

@@ -1,6 +1,7 @@
 import io
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,6 +34,19 @@ def stage(page):
 
 def shown_frame(page, result):
     return result.isel(time=list(result["frame"].values).index(page.text_content(".name")))
+
+
+def test_the_index_lists_cameras_that_need_attention_first_with_two_pictures(tmp_path, visit):
+    for camera in "12":
+        lapse(12, size=(48, 64)).write(tmp_path / "archive", camera)
+    sound, other = update(tmp_path / "archive", tmp_path / "out", method="em").values()
+    write_index(tmp_path / "out", [sound, replace(other, attention=[Notice("frozen", "<b>since</b> noon")])])
+    page = visit(tmp_path / "out")
+    assert names(page) == ["2", "1"] and "<b>since</b> noon" in page.inner_text("#rows .warning")
+    assert (
+        page.locator(".last-pictures img").evaluate_all("all => all.map(i => i.naturalWidth > 0)")
+        == [True] * 2
+    )
 
 
 def test_the_index_says_how_each_camera_fared_and_leads_to_its_page(site, visit):
