@@ -2,6 +2,7 @@
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -37,7 +38,7 @@ def real(_folder):
 def test_each_of_seven_troubles_is_named_by_the_first_run_after_it(tmp_path, capsys, source):
     camera, archive, out = source(tmp_path / "source"), tmp_path / "archive", tmp_path / "out"
     *past, last = days_of(camera)
-    assert not night(tmp_path / "first", camera, sum(past, []), max_size=320).attention
+    assert not night(tmp_path / "first", camera, chain(*past), max_size=320).attention
     rows = ["camera_id,latitude,longitude"]
     for name in "sound", *TROUBLES:
         shutil.copytree(tmp_path / "first" / "archive", archive / name)

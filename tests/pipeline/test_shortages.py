@@ -40,7 +40,8 @@ from heliomask.core.settings import Run
 from heliomask.core.stages.in_sequence import update_camera
 
 def update(out, **settings):
-    outcome = update_camera(find_cameras("archive")[0], Run.start("archive", out, Settings(method="em", **settings)))
+    run = Run.start("archive", out, Settings(method="em", **settings))
+    outcome = update_camera(find_cameras("archive")[0], run)
     print(outcome.frames.labelled, *outcome.frames.skipped, "keep their earlier masks" in str(outcome.notes))
     assert not outcome.reason, outcome.reason
 

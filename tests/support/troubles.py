@@ -47,7 +47,7 @@ TROUBLES = {
     "covered": _pictures(_half_covered),
     "clock": lambda day, before: [(time + 3 * 3600, data) for time, data in day],
 }
-"""By the code that should name each: gives a day's (time, file) pairs from the true ones and an earlier file."""
+"""By its code, each gives a day's (time, file) pairs from the true ones and an earlier file."""
 
 
 def days_of(camera: Camera):

@@ -105,10 +105,10 @@ from heliomask.core.results.store import CameraStore
 from heliomask.core.settings import Run, Settings
 from heliomask.core.workers import deaths
 def step(part):
-    with deaths.guarded(CameraStore.at(sys.argv[1], 1), Run("", "", Settings(), is_guarded=True), "fit", part):
+    with deaths.guarded(CameraStore.at(sys.argv[1], 1), run, "fit", part):
         inside.wait()
         time.sleep(60)
-inside = threading.Barrier(4)
+inside, run = threading.Barrier(4), Run("", "", Settings(), is_guarded=True)
 for part in range(3):
     threading.Thread(target=step, args=(part,), daemon=True).start()
 inside.wait()
