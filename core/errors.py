@@ -31,7 +31,7 @@ class ReplacedError(DamageError):
     """A file of a result that was open is gone, because a later run has made a better one."""
 
     def __str__(self) -> str:
-        return f"a later run has replaced {self.path}: open the result again"
+        return f"a later run has replaced {self.path}: open it again"
 
 
 _SHORTAGES = {

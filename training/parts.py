@@ -22,13 +22,12 @@ from heliomask.core.frames import captions, sky
 from heliomask.core.light import grid
 from heliomask.core.light.fit import calibrate
 from heliomask.core.light.measure import votes
-from heliomask.core.light.measure.nearby_shadows import NearbyShadows
 from heliomask.core.light.pose import estimate
 from heliomask.core.light.pose.camera import Pose
 from heliomask.core.light.pose.facing import Facing
 from heliomask.core.light.sunny import judge
 from heliomask.core.light.sunny.relief import Relief
-from heliomask.core.shadows import helio, refine
+from heliomask.core.shadows import helio
 from heliomask.core.stages import decoding
 from heliomask.core.stages.label_frames import batches
 from heliomask.core.stages.plan_views import plan, view_plan
@@ -69,10 +68,6 @@ def without_walls(still: list, sunlit: list, sample: Callable = estimate.sample,
     return sample(still, [cue for cue in sunlit if not isinstance(cue, Facing)], **options)
 
 
-def unpooled(self: grid.Grid) -> Callable:
-    return partial(grid.find_surroundings, self.surface, np.zeros_like(self.ground), self.modes)
-
-
 def grainless(images: np.ndarray, both: Callable = sky._mean_and_grain) -> tuple:
     mean, grain = both(images)
     return mean, 0 * grain
@@ -83,10 +78,7 @@ PARTS: dict[str, Switch] = {
     ALL_ON: nullcontext,
     "chance (2% more cells)": replaced(grid, "CELLS", grid.CELLS * 51 // 50),
     "`relief`": replaced(Relief, "odds", lambda self, level, sun: np.zeros_like(level)),
-    "`regions`": replaced(grid.Grid, "surroundings", property(unpooled)),
-    "`nearby_shadows`": replaced(NearbyShadows, "odds", lambda s, *_: np.zeros(s.votes.shape[1], np.float32)),
     "modes": replaced(grid, "MODES", 0),
-    "veils in `refine`": replaced(refine, "BY_VEIL", 0),
     COMPILED: partial(
         mock.patch.multiple,
         votes,
@@ -99,7 +91,6 @@ PARTS: dict[str, Switch] = {
     "sky: grain": replaced(sky, "_mean_and_grain", grainless),
     "sky: stands out": replaced(sky, "_stands_out", lambda *_: False),
     "sky: shines": replaced(sky, "_shines", lambda *_: False),
-    "sky: is a gap": replaced(sky, "_is_a_gap", lambda *_: True),
     "sky: continues": replaced(sky, "_continues", lambda *_: False),
     "sky: grown to the skyline": replaced(sky, "_grown_to_skyline", lambda found, _: found),
     "captions: watermarks": replaced(captions, "FEWEST_FOR_MARKS", 10**9),

@@ -42,7 +42,7 @@ class UpdateWholeIfMany(beam.PTransform):
             cameras
             | "size" >> beam.Map(lambda camera, run: (is_large(camera, run), camera), self._run)
             | "count" >> beam.GroupByKey()
-            | "route" >> beam.FlatMapTuple(_routed, many)
+            | "route" >> beam.FlatMap(_routed, many)
             | beam.Reshuffle()
             | camera_step("whole", _Whole, partial(_update, run=self._run))
         )
@@ -55,8 +55,8 @@ def _workers(options: PipelineOptions) -> int:
     return USUAL_WORKERS * int(machines.max_num_workers or machines.num_workers or 1)
 
 
-def _routed(_are_large: bool, group: Iterable[Camera], many: int) -> Iterator[Camera | _Whole]:
-    cameras = list(group)
+def _routed(group: tuple[bool, Iterable[Camera]], many: int) -> Iterator[Camera | _Whole]:
+    cameras = list(group[1])
     yield from map(_Whole, cameras) if len(cameras) >= many else cameras
 
 

@@ -65,7 +65,7 @@ def find_sky(images: Bytes, hidden: Flags | None = None) -> Flags:
     sky = _brightest_and_bluest(mean, candidates)
     # A guess must not spread beyond the places where sky is expected.
     for region in plain if _shines(images, sky, land) else candidates:
-        if not sky[region].any() and _is_a_gap(mean, region) and _continues(images, region, sky, on_its_side):
+        if not sky[region].any() and _continues(images, region, sky, on_its_side):
             sky = sky | region
     return _grown_to_skyline(sky, mean)
 
@@ -177,12 +177,6 @@ def _brightest_and_bluest(mean: Floats, regions: list[Flags]) -> Flags:
     colours = np.array([_colour(mean, region) for region in regions])
     tone = colours[:, 2] + colours @ _BLUENESS
     return max((regions[i] for i in np.flatnonzero(tone >= tone.max() - ALIKE)), key=np.count_nonzero)
-
-
-def _is_a_gap(mean: Floats, region: Flags) -> bool:
-    """Sky is seen between other things, where a snowy peak or a hazy ridge lies among its like."""
-    around = cv2.dilate(region.astype(np.uint8), np.ones((9, 9), np.uint8)) > region
-    return bool(np.abs(_colour(mean, region) - _colour(mean, around)).max() > ALIKE)
 
 
 def _continues(images: Bytes, region: Flags, sky: Flags, on_its_side: bool) -> bool:

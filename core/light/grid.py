@@ -1,4 +1,4 @@
-"""A view on a coarse grid, where it is cheap to look far around each place and at other frames."""
+"""A view on a coarse grid, where it is cheap to look far around each place."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,20 +7,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..numerics import fast_math
 from ..numerics.compiling import kernel
 from .air import Rays, veil_of
 from .geometry import middles
 from .measure.frame_light import gain_of
-from .measure.nearby_shadows import NearbyShadows
-from .measure.regions import pool
 from .measure.votes import SURE, Surroundings, gather_evidence, weigh
 from .model import FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
 from .sunny.relief import Relief
 
 CELLS = 5000  # On the ground. Each is then about as wide as a person in a street scene.
-POOLED_SHARE = np.float32(0.7)  # The rest is a cell's own vote, which keeps shadows that are one cell wide.
 MODES = 4  # Say snow, rain, haze, and a sky that is brighter on one side. More gain next to nothing.
 LARGEST_CHANGE = 0.4  # In log grey level. More is a van or a wrong label, and must not make a mode.
 
@@ -42,7 +38,6 @@ class Grid:
     probe: Integers
     surface: Surface
     modes: Floats
-    nearby_shadows: NearbyShadows
     relief: Relief
 
     @cached_property
@@ -91,10 +86,8 @@ def find_surroundings(
         pixels.brightness, pixels.colour, surface, veil_of(rays, gain, sun, light), sun, light, sensor
     )
     odds = weigh(seen, pixels.colour, surface, sun, noise)
-    edges = seen.brighter.reshape(shape), seen.warmer.reshape(shape)
-    pooled = pool(odds.reshape(shape), *edges, ground, sensor.gamma).ravel()
     for i in range(len(odds)):
-        odds[i] = fast_math.clamp(odds[i] + POOLED_SHARE * (pooled[i] - odds[i]) + prior[i], -SURE, SURE)
+        odds[i] = min(max(odds[i] + prior[i], -SURE), SURE)
     return Surroundings(odds.reshape(shape), gain.reshape(shape))
 
 

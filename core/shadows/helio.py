@@ -104,7 +104,7 @@ def labeller(
     surface = Surface.of([part[small_top:].ravel() for part in _shrunk(whole, small, sensor)])
     below = small[0] - small_top, small[1]
     rays = meter.geometry.rays(places_of(np.arange(small_top * small[1], small[0] * small[1]), small))
-    refiner = Refiner(shade[top:], response, (rays.distance + rays.mirror).reshape(below))
+    refiner = Refiner(shade[top:], response, below)
     ground = surface.sky.reshape(below) > 0
 
     def label(shot: Shot) -> Labels:

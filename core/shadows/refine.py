@@ -24,8 +24,6 @@ BY_DARKER, BY_BRIGHTER = 5, 1.5
 # A frame that is a little out of place makes a bright marking look like a dark line. So a pixel may be darker
 # by this share of the step down to its darkest neighbour, and by this much noise in log grey level.
 SLIP_SHARE, NOISE = 0.75, 0.02
-BY_VEIL = 0.5  # Under a veil, thin lines are ripples and noise, and the `sky` plane is not what is seen.
-THIN_VEIL = 0.2  # Up to this, it hides nothing.
 # That gap is taken as the one of a surface at this low L·N, since blur leaves a thin shadow only so deep.
 # A little is added, in log grey level, so that noise under a faint sun makes no lines.
 LINE_COSINE, FAINT_GAP = 0.2, 0.1
@@ -41,13 +39,9 @@ _CONFIDENT = tuple(i16(_UNIT * odds) for odds in CONFIDENT_ODDS)
 
 
 class Refiner:
-    """For a view whose (h, w) `sky` plane is as in `Surface`.
+    """For a view whose (h, w) `sky` plane is as in `Surface`, and whose votes are of the shape `small`."""
 
-    `veiled` has the shape of its votes, and is the sum of the `distance` and `mirror` of their `Rays`.
-    """
-
-    def __init__(self, sky: Floats, response: Floats, veiled: Floats) -> None:
-        small = shape_of(veiled)
+    def __init__(self, sky: Floats, response: Floats, small: Shape) -> None:
         self._sensor, self._small = Sensor.of(response), small
         self._levels = _in_steps(np.array(response, float), 1.0, 0.0, self._sensor) + TIE
         brightest = max(float(sky.max()), 1e-9)
@@ -57,9 +51,7 @@ class Refiner:
         self._sky_of_code = brightest * np.exp((np.arange(256) - 255) / STEPS * self._sensor.gamma)
         reach = 2 * max(1, round(len(sky) / small[0] / 2)) + 1
         step = level - cv2.erode(level, np.ones((reach, reach), np.uint8))
-        slack = (
-            SLIP_SHARE * step + NOISE + BY_VEIL * resized(np.maximum(veiled - THIN_VEIL, 0), shape_of(sky))
-        )
+        slack = SLIP_SHARE * step + NOISE
         self._slack = (0.5 + STEPS * slack).clip(0, 255).astype(np.uint8).ravel()
 
     def label(self, grey: Bytes, light: FrameLight, votes: Bytes, lit: Bytes, confidence: Bytes) -> None:

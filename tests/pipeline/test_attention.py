@@ -102,9 +102,9 @@ def test_jobs_that_share_an_output_keep_each_others_cameras(tmp_path):
 def test_an_archive_that_keeps_few_frames_is_told_that_its_model_stays_weak(tmp_path):
     def is_warned(part):
         shutil.rmtree(tmp_path / "archive", ignore_errors=True)
-        archive = lapse(36, size=(48, 64)).write(tmp_path / "archive", part=part, layout="flat")
+        archive = lapse(50, size=(48, 64)).write(tmp_path / "archive", part=part, layout="flat")
         outcome = update(archive, tmp_path / "out", method="em")["1"]
         return "weak_model" in [warning.code for warning in outcome.warnings]
 
     assert [is_warned(slice(start, start + 15)) for start in (0, 10, 21)] == [False, False, True]
-    assert not is_warned(slice(None))
+    assert not is_warned(slice(21, 50))

@@ -37,5 +37,5 @@ def test_a_command_takes_up_the_new_state(tmp_path, monkeypatch, replace_result,
 def test_an_open_result_that_was_refitted_is_not_said_to_need_repair(tmp_path, replace_result, name):
     result = open_result(tmp_path / "out", 1)
     replace_result()
-    with pytest.raises(NoResultError, match="open the result again"):
+    with pytest.raises(NoResultError, match="open it again"):
         result[name].load()

@@ -220,7 +220,7 @@ def test_kernels_compile_once_even_where_nothing_of_the_installation_can_be_writ
         subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) for _ in range(2)
     ]
     assert outputs == ["compiling 1\n(9, 9)\n", "(9, 9)\n"]
-    assert list(tmp_path.glob("heliomask-kernels-*/**/*.nbi"))
+    assert list(tmp_path.glob("heliomask-kernels-*/**/*.nbc"))
 
 
 KILLER = """

@@ -13,8 +13,7 @@ from heliomask.core.frames.filters import doubled, halved, luma, sampled
 from heliomask.core.light import air
 from heliomask.core.light.fit import normal_search, surfaces
 from heliomask.core.light.grid import Grid
-from heliomask.core.light.measure import airlight, frame_light, meter, regions, votes
-from heliomask.core.light.measure.nearby_shadows import NearbyShadows
+from heliomask.core.light.measure import airlight, frame_light, meter, votes
 from heliomask.core.light.model import Light, Noise, Sensor, Surface
 from heliomask.core.light.samples import Pixels
 from heliomask.core.light.sunny import cues
@@ -118,14 +117,6 @@ def test_sampling_stays_within_the_picture():
         sampled(np.zeros((2, 2, 3), np.uint8), np.array([4]))
 
 
-def test_horizon(case):
-    known = NearbyShadows.of(
-        np.arange(case.n), case.sun, case.rng.random(case.n), case.rng.uniform(-1, 1, (case.n, 50))
-    )
-    for time, sun in (3, case.sun[3]), (-1, case.sun[3]):
-        assert known.odds(time, sun) == pytest.approx(reference.horizon_odds(known, time, sun), abs=4e-3)
-
-
 def test_search_for_light(case):
     prior, ratios, prices = (
         case.rng.normal(0, 2, case.p).astype(f32),
@@ -221,7 +212,7 @@ def test_surroundings(case):
     lines, amounts = (np.arange(10), np.arange(20)), case.rng.normal(0, 0.1, len(case.modes)).astype(f32)
     surface, modes = Surface.of(case.surface.at(slice(200))), case.modes[:, :200].copy()
     grid, pixels = (
-        Grid(*lines, None, surface, modes, None, None),
+        Grid(*lines, None, surface, modes, None),
         Pixels(*(part[:200] for part in case.pixels)),
     )
     light, noise, prior = (
@@ -233,19 +224,9 @@ def test_surroundings(case):
         case.rays.at(slice(200)), pixels, case.sensor, case.sun[0], light, amounts, noise, prior
     )
     assert found.gain.ravel() == pytest.approx(np.exp(amounts @ modes), rel=1e-4)
-    own, seen = own_odds(case, np.arange(200), pixels.brightness, found.gain.ravel())
-    expected = reference.surroundings(own, seen, prior, grid, case.sensor)
+    own, _ = own_odds(case, np.arange(200), pixels.brightness, found.gain.ravel())
+    expected = reference.surroundings(own, prior, grid)
     assert found.odds == pytest.approx(expected, abs=1e-4)
-
-
-def test_pooling(case):
-    shape = case.rng.integers(1, 30, 2)
-    given = (
-        *case.rng.normal(0, [[[2]], [[0.1]], [[0.02]]], (3, *shape)).astype(f32),
-        case.rng.random(shape) < 0.9,
-        2.0,
-    )
-    assert regions.pool(*given) == pytest.approx(reference.pool(*given), abs=1e-4)
 
 
 def test_labels_at_full_size(case):

@@ -40,6 +40,8 @@ def test_the_index_lists_cameras_that_need_attention_first_with_two_pictures(tmp
     for camera in "12":
         lapse(12, size=(48, 64)).write(tmp_path / "archive", camera)
     sound, other = update(tmp_path / "archive", tmp_path / "out", method="em").values()
+    for outcome in sound, other:
+        update_camera_page(str(tmp_path / "out"), outcome)
     write_index(tmp_path / "out", [sound, replace(other, attention=[Notice("frozen", "<b>since</b> noon")])])
     page = visit(tmp_path / "out")
     assert names(page) == ["2", "1"] and "<b>since</b> noon" in page.inner_text("#rows .warning")
