@@ -70,7 +70,7 @@ def test_a_towns_pose_is_found_within_its_stated_error(seed, sky):
     town = lapse(30, seed, SIZE, sky=sky, thin=True)
     found, (heading, pitch, roll, fov) = pose_of(town, None, walls_of(town)), true_pose(town.scene)
     assert turn(found.heading, heading) < min(found.heading_error, 3) and found.heading_error < 15
-    assert abs(found.pitch - pitch) < 4 and abs(found.roll - roll) < 1.5 and abs(found.fov - fov) < 8
+    assert abs(found.pitch - pitch) < 3 and abs(found.roll - roll) < 1.5 and abs(found.fov - fov) < 8
 
 
 def test_frames_under_the_wrong_suns_give_no_sure_heading():

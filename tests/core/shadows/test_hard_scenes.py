@@ -30,7 +30,7 @@ def harsh(tmp_path_factory):
 
 def test_labels_and_thin_shadows(harsh):
     _, found, _ = harsh
-    assert found.accuracy >= 0.89 and found.thin_shadows >= 0.4
+    assert found.accuracy >= 0.89 and found.thin_shadows >= 0.45
 
 
 def test_sure_labels_are_right_and_guesses_often_not(harsh):

@@ -32,7 +32,7 @@ def test_far_land_and_water_are_labelled(valley):
     lit, right = valley.truth.lit, valley.right
     assert right[lit != 255].mean() > 0.92
     assert right[valley.far & (lit == 1)].mean() > 0.85
-    assert right[valley.far & valley.sunny & (lit == 0)].mean() > 0.6
+    assert right[valley.far & valley.sunny & (lit == 0)].mean() > 0.7
     assert right[valley.scene.water & valley.sunny].mean() > 0.85
 
 
@@ -48,7 +48,7 @@ def test_normals_face_the_camera_water_is_level_and_hills_keep_their_slope(valle
     assert np.mean((normal * scene.rays).sum(2)[~scene.sky] > np.sin(np.radians(10))) < 0.02
     assert np.nanmedian(error[scene.water]) < 6 and np.nanmedian(error[~scene.sky]) < 8
     slopes = (np.nanmedian(np.arccos(x[valley.far, 2])) for x in (normal, scene.normal))
-    assert next(slopes) == pytest.approx(next(slopes), rel=0.5)
+    assert next(slopes) == pytest.approx(next(slopes), rel=0.4)
 
 
 def test_the_heading_is_within_its_stated_error(valley):

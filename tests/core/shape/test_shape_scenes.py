@@ -50,7 +50,7 @@ def test_a_hillside_is_not_levelled():
     town, tilt = lapse(60, optics=CLEAR, sky=False), Rotation.from_rotvec([7, 7, 0], degrees=True).as_matrix()
     high = town.sun[:, 2] > 0.2  # These stay above the tilted horizon.
     normal = estimate_shadows(town.truth.images[high], town.sun[high] @ tilt.T, "helio").normal
-    assert max(errors(normal @ tilt, town.scene)) < 3
+    assert max(errors(normal @ tilt, town.scene)) < 2.75
 
 
 def test_priors_close_what_three_weeks_at_midsummer_leave_open(tmp_path):
@@ -63,7 +63,7 @@ def test_priors_close_what_three_weeks_at_midsummer_leave_open(tmp_path):
         assert notice.code == "short_sun_path" and "partly guessed" in notice.message
         found.append(errors(open_result(out, 1)["normal"].values, town.scene))
     level, upright, sloping = np.median(found, 0)
-    assert max(level, upright) < 5 and sloping < 10
+    assert max(level, upright) < 5 and sloping < 8
 
 
 @pytest.mark.parametrize(("days", "has_walls"), [(30, False), (365, True)])

@@ -63,7 +63,7 @@ def test_what_is_lost_gets_no_labels(tmp_path, kind):
         record.reason or np.mean(lit.sel(time=np.datetime64(record.time, "s"))[row : row + 12] == 255) > 0.8
         for record, row in zip(records, rows, strict=True)
     ]
-    assert np.mean(list(map(bool, caught))) >= (0.7 if kind == "repeated" else 0.8)
+    assert np.mean(list(map(bool, caught))) >= (0.7 if kind == "repeated" else 0.85)
 
 
 @pytest.mark.parametrize("seed", range(2))
