@@ -16,6 +16,7 @@ from unittest import mock
 import numpy as np
 from archives import CACHE, CLEAR, PLACE, copies, decoding_seconds, rendered
 from measure import HELIOMASK, Cost, folder_bytes, measure, print_table
+from PIL import Image
 
 from heliomask.core import estimate_shadows, sun_directions
 from support import scenes
@@ -129,6 +130,56 @@ def network(folder: Path) -> None:
             both.largest_bytes / 1e9,
             after.largest_bytes / 1e9,
             "GB",
+        ),
+    )
+
+
+def video(folder: Path) -> None:
+    """The same frames as JPEGs and as H.264, ten minutes apart in a polar day so that all are labelled."""
+    from support.videos import captioned, write_video
+
+    place, start = (78.2, 15.6), np.datetime64("2013-05-01T00:00", "s")
+    flags = [f"--lat={place[0]}", f"--lon={place[1]}", "--timezone=UTC", "--workers", "2"]
+    counted, out = [*flags, f"--start={start}", "--every=10min"], folder / "out"
+    times = start + 600 * np.arange(3000)
+    source = CACHE / "polar"
+    if not (source / "250.mp4").exists():
+        frames = scenes.render_frames(
+            scenes.make_scene(480, 640), sun_directions(times, *place), scenes.WEBCAM
+        )
+        scenes.write_camera(source, "1", times, (frame.image for frame in frames), layout="flat")
+    files = sorted((source / "1").iterdir())
+    for name, count, key_every in ("short", 300, 15), ("15", 3000, 15), ("250", 3000, 250):
+        if not (source / f"{name}.mp4").exists():
+            write_video(
+                source / f"{name}.mp4",
+                (np.asarray(Image.open(f)) for f in files[:count]),
+                key_every=key_every,
+            )
+    pictures = run(source / "1", out, *flags)
+    near, far, short = (run(source / f"{name}.mp4", out, *counted) for name in ("15", "250", "short"))
+    pictures = middle([pictures, run(source / "1", out, *flags)])
+    printed = (
+        captioned(np.asarray(Image.open(f)), f"{t}".replace("T", " "))
+        for f, t in zip(files[:300], times, strict=False)
+    )
+    run(write_video(folder / "printed.mp4", printed), out, *flags, "--time-from=caption")
+    counters = summary(out)["counters"]
+    ratios(
+        "A video at 640×480",
+        ratio("CPU of 3,000 frames, a key frame in 15 / as JPEGs", near.cpu, pictures.cpu, "s"),
+        ratio("The same, a key frame in 250", far.cpu, pictures.cpu, "s"),
+        ratio(
+            "Memory of the largest process / of 300 frames",
+            near.largest_bytes / 1e9,
+            short.largest_bytes / 1e9,
+            "GB",
+        ),
+        ratio(
+            "Reading captions / frames",
+            counters["caption_microseconds"] / 1e3,
+            counters["masks_written"],
+            "ms",
         ),
     )
 
@@ -289,6 +340,7 @@ BENCHMARKS = {
     for f in (
         network,
         throughput,
+        video,
         large_frames,
         many_cameras,
         compiling,

@@ -4,13 +4,18 @@ import os
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 from . import storage
 from .errors import UsageError
 
+if TYPE_CHECKING:
+    from .archives.times.user_clocks import Clock
+
 LEARNED, HELIO = "learned", "helio"
 METHODS = (LEARNED, HELIO, "em", "ftlv", "hs")
+TIME_SOURCES = ("caption", "file-date")
 STEREO_STARTS = ("result", "hs")
 SMALLEST_SIZE = 32
 
@@ -37,6 +42,10 @@ class Settings:
         stereo_init: start stereo from the stored "result", or from "hs" masks for comparison.
         tile_pixels: the size of a unit of fitting work. It does not change the results.
         model: the folder of the network's file, if that is not to come from Hugging Face's cache.
+        time_from: "caption" or "file-date", to take each frame's time from there.
+        start, every: to time the frames of videos, or numbered pictures, by counting. A `start` with no zone
+            is in the camera's.
+        year: that of names whose `time_pattern` has none.
     """
 
     method: str | None = HELIO
@@ -50,6 +59,10 @@ class Settings:
     include: Sequence[str] = ()
     force: bool = False
     model: str | None = None
+    time_from: str | None = None
+    start: datetime | None = None
+    every: timedelta | None = None
+    year: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(
@@ -68,10 +81,32 @@ class Settings:
             raise UsageError(f"the maximum size must be at least {SMALLEST_SIZE} pixels, not {self.max_size}")
         if self.tile_pixels < 1:
             raise UsageError(f"a tile must have at least 1 pixel, not {self.tile_pixels}")
-        if self.time_pattern:
+        self._check_timing()
+
+    def _check_timing(self) -> None:
+        if self.time_from is not None:
+            check_choice("--time-from", self.time_from, TIME_SOURCES)
+        if (self.start is None) != (self.every is None) or (self.start and self.time_from):
+            raise UsageError("--start and --every go together, and not with --time-from")
+        if self.every is not None and not timedelta(0) < self.every <= timedelta(days=366):
+            raise UsageError(f"--every must be above zero and at most a year, not {self.every}")
+        if self.year is not None and not (self.time_pattern and 1970 <= self.year <= 2099):
+            raise UsageError("--year needs a --time-pattern, and must be from 1970 to 2099")
+        if self.pattern:
             from .archives.times.patterns import compile_pattern
 
-            compile_pattern(self.time_pattern)
+            compile_pattern(self.pattern)
+
+    @property
+    def pattern(self) -> str | None:
+        """`time_pattern`, with the `year` in it."""
+        return f"{self.time_pattern}%({self.year})" if self.year else self.time_pattern
+
+    @property
+    def clock(self) -> "Clock":
+        from .archives.times.user_clocks import Clock
+
+        return Clock.of(self.time_from, self.start, self.every)
 
     def covers(self, time: int) -> bool:
         """Whether a time, in seconds since 1970, is within `since` and `until`."""

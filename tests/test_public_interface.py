@@ -9,13 +9,14 @@ from heliomask import core, transforms
 from heliomask.pipeline.cli import make_parser
 
 SOLVING = "--method --model --max-size"
-SOURCE = "--cameras --camera --lat --lon --timezone --time-pattern --include --since --until"
+CLOCKS = "--time-pattern --year --time-from --start --every"
+SOURCE = f"--cameras --camera --lat --lon --timezone {CLOCKS} --include --since --until"
 COMMANDS = {
     "run": f"archive out {SOURCE} {SOLVING} --stereo --stereo-init "
     "--refit --force --dry-run --strict --workers --quiet",
     "watch": f"archive out {SOURCE} {SOLVING} --interval --subscription --quiet",
     "inspect": f"archive {SOURCE}",
-    "locate": "archive --camera --timezone --time-pattern --include --since --until",
+    "locate": f"archive --camera --timezone {CLOCKS} --include --since --until",
     "check": "out --camera --repair",
     "demo": "folder",
     "stereo": "out --camera --init --archive --force --workers --quiet",
@@ -36,7 +37,8 @@ SIGNATURES = {
     "predict_mask": "(result, time)",
     "sun_exposure": "(result)",
     "Settings": "(*, method='helio', since=None, until=None, max_size=None, time_pattern=None, refit=False, "
-    "stereo_init='result', include=(), force=False, model=None)",
+    "stereo_init='result', include=(), force=False, model=None, time_from=None, start=None, every=None, "
+    "year=None)",
     "FindCameras": f"(archive, table=None, *, {PLACE})",
     "EstimateShadows": "(archive, out, settings=None)",
     "RunStereo": "(archive, out, settings=None)",

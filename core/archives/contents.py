@@ -33,7 +33,12 @@ class Contents:
 
 
 def read_contents(
-    roots: Sequence[str], files: Sequence[Entry], wanted: Sequence[Entry], known: dict[str, UnreadFiles]
+    roots: Sequence[str],
+    files: Sequence[Entry],
+    wanted: Sequence[Entry],
+    known: dict[str, UnreadFiles],
+    *,
+    with_videos: bool,
 ) -> Contents:
     """Only `wanted` zips are opened. `known` are the `unread_members` of an earlier call, for the others."""
     found, paths = Contents(), {entry.path for entry in wanted}
@@ -45,7 +50,7 @@ def read_contents(
             path = loose_item(entry, roots).path
             if unread := _add_members(next(opened), found) if is_wanted else known.get(path):
                 found.unread_members[path] = unread
-        elif unread_kind(name):
+        elif unread_kind(name) and not (with_videos and names.is_video(name)):
             found.unread.append(loose_item(entry, roots).below)
         elif names.is_times_table(name):
             found.times_tables.append(loose_item(entry, roots))

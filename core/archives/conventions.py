@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from .series import SeriesChoice, SeriesUse
+from .times.captions.style import CaptionStyle
 from .times.clock_resets import ClockHistory, Restart, Span
+from .times.counting import Counting
 from .times.paths.inference import Ambiguity, InferredPatterns
 from .times.sources import TimeSource
 from .unread_files import UnreadFiles
@@ -24,6 +26,7 @@ class Conventions:
         series: for each `--include`.
         unread_members: for each zip that has any.
         examples: by a notice's code, something that called for it.
+        counting, captions: for those ways of timing.
     """
 
     roots: list[str] = field(default_factory=list)
@@ -34,6 +37,8 @@ class Conventions:
     series: dict[str, SeriesChoice] = field(default_factory=dict)
     unread_members: dict[str, UnreadFiles] = field(default_factory=dict)
     examples: dict[str, str] = field(default_factory=dict)
+    counting: Counting = field(default_factory=Counting)
+    captions: CaptionStyle = field(default_factory=CaptionStyle)
 
     def to_json(self) -> dict[str, Any]:
         """Plain lists and dicts, equal to what storing them and loading them again gives."""
@@ -57,6 +62,8 @@ class Conventions:
             {glob: _loaded_choice(choice) for glob, choice in stored["choices"].items()},
             dict(stored["passed"]),
             dict(stored["remarks"]),
+            _loaded(Counting, stored["counting"]) if "counting" in stored else Counting(),
+            _loaded(CaptionStyle, stored["captions"]) if "captions" in stored else CaptionStyle(),
         )
 
     def overturns(self, earlier: "Conventions") -> bool:
@@ -68,6 +75,8 @@ class Conventions:
             or any(set(self.series[g].left_out()) != set(old.left_out()) for g, old in earlier.series.items())
             or any(self.clock.is_false(day) != earlier.clock.is_false(day) for day in days)
             or self.clock.restarts != earlier.clock.restarts
+            or self.counting.overturns(earlier.counting)
+            or self.captions.order != earlier.captions.order
         )
 
 
@@ -82,7 +91,11 @@ _STORED_KEYS: dict[type, dict[str, str]] = {
         "choices": "series",
         "passed": "unread_members",
         "remarks": "examples",
+        "counting": "counting",
+        "captions": "captions",
     },
+    Counting: {"videos": "videos", "first": "first_number"},
+    CaptionStyle: {"strip": "strip", "order": "order", "example": "example"},
     InferredPatterns: {"settled": "certain", "doubts": "ambiguities", "counts": "counts"},
     Ambiguity: {"patterns": "patterns", "example": "example", "count": "count", "is_felt": "has_cost_frames"},
     TimeSource: {

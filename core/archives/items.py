@@ -7,10 +7,14 @@ from typing import TypeVar
 
 from .. import storage
 from ..storage import Entry
-from . import zips
+from . import names, zips
 from .faults import BadFrame, check_bytes
 from .limits import MAX_FRAME_BYTES
 from .times import exif
+from .videos import Shot, Video
+
+Place = zips.Member | Shot
+"""Where a frame is in its zip or video."""
 
 _T = TypeVar("_T")
 # EXIF in a JPEG is at most 64 KiB, and comes first: only a short JFIF segment may precede it.
@@ -19,7 +23,7 @@ _HEAD_BYTES, _GLANCE_BYTES = 128 * 1024, 1024
 
 @dataclass(slots=True)
 class Item:
-    """A file, or a zip's member, with what has been found out about it so far.
+    """A file, or a member of a zip or a video, with what has been found out about it so far.
 
     Attributes:
         path: from the name of the camera's root down; a member's is ``zip/member``.
@@ -32,7 +36,7 @@ class Item:
     entry: Entry
     path: str
     member: str | None = None
-    place: zips.Member | None = None
+    place: Place | None = None
     pattern: str | None = None
     path_time: datetime | None = None
     rest: str = ""
@@ -46,6 +50,13 @@ class Item:
         return self.path.rpartition("/")[2]
 
     @property
+    def frame_name(self) -> str:
+        """Its name in the results. That of a video's frame has the video's in it."""
+        if isinstance(self.place, Shot):
+            return f"{self.entry.path.rpartition('/')[2][:-4]}-{self.member}"
+        return self.name
+
+    @property
     def below(self) -> str:
         """The path below the camera's root."""
         return self.path.partition("/")[2] or self.path
@@ -53,6 +64,10 @@ class Item:
     @property
     def whole_path(self) -> str:
         return self.entry.path + (f"/{self.member}".replace("\\", "/") if self.member else "")
+
+    @property
+    def version(self) -> str:
+        return self.entry.version if self.place is None else f"{self.place.crc:08x}-{self.place.size}"
 
     @property
     def size(self) -> int:
@@ -67,9 +82,9 @@ class Item:
 
     def check(self) -> None:
         """Raise BadFrame if the listing alone shows that it cannot be read."""
-        if self.place:
+        if isinstance(self.place, zips.Member):
             zips.check_member(self.place)
-        else:
+        elif not names.is_video(self.entry.path):
             check_bytes(self.entry.size)
         if not self.size:
             raise BadFrame("undecodable", "the file is empty")
@@ -108,7 +123,7 @@ class Item:
 
     def _head(self, size: int) -> bytes:
         self.check()
-        if self.member and self.place:
+        if self.member and isinstance(self.place, zips.Member):
             return zips.read_head(self.entry.path, self.member, self.place, size)
         return storage.read(self.entry.path, 0, size)
 
@@ -124,9 +139,12 @@ class Item:
         return parse(self.read())
 
 
-def read_file(path: str, member: str | None, place: zips.Member | None) -> bytes:
-    """The content of a file, or of its member. Raises BadFrame and OSError."""
-    if member is not None and place is not None:
+def read_file(path: str, member: str | None, place: Place | None) -> bytes:
+    """The content of a file, or of its member. A video's is its first frame. Raises BadFrame and OSError."""
+    if names.is_video(path):
+        with Video(path) as video:
+            return video.picture(place) if isinstance(place, Shot) else video.first()
+    if member is not None and isinstance(place, zips.Member):
         return zips.read_member(path, member, place)
     data = storage.read(path, 0, MAX_FRAME_BYTES + 1)
     check_bytes(len(data))

@@ -35,6 +35,7 @@ class Root:
 def own_id(archive: str) -> str:
     """The id of a camera whose folder or zip is the whole archive."""
     *_, parent, name = archive.split("/")
+    name = name[:-4] if names.is_video(name) else name
     if names.is_dated(name) and parent:
         name = parent
     return camera_id(name[:-4] if names.is_zip(name) else name) or "camera"
@@ -44,7 +45,7 @@ def is_one_camera(archive: str, top: list[Child], in_table: Callable[[str], bool
     """Whether the archive, whose children are `top`, is itself a camera's folder."""
     possible = [child.name for child in top if _may_be_camera(child)]
     if not possible:
-        return any(names.is_dated(child.name) or names.is_picture(child.name) for child in top)
+        return any(_is_footage(child.name) for child in top)
     # Its subfolders could be cameras, so only coordinates given for the folder itself say otherwise.
     if in_table(own_id(archive)) and all(_YEAR.fullmatch(name) for name in possible):
         return True
@@ -92,7 +93,11 @@ def camera_below(archive: str, relative: str) -> str | None:
     first, slash, _ = relative.partition("/")
     if _may_be_camera(Child(first, is_folder=bool(slash))):
         return id_of(first)
-    return own_id(archive) if names.is_dated(first) or names.is_picture(first) else None
+    return own_id(archive) if _is_footage(first) else None
+
+
+def _is_footage(name: str) -> bool:
+    return names.is_dated(name) or names.is_picture(name) or names.is_video(name)
 
 
 def _may_be_camera(child: Child) -> bool:

@@ -8,13 +8,13 @@ from typing import Any
 
 from .. import storage
 from ..storage import Entry
-from . import names, zips
+from . import names
 from .cameras.finding import Camera
 from .cameras.zones import parse_zone
 from .contents import read_contents
 from .conventions import Conventions
 from .faults import BadFrame
-from .items import Item, loose_item, read_file
+from .items import Item, Place, loose_item, read_file
 from .notices import keep_examples, notices
 from .series import included, skip_other_series
 from .times.clock_resets import skip_clock_resets
@@ -23,6 +23,7 @@ from .times.patterns import compile_pattern
 from .times.sources import choose_sources
 from .times.times_csv import read_times_tables
 from .times.timing import find_times, time_of_path, utc_seconds
+from .times.user_clocks import OWN_CLOCK, Clock, Stamps, timed_by
 from .unread_files import unread_kind
 
 # New files are compared with this many of the latest known ones. The conventions stand for the rest.
@@ -33,13 +34,14 @@ _RECENT_FILES = 4000
 class Frame:
     """A picture in an archive, or a file that should have held some.
 
-    `path` is the file, or the zip that holds `member`. `name` is the base name, `time` is in
+    `path` is the file, or the zip or video that holds `member`. `name` is the base name, `time` is in
     seconds since 1970 UTC, and `version` changes if the content does. A frame that cannot be used
     has a `problem`, the reason under which it is skipped, and a message in `detail`. Every problem
     lasts as long as the file's version and the settings do, except "read_error", an I/O fault.
 
     `stamp` is what `time` was made from, as ISO text, with no offset exactly if the camera's zone was
-    applied to it. `source` says where it was found: "name", "exif", "gps" or "table". `size` is in bytes.
+    applied to it. `source` says where it was found: "name", "exif", "gps", "table", "caption",
+    "file-date" or "count". `size` is in bytes.
     """
 
     path: str
@@ -49,7 +51,7 @@ class Frame:
     version: str
     problem: str | None = None
     detail: str | None = None
-    place: zips.Member | None = field(default=None, compare=False, repr=False)
+    place: Place | None = field(default=None, compare=False, repr=False)
     stamp: str | None = None
     source: str | None = None
     size: int | None = None
@@ -97,18 +99,27 @@ def read_listing(
     pattern: str | None = None,
     include: Sequence[str] = (),
     conventions: dict[str, Any] | None = None,
+    clock: Clock = OWN_CLOCK,
+    stamps: Stamps | None = None,
 ) -> Listing:
     """The frames in `wanted`, which is by default all of the camera's `files`.
 
     `conventions` are those of an earlier listing with the same `pattern` and `include`. A bad picture or
     zip gives a frame with a `problem`, never an error, but a times.csv that cannot be fetched raises OSError.
     Only wanted zips are opened. A picture is opened if its name is not enough, or as one of a small sample.
+    `clock` is how the user has said to time the frames, and `stamps` are captions that were read before.
     """
     if pattern:
         compile_pattern(pattern)
     zone, known = parse_zone(camera.timezone), Conventions.from_json(conventions)
     wanted = files if wanted is None else list(wanted)
-    found = read_contents(camera.roots, files, wanted, known.unread_members)
+    found = read_contents(
+        camera.roots,
+        files,
+        wanted,
+        known.unread_members,
+        with_videos=_are_videos_used(camera, files, include),
+    )
     pictures, others = found.pictures, found.other_pictures
     if conventions:
         others = sorted(others, key=attrgetter("modified"))[-_RECENT_FILES:]
@@ -118,11 +129,17 @@ def read_listing(
     is_new_zone, known.zone = known.zone != str(zone), str(zone)
     known.roots = sorted({root.rpartition("/")[2] for root in camera.roots})
     known.unread_members = found.unread_members
-    known.patterns = read_paths(compared, known.patterns, pattern)
-    known.sources = choose_sources(included(compared, include), known.sources, zone, is_new_zone=is_new_zone)
-    find_times(included(pictures, include), known, listed, zone, pattern)
-    known.series = skip_other_series(compared, known.series, include)
-    known.clock = skip_clock_resets(pictures, known.clock, is_pattern_given=bool(pattern))
+    known.patterns = read_paths(compared, known.patterns, None if clock.source else pattern)
+    if clock.source:
+        known.series = skip_other_series(compared, known.series, include)
+        pictures = timed_by(clock, pictures, known, listed, zone, pattern, stamps or {})
+    else:
+        known.sources = choose_sources(
+            included(compared, include), known.sources, zone, is_new_zone=is_new_zone
+        )
+        find_times(included(pictures, include), known, listed, zone, pattern)
+        known.series = skip_other_series(compared, known.series, include)
+    known.clock = skip_clock_resets(pictures, known.clock, is_pattern_given=bool(pattern or clock.start))
 
     frames = [_frame(item, zone) for item in pictures + found.broken_zips]
     frames.sort(key=lambda f: (f.time is None, f.time or 0, f.name, f.path, f.member or "", f.version))
@@ -149,6 +166,16 @@ def read_frame(frame: Frame) -> bytes:
     return read_file(frame.path, frame.member, frame.place)
 
 
+def _are_videos_used(camera: Camera, files: Sequence[Entry], include: Sequence[str]) -> bool:
+    """Not if they are a few beside many pictures, as they are then most likely made of those."""
+    if not any(names.is_video(entry.path) for entry in files):
+        return False
+    taken = [item.name for item in included([loose_item(entry, camera.roots) for entry in files], include)]
+    return sum(map(names.is_video, taken)) > sum(
+        names.is_picture(name) or names.is_zip(name) for name in taken
+    )
+
+
 def _matters(name: str) -> bool:
     return bool(
         names.is_picture(name) or names.is_zip(name) or names.is_times_table(name) or unread_kind(name)
@@ -165,9 +192,9 @@ def _frame(item: Item, zone: tzinfo) -> Frame:
     return Frame(
         item.entry.path,
         item.member,
-        item.name,
+        item.frame_name,
         time,
-        item.entry.version if place is None else f"{place.crc:08x}-{place.size}",
+        item.version,
         item.problem,
         None if item.fault is None else str(item.fault),
         place,

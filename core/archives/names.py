@@ -44,6 +44,15 @@ def is_zip(name: str) -> bool:
     return name[-4:].lower() == ".zip"
 
 
+def is_video(name: str) -> bool:
+    return name.lower().endswith((".mp4", ".m4v", ".mov", ".avi", ".mkv"))
+
+
+def natural_order(path: str) -> list[str | int]:
+    """A key by which img2 comes before img10."""
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", path.lower()))]
+
+
 def is_times_table(path: str) -> bool:
     """Whether the file lists the times of the pictures in its folder and below."""
     return path.rpartition("/")[2].lower() == TIMES

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC
+from itertools import pairwise
+from statistics import median
 
 from . import names
 from .conventions import Conventions
@@ -12,6 +14,7 @@ from .unread_files import count_unread, describe_unread
 
 # So many pictures with one time are a series whose names hold its start.
 _FEWEST_STUCK = 10
+_COPYING_SECONDS, _LONGEST_COPYING = 5, 3600
 
 
 def keep_examples(items: Sequence[Item], examples: dict[str, str], *, is_whole: bool) -> None:
@@ -21,6 +24,7 @@ def keep_examples(items: Sequence[Item], examples: dict[str, str], *, is_whole: 
     found = {
         "assumed_utc": (item.below for item in usable if _is_zone_assumed(item)),
         "times_table": (item.below for item in usable if _is_overruled(item)),
+        "copied": iter(_as_if_copied(usable)),
         "unset_clock": (f"for {item.below} and any like it, {item.fault}" for item in unset),
     }
     for code, cases in found.items():
@@ -32,6 +36,20 @@ def keep_examples(items: Sequence[Item], examples: dict[str, str], *, is_whole: 
         examples["one_time"] = str(usable[0].moment)
     elif usable and examples.get("one_time") != str(usable[-1].moment):
         examples.pop("one_time", None)
+
+
+def _as_if_copied(items: Sequence[Item]) -> list[str]:
+    """What is suspect about times that are as close together as those of copying are."""
+    times = sorted(item.moment.replace(tzinfo=None) for item in items if item.moment)
+    gaps = [(after - before).total_seconds() for before, after in pairwise(times)]
+    is_by_date = bool(items) and items[0].source == "file-date"
+    if len(times) < _FEWEST_STUCK or not any(gaps) or median(gaps) > _COPYING_SECONDS:
+        return []
+    if sum(gaps) > _LONGEST_COPYING and not is_by_date:
+        return []
+    return [
+        f"the {'files' if is_by_date else 'pictures'}' times, from {times[0]} on, are mostly seconds apart"
+    ]
 
 
 def notices(
@@ -48,6 +66,7 @@ def _messages(
     known: Conventions, unread: list[str], complaints: list[str], has_zone: bool
 ) -> Iterator[tuple[str, str]]:
     examples, use_table = known.examples, "list the true times in a times.csv"
+    other_clocks = f"{use_table}, or see --time-from and --start"
     for ambiguity in known.patterns.ambiguities:
         if ambiguity.has_cost_frames:
             yield "time_pattern", ambiguity.advice(ambiguity.example)
@@ -62,7 +81,19 @@ def _messages(
     if name := examples.get("times_table"):
         yield "time_evidence", f"times.csv disagrees with names such as {name}: times.csv was used"
     if moment := examples.get("one_time"):
-        yield "time_evidence", f"every picture has the same time, {moment}: {use_table}"
+        yield "time_evidence", f"every picture has the same time, {moment}: {other_clocks}"
+    if cause := examples.get("copied"):
+        yield (
+            "time_evidence",
+            f"{cause}, so they may be those of copying and the sun misplaced: {other_clocks}",
+        )
+    if thinned := examples.get("thinned"):
+        yield "frames_thinned", f"{thinned} is taken, as the sun hardly moves within a minute"
+    if len(known.counting.videos) > 1:
+        yield (
+            "time_evidence",
+            "each video is taken to go on where the one before it ends, in the order of names",
+        )
     for complaint in complaints:
         yield "times_table", complaint
     if cause := examples.get("unset_clock"):

@@ -20,7 +20,7 @@ _MOST_SERIES, _MOST_NUMBERS = 32, 12
 # A choice made on this many frames is final. On fewer, the ordinary series may not have arrived yet.
 _FINAL_FRAMES = 20
 # Twins are taken within this time of each other, and most frames of a series that has twins have one.
-_TWIN_SECONDS, _TWIN_SHARE, _FEWEST_FRAMES = 120, 0.7, 3
+_TWIN_SECONDS, _TWIN_SHARE, _FEWEST_FRAMES = 600, 0.7, 3
 # A series with less than this share of another's frames is a few strays.
 _STRAY_SHARE = 0.1
 # Of two series with pictures of one size, one with less than this share of the other's frames comes second.

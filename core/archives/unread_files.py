@@ -13,7 +13,8 @@ _KINDS = {
     "video": _Kind(
         "avi mp4 m4v mov mkv webm mpg mpeg mts m2ts ts wmv asf flv 3gp ogv mjpg mjpeg mxg dav tlv "
         "h264 h265 hevc insv lrv",
-        "save the frames as pictures (ffmpeg -i VIDEO -q:v 2 %06d.jpg) and list their times in a times.csv",
+        "MP4, MOV, AVI and MKV are read outside zips, if they outnumber the pictures or --include says. "
+        "For another kind, try `ffmpeg -i VIDEO -c copy VIDEO.mkv`",
     ),
     "packed": _Kind(
         "tar tgz tbz tbz2 txz gz bz2 xz zst lz4 7z rar zipx z01 iso",

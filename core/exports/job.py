@@ -9,12 +9,11 @@ import numpy as np
 
 from .. import storage
 from ..archives.images import decoding
-from ..archives.listing import read_frame
 from ..arrays import Bytes
 from ..frames.resizing import Shape
 from ..results.ledger import Record, digest
 from ..results.stored_view import StoredView
-from ..stages.decoding import FRAME_FAULTS
+from ..stages.decoding import read_all
 from ..workers.tasks import explain
 
 if TYPE_CHECKING:
@@ -71,11 +70,10 @@ class ViewJob:
                 frames = {record.time: frame for record, frame in found}
             except OSError as error:
                 frames, absence = {}, explain(error)
+            contents = read_all(list(frames.values()))
             for record in together:
-                try:
-                    data = read_frame(frames[record.time]) if record.time in frames else absence
-                except FRAME_FAULTS as error:
-                    data = explain(error)
+                content = next(contents) if record.time in frames else absence
+                data = explain(content) if isinstance(content, Exception) else content
                 has_changed = isinstance(data, bytes) and digest(data) != record.digest
                 yield record, "changed since it was labelled" if has_changed else data
 

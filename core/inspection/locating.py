@@ -39,7 +39,9 @@ class CannotLocate(HeliomaskError):
 def locate_camera(camera: Camera, settings: Settings, pool: Executor) -> Location:
     """The camera's place, from frames that `pool` decodes. Raises CannotLocate and OSError."""
     files = list_files(camera)
-    listed = read_listing(camera, files, pattern=settings.time_pattern, include=settings.include).frames
+    listed = read_listing(
+        camera, files, pattern=settings.pattern, include=settings.include, clock=settings.clock
+    ).frames
     frames = [f for f in listed if f.problem is None and f.time is not None and settings.covers(f.time)]
     if not frames:
         raise CannotLocate(f"none of its {len(listed)} files is a picture that has a time and was asked for")

@@ -158,8 +158,9 @@ def _judge(days: Sequence[Sequence[Record]], records: Sequence[Record]) -> Calla
     shifts = [r.shift for day in days[1:] for r in day if r.shift]
     aim = np.median(shifts or [(0, 0)], 0).tolist()
     firsts = {r.view: _time(r) for r in reversed(records) if r.view}
-    new_until = {view: first + NEW_VIEW_DAYS * DAY for view, first in firsts.items()}
-    new_until.pop(min(firsts, key=firsts.__getitem__, default=""), None)
+    earliest_end = min({r.view: _time(r) for r in records if r.view}.values(), default=0)
+    # Views that take turns from the start have replaced none.
+    new_until = {view: first + NEW_VIEW_DAYS * DAY for view, first in firsts.items() if first > earliest_end}
 
     def trouble_of(r: Record) -> str | None:
         if r.sharpness is not None and r.sharpness < BLURRED * sharpness:

@@ -12,6 +12,7 @@ from itertools import repeat
 from typing import Any
 
 from .. import storage
+from ..archives.images.raw import telling_part
 from ..errors import DamageError
 from ..frames.unfit.repeats import Originals
 
@@ -93,7 +94,7 @@ class Record:
     @property
     def source(self) -> str:
         """Where the frame is in the archive, for people to read."""
-        return self.file if self.member is None else f"{self.file}/{self.member}"
+        return self.file if self.member is None else f"{self.file}/{self.member}".removeprefix("/")
 
     @property
     def sunny(self) -> bool:
@@ -171,7 +172,7 @@ def same_sun(one: Sequence[float], other: Sequence[float]) -> bool:
 
 
 def digest(data: bytes) -> str:
-    return hashlib.sha1(data, usedforsecurity=False).hexdigest()[:16]
+    return hashlib.sha1(telling_part(data), usedforsecurity=False).hexdigest()[:16]
 
 
 def brief(value: object) -> str:

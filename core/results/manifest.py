@@ -14,6 +14,7 @@ from .ledger import Changes, Record, brief, from_columns, printable, to_columns
 from .zarr_io import FORMAT_VERSION
 
 NAMED_FILES = 20
+LATEST_FRAMES = 12
 FEW_FRAMES = 40  # A model from more frames gains little by a refit.
 FIT_SETTINGS = {
     "method": "--method",
@@ -120,7 +121,8 @@ class Manifest:
         listing: a digest of the archive's files, if all of them were dealt with.
         zips: the version of each zip that was dealt with whole.
         ledger, recent: the ledger's file, and the changes that are not worth rewriting it for yet.
-        views: in order of their last frame; none if the camera could not be fitted, for `reason`.
+        views: in order of their last frame, but with the commonest among the latest frames last. There are
+            none if the camera could not be fitted, for `reason`.
         warnings, listing_warnings: from the last fit, and from the archive's names.
         unreadable: the first few files that could not be read, each with its cause.
         fits: one for each model and stereo piece.
@@ -221,6 +223,9 @@ class Manifest:
             if record.view and record.piece:
                 masks[record.view] = masks.pop(record.view, {})
                 masks[record.view][record.piece] = None
+        if latest := Counter([record.view for record in records if record.view][-LATEST_FRAMES:]):
+            usual = max(reversed(latest), key=latest.__getitem__)
+            masks[usual] = masks.pop(usual)
         known = {view.model: view for view in self.views}
         views = [replace(known[model], masks=list(names)) for model, names in masks.items()]
         warnings = [warning for warning in self.warnings if warning.code not in skipped_frames.CODES]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from statistics import median_low
 
-from .ledger import LOST, READ_ERROR, UNEXPLAINED, WRONG_TIME, Record, escaped
+from .ledger import LOST, READ_ERROR, TOO_FEW_FRAMES, UNEXPLAINED, WRONG_TIME, Record, escaped
 
 CODES = "many_frames_skipped", "scene_not_explained", "clock_changed"
 MANY_SKIPPED, SCENE_NOT_EXPLAINED, CLOCK_CHANGED = CODES
@@ -48,6 +48,8 @@ def daytime_moments(records: Sequence[Record]) -> list[Record]:
     # A second copy of a moment that has its mask is no loss, and nor is a frame that has been renamed.
     lost = (r for r in records if r.reason in _ADVICE and not (r.gone and r.reason == WRONG_TIME))
     moments = {r.time: r for r in lost if r.time is not None}
+    waiting = {r.time for r in records if r.reason == TOO_FEW_FRAMES}
+    moments = {time: r for time, r in moments.items() if time not in waiting}
     moments |= {r.time: r for r in records if r.reason is None and r.time is not None}
     return [moments[time] for time in sorted(moments)]
 

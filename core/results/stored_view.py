@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import storage
-from ..archives import zips
+from ..archives import names, zips
 from ..archives.faults import BadFrame
+from ..archives.items import Place
 from ..archives.listing import Frame
+from ..archives.videos import Video, frame_name
 from ..arrays import Bytes
 from ..errors import DamageError, NoResultError, ReplacedError
 from ..frames.resizing import Shape
@@ -150,8 +152,11 @@ class StoredView:
         root = archive or self.manifest.archive
         files = {r.file: r.member is not None for r in records}
 
-        def members(file: str) -> dict[str | None, zips.Member | None]:
+        def members(file: str) -> dict[str | None, Place | None]:
             with suppress(FileNotFoundError, BadFrame):
+                if files[file] and names.is_video(file or root):
+                    with Video(storage.join(root, file).rstrip("/")) as video:
+                        return {frame_name(number): shot for number, shot in enumerate(video.shots()[0])}
                 if files[file]:
                     return dict(zips.list_members(storage.join(root, file)))
                 return {None: None} if storage.stat(storage.join(root, file)) else {}
@@ -160,7 +165,7 @@ class StoredView:
         places = dict(zip(files, storage.ahead(root, members, files), strict=True))
         for record in records:
             if record.member in places[record.file]:
-                path = storage.join(root, record.file)
+                path = storage.join(root, record.file).rstrip("/")
                 place = places[record.file][record.member]
                 yield (
                     record,
@@ -179,8 +184,8 @@ class StoredView:
         """Those of the records' files that an archive has, from one listing of each of their folders."""
         paths = {file: storage.join(archive, file).rpartition("/") for file in files}
         folders = {folder for folder, _, _ in paths.values()}
-        names = dict(zip(folders, map(set, storage.ahead(archive, storage.children, folders)), strict=True))
-        return {file for file, (folder, _, name) in paths.items() if name in names[folder]}
+        held = dict(zip(folders, map(set, storage.ahead(archive, storage.children, folders)), strict=True))
+        return {file for file, (folder, _, name) in paths.items() if name in held[folder]}
 
     def _group(self, name: str) -> Group:
         return self._groups.setdefault(name, self.store.group(name))

@@ -1,11 +1,13 @@
 """Getting a frame's pixels, counted."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from .. import storage, tally
 from ..archives.faults import BadFrame
 from ..archives.images import decoding
 from ..archives.listing import Frame, read_frame
+from ..archives.videos import Shot, Video
 from ..arrays import Bytes, Flags
 from ..errors import UsageError
 from ..frames.resizing import Shape, resized_mask, to_grey
@@ -26,10 +28,32 @@ def read(frame: Frame) -> bytes:
 
 def read_all(frames: Sequence[Frame]) -> Iterator[Content]:
     """In order. From a bucket, the next are already on their way."""
-    place = frames[0].path if frames else ""
-    for data in storage.ahead(place, _bytes_or_fault, frames, lambda frame: frame.size or 0):
+    for video, some in groupby(frames, lambda frame: frame.path if isinstance(frame.place, Shot) else None):
+        together = list(some)
+        yield from _from_video(video, together) if video else _from_files(together)
+
+
+def _from_files(frames: Sequence[Frame]) -> Iterator[Content]:
+    for data in storage.ahead(frames[0].path, _bytes_or_fault, frames, lambda frame: frame.size or 0):
         tally.add("bytes_read", len(data) if isinstance(data, bytes) else 0)
         yield data
+
+
+def _from_video(path: str, frames: Sequence[Frame]) -> Iterator[Content]:
+    try:
+        video = Video(path)
+    except FRAME_FAULTS as error:
+        yield from [error] * len(frames)
+        return
+    with video:
+        for shot in (frame.place for frame in frames if isinstance(frame.place, Shot)):
+            tally.add("bytes_read", shot.size)
+            try:
+                with tally.timed("decode"):
+                    data: Content = video.picture(shot)
+            except FRAME_FAULTS as error:
+                data = error
+            yield data
 
 
 def _bytes_or_fault(frame: Frame) -> Content:

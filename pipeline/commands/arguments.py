@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import re
 import sys
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ...core import storage
 from ...core.errors import UsageError
-from ...core.settings import METHODS, STEREO_STARTS, Run, Settings
+from ...core.settings import METHODS, STEREO_STARTS, TIME_SOURCES, Run, Settings
 
 if TYPE_CHECKING:
     from ...core.archives.cameras.finding import Camera
@@ -58,7 +59,9 @@ class Source:
 def add_source(parser: argparse.ArgumentParser) -> None:
     """ARCHIVE, and the flags that say what is in it."""
     parser.add_argument(
-        "archive", metavar="ARCHIVE", help="a folder of cameras, or one camera's; local or gs://"
+        "archive",
+        metavar="ARCHIVE",
+        help="a folder of cameras, or one camera's folder or video; local or gs://",
     )
     group = parser.add_argument_group("cameras and frames")
     group.add_argument(
@@ -72,9 +75,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--timezone", metavar="ZONE", help="of the time stamps, as Europe/Zurich or +01:00 (default: UTC)"
     )
-    group.add_argument(
-        "--time-pattern", metavar="PATTERN", help="how names give the time, as %%d-%%m-%%Y_%%H%%M"
-    )
+    add_clocks(group)
     group.add_argument(
         "--include",
         action="append",
@@ -82,6 +83,41 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         help="take only files that match, as '*.c2.*'; may be repeated",
     )
     add_dates(group)
+
+
+def add_clocks(group: argparse._ActionsContainer) -> None:
+    """The flags that say where the frames' times are."""
+    group.add_argument(
+        "--time-pattern", metavar="PATTERN", help="how names give the time, as %%d-%%m-%%Y_%%H%%M"
+    )
+    group.add_argument("--year", type=int, help="of names whose --time-pattern has none")
+    group.add_argument(
+        "--time-from", choices=TIME_SOURCES, help="take each time from the picture's text, or the file's date"
+    )
+    group.add_argument(
+        "--start", type=_start, metavar="TIME", help="of the first frame, as 2024-05-01T06:00 by the camera"
+    )
+    group.add_argument(
+        "--every", type=_interval, metavar="INTERVAL", help="between frames, as 30s, 10min, 1h or 1d"
+    )
+
+
+def _start(text: str) -> datetime:
+    try:
+        if len(text) > len("2024-05-01"):
+            return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a date and time such as 2024-05-01T06:00")
+
+
+def _interval(text: str) -> timedelta:
+    units = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
+    units |= {"d": 86_400, "day": 86_400}
+    found = re.fullmatch(rf"(\d{{1,8}}(?:\.\d+)?) ?({'|'.join(units)})s?", text.strip().lower())
+    if not found or text.lower().endswith("ms"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not an interval such as 30s, 10min, 1h or 1d")
+    return timedelta(seconds=float(found[1]) * units[found[2]])
 
 
 def add_camera(parser: argparse._ActionsContainer) -> None:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_camera(parser)
     parser.add_argument("--timezone", metavar="ZONE", help="of the time stamps; a wrong one moves the place")
-    parser.add_argument("--time-pattern", metavar="PATTERN", help="how names give the time, as for run")
+    arguments.add_clocks(parser)
     parser.add_argument("--include", action="append", metavar="GLOB", help="take only files that match")
     arguments.add_dates(parser)
     parser.set_defaults(cameras=None, lat=None, lon=None)

@@ -36,6 +36,7 @@ def test_every_parameter_reaches_its_flag():
     shared = REQUIRED | {"cameras": "gs://bucket/t.csv", "camera": "1,2", "lat": "-33.8", "lon": "151"}
     shared |= {"timezone": "-03:00", "time_pattern": "%Y%m%d %H%M", "since": "2013-01-01"}
     shared |= {"until": "2014-01-01", "method": "em", "max_size": "640", "include": "*.c1.*"}
+    shared |= {"year": "2013", "time_from": "caption", "start": "2013-01-01T06:00", "every": "10min"}
     batch = shared | {"stereo": "true", "refit": "false", "force": "true"}
     stream = shared | {"command": "watch", "interval": "2.5", "subscription": pubsub.Subscription.name}
     assert (batch | stream).keys() == PARAMETERS.keys()

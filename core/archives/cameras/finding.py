@@ -102,7 +102,7 @@ def camera_of(archive: str, path: str, *, one_camera: bool = False) -> str | Non
     """
     archive, path = storage.absolute(archive), storage.absolute(path)
     if path == archive:
-        return layouts.own_id(archive) if names.is_zip(path) else None
+        return layouts.own_id(archive) if names.is_zip(path) or names.is_video(path) else None
     relative = path.removeprefix(archive.rstrip("/") + "/")
     if relative == path or any(map(names.is_junk, relative.split("/"))):
         return None
@@ -128,8 +128,8 @@ def _top_level(archive: str) -> list[Child]:
     top = list(storage.scan(archive))
     if not top and not storage.exists(archive):
         raise UsageError(f"{archive}: no such folder or zip")
-    if not top and not names.is_zip(archive) and storage.stat(archive):
-        raise UsageError(f"{archive} is a file, but an archive is a folder or a zip")
+    if not top and not (names.is_zip(archive) or names.is_video(archive)) and storage.stat(archive):
+        raise UsageError(f"{archive} is a file, but an archive is a folder, a zip or a video")
     return [child for child in top if not names.is_junk(child.name)]
 
 

@@ -18,7 +18,7 @@ from ...errors import shortage
 from ..faults import BadFrame, check_pixels
 from ..limits import MAX_PIXELS
 from ..times import exif
-from . import jpeg
+from . import jpeg, raw
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -65,6 +65,8 @@ def format_of(data: bytes) -> str | None:
 @_as_read_error()
 def picture_size(data: bytes) -> tuple[int, int]:
     """(height, width) of the upright picture, from its header alone. Raises BadFrame."""
+    if data.startswith(raw.SIGNATURE):
+        return raw.size(data)
     if data.startswith(jpeg.SIGNATURE):
         header = jpeg.read_header(data)
         height, width, block = header.height, header.width, header.exif
@@ -82,6 +84,8 @@ def decode(data: bytes, at_least: tuple[int, int] | None = None) -> NDArray[np.u
     With `at_least`, a (height, width), a JPEG may come out at 1/2, 1/4 or 1/8 of its size (rounded
     up), but never smaller than that. Nothing else is resized.
     """
+    if data.startswith(raw.SIGNATURE):
+        return raw.unpack(data)
     if data.startswith(jpeg.SIGNATURE):
         header = jpeg.read_header(data)
         check_pixels(header.height, header.width)
@@ -100,6 +104,8 @@ def decode(data: bytes, at_least: tuple[int, int] | None = None) -> NDArray[np.u
 @_as_read_error()
 def exif_block(data: bytes) -> bytes:
     """The picture's EXIF, for the functions of `exif`; empty if it has none. Raises BadFrame."""
+    if data.startswith(raw.SIGNATURE):
+        return b""
     if data.startswith(jpeg.SIGNATURE):
         return jpeg.read_header(data).exif
     with _opened(data) as image:

@@ -27,10 +27,18 @@ _OTHERS = {
 # What these match is no part of the stamp, so each is a group with no name.
 _KEPT = {"*": "([^/]*?)", "/": "(/)"}
 _NEEDED = {"year (%Y)": "Yy", "month (%m)": "mbj", "day (%d)": "dj", "hour (%H)": "HI"}
+# A year that the user gives follows the pattern, and becomes the name of an empty group.
+_GIVEN_YEAR = re.compile(r"(.*)%\((\d{4})\)", re.DOTALL)
 # As in POSIX, 69 is 1969 and 68 is 2068.
 _PIVOT_YEAR = 1969
 # Unix time 0 is in 1969 west of Greenwich.
 _PLAUSIBLE_YEARS = range(1969, 2100)
+
+
+_YEARLESS = re.compile(
+    r"(?<!\d)(?:0[1-9]|1[0-2])([-_.]?)(?:0[1-9]|[12]\d|3[01])([-_. T]?)"
+    r"(?:[01]\d|2[0-3])([-_.:]?)[0-5]\d(\3[0-5]\d)?(?!\d)"
+)
 
 
 class PathTime(NamedTuple):
@@ -44,10 +52,11 @@ class PathTime(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     """The expression whose groups are named after the pattern's directives. Raises UsageError."""
-    tokens = ["%b" if token == "%B" else token for token in re.findall(r"%.?|.", pattern, re.DOTALL)]
+    written, year = (found[1], found[2]) if (found := _GIVEN_YEAR.fullmatch(pattern)) else (pattern, None)
+    tokens = ["%b" if token == "%B" else token for token in re.findall(r"%.?|.", written, re.DOTALL)]
     used = [token[1:] for token in tokens if token[0] == "%" and token != "%%"]
-    if fault := _fault(used):
-        raise UsageError(f"the time pattern {pattern!r} {fault}")
+    if fault := _fault(used + ["Y"] * bool(year)):
+        raise UsageError(f"the time pattern {written!r} {fault}")
     numeric = [False, *(token[1:] in WIDTHS for token in tokens), False]
     parts = []
     for index, token in enumerate(tokens):
@@ -62,7 +71,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
             parts.append(_KEPT.get(token) or re.escape(token[0]))
     # A match may not start or end in the middle of a number.
     edge = r"(?:(?<!\d)|(?!\d))"
-    return re.compile(edge + "".join(parts) + edge, re.ASCII | re.IGNORECASE)
+    return re.compile(edge + "".join(parts) + edge + f"(?P<in{year}>)" * bool(year), re.ASCII | re.IGNORECASE)
 
 
 def _fault(used: list[str]) -> str | None:
@@ -76,7 +85,9 @@ def _fault(used: list[str]) -> str | None:
     if "I" in used and "p" not in used:
         return "has %I without %p, so morning and afternoon look the same"
     missing = [part for part, names in _NEEDED.items() if not set(names) & set(used)]
-    return f"gives no {', '.join(missing)}; a full one is %d-%m-%Y_%H%M%S" if missing else None
+    return (
+        f"gives no {', '.join(missing)}; a full one is %d-%m-%Y_%H%M%S, or give --year" if missing else None
+    )
 
 
 def find_pattern(pattern: str, path: str) -> re.Match[str] | None:
@@ -92,6 +103,8 @@ def moment_of(found: re.Match[str]) -> datetime:
     if digits := text.get("s"):
         # Whatever follows the nine or ten digits of the seconds comes in threes.
         return datetime.fromtimestamp(int(digits[: 9 + len(digits) % 3]), UTC)
+    if given := next((name for name in text if name.startswith("in")), None):
+        text["Y"] = given.removeprefix("in")
     year = int(text["Y"]) if "Y" in text else _PIVOT_YEAR + (int(text["y"]) - _PIVOT_YEAR) % 100
     month = _MONTHS.index(text["b"][:3].lower()) + 1 if "b" in text else int(text.get("m", 1))
     try:
@@ -130,6 +143,12 @@ def rest_of(found: re.Match[str]) -> str:
 @functools.lru_cache(maxsize=256)
 def _unnamed_groups(expression: re.Pattern[str]) -> list[int]:
     return [n for n in range(1, expression.groups + 1) if n not in expression.groupindex.values()]
+
+
+def yearless_pattern(path: str) -> str | None:
+    """The pattern of a name that runs from the month to the minute or second, if this may be one."""
+    found = _YEARLESS.search(path.rpartition("/")[2])
+    return found and f"%m{found[1]}%d{found[2]}%H{found[3]}%M" + f"{found[3]}%S" * bool(found[4])
 
 
 def hour_of_day(hour: int, half: str | None) -> int:

@@ -26,6 +26,7 @@ SERVER_ZONES = (
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
     *("Europe/London", "Europe/Berlin", "Europe/Helsinki", "Australia/Sydney"),
 )
+NO_OFFSET = "no clock offset explains that"
 STEP = 0.25  # hours
 _OFFSETS = np.arange(-12, 12, STEP)
 
@@ -58,7 +59,7 @@ def check_clock(
     found = _contradictions(heights[_OFFSETS == 0][0], darkness)
     if by_clock < max(best - proof, hopeless, stated + PLAUSIBLE):
         return (
-            f"{found}, and no clock offset explains that. "
+            f"{found}, and {NO_OFFSET}. "
             "Check the coordinates, which `heliomask locate` estimates, and the time zone"
         )
     fitting = next((other for other, score in by_zone.items() if score > by_clock - PLAUSIBLE), None)

@@ -28,6 +28,8 @@ CUE_WEIGHTS = NightCues(gain=0.5, warmth=2, dark_top=1)
 # daytime have more blur, and marks of up to about four times that.
 FAINT_MARKS, MARKS_PER_BLUR, MOST_BLUR = 0.2, 6.0, 0.5
 STATED_BLUR, STATED_MARKS = 0.1, -0.4  # what the camera's own sun is forgiven
+# An archive with a pause for the night may be all daylight under a wrong clock, so its nights must be plain.
+PLAIN_MARKS = 0.35
 SHORTEST_NIGHT = 4 * 3600  # short of the polar circles
 FREE_MEAN = 10  # added to the regression's kernel, it leaves the mean all but free
 PLACES = 800  # 7° apart, which `UNSURE_DEGREES` allows for
@@ -91,7 +93,7 @@ def find_examples(times: Integers, signs: Sequence[Signs], stated: Floats | None
     has_nights = _is_round_the_clock(times)
     believed = []
     if stated is not None and (own := _sort(patterns, signs, stated)):
-        needed = STATED_MARKS if has_nights else max(STATED_MARKS, MARKS_PER_BLUR * (own.blur - STATED_BLUR))
+        needed = STATED_MARKS if has_nights else max(PLAIN_MARKS, MARKS_PER_BLUR * (own.blur - STATED_BLUR))
         if own.marks >= needed:
             believed.append(own)
     if not believed or believed[0].agreement < FULL_AGREEMENT:

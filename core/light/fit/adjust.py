@@ -88,7 +88,8 @@ def adjust(now: Unknowns, grey: Bytes, usable: Flags, lit: Flags, sun: Floats, v
     by_curve = -by_log[..., None] * by_response[entry]
 
     inner = (own @ own.transpose(0, 2, 1)).astype(float)
-    inner += _pixel_priors(now.sky)
+    # Rounding must not outweigh the priors where all suns are alike, and fix nothing.
+    inner += _pixel_priors(now.sky) + 1e-6 * inner * np.eye(inner.shape[1])
     whiten = np.linalg.inv(np.linalg.cholesky(inner)).astype(f32)
     own = whiten @ own
     cross = np.concatenate([own * by_direct[:, None], own * by_ambient[:, None], own @ by_curve], 2)

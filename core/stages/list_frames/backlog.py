@@ -12,6 +12,7 @@ from ... import storage, tally
 from ...archives.cameras.finding import Camera
 from ...archives.listing import Frame, Listing, list_files, read_listing, stamp_of_path
 from ...archives.names import is_times_table
+from ...archives.times.user_clocks import Stamps, stamp_key
 from ...arrays import Flags, Floats
 from ...errors import HeliomaskError
 from ...results.ledger import OUTSIDE_DATES, RETRIED, TOO_FEW_FRAMES, Changes, Record, digest
@@ -25,8 +26,9 @@ from ...workers.tasks import Outcome, Task, Ticket
 from .. import decoding
 from . import refit, retiming
 from .matching import match
+from .untimed import advice_on_times
 
-_READING = ("time_pattern", "include")
+_READING = ("time_pattern", "include", "time_from", "start", "every")
 """The parts of a recipe under which a camera's `Conventions`, stored as its `habits`, were learnt."""
 
 
@@ -47,6 +49,7 @@ class Job(Task):
         strangers: the times of frames that showed no known view.
         is_unproven: whether nothing yet shows that these are frames of the camera that is stored.
         notes: what the user is to be told of the run.
+        stamps: the captions that have been read, until the frames are listed.
     """
 
     base: Manifest | None
@@ -61,6 +64,7 @@ class Job(Task):
     strangers: frozenset[int] = frozenset()
     is_unproven: bool = False
     notes: tuple[str, ...] = ()
+    stamps: Stamps = field(default_factory=dict)
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -86,7 +90,7 @@ def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
         job, records = _reconciled(job, base)
         job = add_sun(job)
         cause = asked or refit.cause(base, job.draft, records, job.frames, job.sun, run.settings)
-        return with_all_frames(job, cause) if cause else job
+        return with_all_frames(job, cause) if cause else replace(job, stamps={})
 
 
 def is_large(camera: Camera, run: Run) -> bool:
@@ -113,7 +117,7 @@ def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | No
         archive=run.archive,
         recipe=recipe,
         listing=digest(repr([versions, str(settings.since), str(settings.until)]).encode()),
-        zips={name: version for name, version in versions if name[-4:].lower() == ".zip"},
+        zips={name: version for name, version in versions if settings.clock.opens(name)},
         habits=base.habits if base and is_read_alike else None,
     )
     return Job(ticket, base, draft, files)
@@ -123,7 +127,9 @@ def with_all_frames(job: Job, cause: str = refit.FIRST) -> Job:
     """The job of fitting the camera afresh and labelling all that the archive has."""
     listing = _listed(job, None)
     new = frozenset((frame.path, frame.member) for frame in job.frames)
-    return replace(_taught(job, listing), frames=listing.frames, sun=np.empty((0, 3)), refit=cause, new=new)
+    return replace(
+        _taught(job, listing), frames=listing.frames, sun=np.empty((0, 3)), refit=cause, new=new, stamps={}
+    )
 
 
 def add_sun(job: Job) -> Job:
@@ -147,14 +153,15 @@ def _suns(frames: Sequence[Frame], recipe: dict[str, Any]) -> Floats:
 
 def _recipe(camera: Camera, run: Run, method: str, times_tables: list[str]) -> dict[str, Any]:
     masks = {"sky_mask": camera.sky_mask, "exclude_mask": camera.exclude_mask}
-    rare = {"include": list(run.settings.include), "times_tables": times_tables}
+    rare: dict[str, Any] = {"include": list(run.settings.include), "times_tables": times_tables}
+    rare |= run.settings.clock.as_recipe()
     return {
         "latitude": camera.latitude,
         "longitude": camera.longitude,
         "timezone": camera.timezone,
         "method": method,
         "max_size": run.settings.max_size,
-        "time_pattern": run.settings.time_pattern,
+        "time_pattern": run.settings.pattern,
         **{name: digest(storage.read(path)) if path else None for name, path in masks.items()},
         **{name: value for name, value in rare.items() if value},
     }
@@ -166,9 +173,11 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
         job.ticket.camera,
         job.files,
         wanted=None if wanted is None else list(wanted),
-        pattern=settings.time_pattern,
+        pattern=settings.pattern,
         include=settings.include,
         conventions=job.draft.habits,
+        clock=settings.clock,
+        stamps=job.stamps,
     )
     tally.add("frames_listed", len(listing.frames))
     # Some cameras write empty files all night, which is no fault worth telling of.
@@ -186,7 +195,15 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
 
 def _taught(job: Job, listing: Listing) -> Job:
     warnings = [Notice(*notice) for notice in listing.notices]
-    return replace(job, draft=replace(job.draft, habits=listing.conventions, listing_warnings=warnings))
+    if not job.draft.views:
+        warnings += advice_on_times(job.ticket, listing.frames)
+    read = {
+        stamp_key(f.name, f.version, f.member): f.stamp
+        for f in listing.frames
+        if f.source == "caption" and f.stamp
+    }
+    draft = replace(job.draft, habits=listing.conventions, listing_warnings=warnings)
+    return replace(job, draft=draft, stamps={**job.stamps, **read})
 
 
 def _changed_files(job: Job, base: Manifest, known: Sequence[Record]) -> list[Entry]:
@@ -207,6 +224,15 @@ def is_open(record: Record, recipe: dict[str, Any]) -> bool:
 def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
     """The job with the frames that need work, and the ledger with all that needs no picture put right."""
     ticket, known = job.ticket, job.ticket.store.ledger(base)
+    if job.draft.habits is not None:
+        job = replace(
+            job,
+            stamps={
+                stamp_key(r.name, r.version, r.member): r.stamp
+                for r in known
+                if r.clock == "caption" and r.stamp
+            },
+        )
     wanted = _changed_files(job, base, known)
     listing = _listed(job, wanted)
     job = _taught(job, listing)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...archives.conventions import Conventions
 from ...archives.listing import Frame
 from ...arrays import Bytes, Floats
 from ...frames import views
 from ...frames.aligning.warp import Warp
 from ...frames.captions import find_captions, in_view
+from ...frames.daylight.clock_check import NO_OFFSET
 from ...frames.resizing import resized
 from ...frames.unfit.placeholders import never_changes
 from ...frames.views import FEWEST_FRAMES
@@ -68,9 +70,23 @@ def plan_camera(job: Job) -> Plan:
         return _plain_plan(job)
     labeller_at.cache_clear()  # Planning needs the most memory, and the models that are kept are not its own.
     seen = survey(job, job.strangers)
+    if doubt := _doubted_reading(job, seen):
+        return _unfit(job, seen, doubt)
     if planned := _plan_views(job, seen):
         return _plan_fit(job, seen, planned)
     return _unfit(job, seen)
+
+
+def _doubted_reading(job: Job, seen: Survey) -> str | None:
+    """Why a first fit is refused, if the names were read by a bold guess that day and night contradict."""
+    patterns = Conventions.from_json(job.draft.habits).patterns.certain
+    bold = [pattern for pattern in patterns if "%s" in pattern or "%y" in pattern]
+    is_contradicted = any(NO_OFFSET in warning.message for warning in seen.warnings)
+    if bold and is_contradicted and not job.draft.views and any(f.source == "name" for f in job.frames):
+        return (
+            f"day and night contradict the names' times: if those are right, give --time-pattern '{bold[0]}'"
+        )
+    return None
 
 
 def _plain_plan(job: Job) -> Plan:
@@ -128,8 +144,11 @@ def _plan_fit(job: Job, seen: Survey, planned: list[ViewPlan]) -> Plan:
     warnings = [] if has_spells else list(seen.warnings)
     warnings += [warning for fit in succession.fits for warning in view_warnings(fit)]
     if len(planned) > 1:
+        sizes = dict.fromkeys("{1}×{0}".format(*fit.setup.view.size) for fit in planned)
+        shapes = f" (of {', '.join(sizes)} pixels)" * (len(sizes) > 1)
         message = (
-            f"the camera has {len(planned)} lasting views, each with its own model; results show the latest"
+            f"the camera has {len(planned)} lasting views{shapes}, each with its own model; "
+            "results show the one that is commonest of late"
         )
         warnings.append(Notice("several_views", message))
     sunny = max(int((fit.cut.light.direct > 0).sum()) for fit in planned)
@@ -150,12 +169,12 @@ def why_unfit(seen: Survey, records: list[Record]) -> str:
     return f"too few usable daytime frames: {count}, and {FEWEST_FRAMES} are needed{detail}"
 
 
-def _unfit(job: Job, seen: Survey) -> Plan:
+def _unfit(job: Job, seen: Survey, doubt: str | None = None) -> Plan:
     """The plan for a camera that cannot be fitted: to do what the stored models allow, and say why."""
     whole = _plain_plan(replace(job, draft=replace(job.draft, views=[])))
     rejected = {record.key: record for record in seen.rejected.values()}
     records = [rejected.get(record.key, record) for record in whole.settled]
-    reason = why_unfit(seen, records)
+    reason = doubt or why_unfit(seen, records)
     if not job.draft.views:
         draft = replace(job.draft, run=job.ticket.run.id, warnings=seen.warnings, reason=reason)
         return replace(whole, draft=draft, settled=records)

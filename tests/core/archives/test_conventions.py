@@ -36,7 +36,12 @@ STORED = {
     "passed": {"00000001/2013.01.zip": {"video": [1, ["2013.01.zip/clip.mov"]]}},
     "remarks": {"assumed_utc": "IMG_0001.JPG"},
 }
+SINCE_FORMAT_4 = {
+    "counting": {"videos": {"00ff-12": ["cam/a.mp4/000001", 40]}, "first": 3},
+    "captions": {"strip": [[0.1, 0.9, 0.5, 1.0]], "order": "%d-%m-%Y", "example": "01-02-2013 12:00:00"},
+}
 
 
 def test_every_stored_key_is_read_and_written_again():
-    assert Conventions.from_json(STORED).to_json() == STORED
+    assert Conventions.from_json(STORED).to_json().items() > STORED.items()
+    assert Conventions.from_json(STORED | SINCE_FORMAT_4).to_json() == STORED | SINCE_FORMAT_4

@@ -127,12 +127,12 @@ def test_a_thumbnail_that_arrives_first_does_not_win(tmp_path):
 def test_files_that_are_passed_over_are_counted_and_named(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("x/clip.mov", b"x")
-    others = [f"TLC{n}.AVI" for n in range(4)] + ["2013.05.tar.gz", "20130503.7z", "IMG_1.CR2", "notes.txt"]
+    others = [f"TLC{n}.MTS" for n in range(4)] + ["2013.05.tar.gz", "20130503.7z", "IMG_1.CR2", "notes.txt"]
     folder = Folder(tmp_path)
     listing = folder.read(dict.fromkeys(others, b"x"))
     message = told(listing, "files_passed_over")
     assert not listing.frames and "notes" not in message
-    for part in ("5 video", "TLC0.AVI", "2 more", "ffmpeg", "2 packed", "tar.gz", "1 RAW", "IMG_1.CR2"):
+    for part in ("5 video", "TLC0.MTS", "2 more", "ffmpeg", "2 packed", "tar.gz", "1 RAW", "IMG_1.CR2"):
         assert part in message
     (tmp_path / "a.zip").write_bytes(b"A zip that is not wanted is not opened.")
     assert told(folder.add([f"{START:{STAMP}}.jpg"]), "files_passed_over") == message

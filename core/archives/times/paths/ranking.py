@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..patterns import find_pattern, moment_in, plausible_moment
+from ..patterns import find_pattern, moment_in, plausible_moment, yearless_pattern
 from ..utc import wall_gap
 from .candidates import Candidate, candidates
 
@@ -39,6 +39,7 @@ def best_patterns(example: str, paths: list[str], year_first: dict[str, datetime
     """
     possible = {c.pattern: c for c in reversed(candidates(example)) if moment_in(example, c.pattern)}
     trials = [_Trial(c, found) for c in reversed(possible.values()) if (found := read_all(c.pattern, paths))]
+    trials = [trial for trial in trials if trial.candidate.fields != "s" or not _lack_their_year(trial)]
     if not trials:
         return [], False
     most = max((len(t.moments) for t in trials if not t.candidate.fields.endswith("H")), default=0)
@@ -63,6 +64,12 @@ def read_all(pattern: str, paths: list[str]) -> dict[str, datetime]:
     matches = [found for path in paths if (found := find_pattern(pattern, path))]
     moments = {found.string: moment for found in matches if (moment := plausible_moment(found))}
     return moments if len(moments) >= _REAL_SHARE * len(matches) else {}
+
+
+def _lack_their_year(trial: _Trial) -> bool:
+    """Whether numbers that pass for Unix time all run from month to second, as few true ones do."""
+    yearless = sum(yearless_pattern(path) == "%m%d%H%M%S" for path in trial.moments)
+    return len(trial.moments) > _FEWEST_VALUES and yearless >= _REAL_SHARE * len(trial.moments)
 
 
 def _completeness(trial: _Trial) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...faults import BadFrame
 from ...items import Item
-from ..patterns import PathTime, find_pattern, moment_of, rest_of
+from ..patterns import PathTime, find_pattern, moment_of, rest_of, yearless_pattern
 from .inference import InferredPatterns, infer_patterns
 from .year_first import YEAR_FIRST, read_year_first
 
@@ -61,7 +61,9 @@ def why_no_time(path: str, inferred: InferredPatterns, pattern: str | None) -> B
         read_year_first(path)
     except ValueError as error:
         return _not_real(error)
-    advice = "see --time-pattern, or list the times in a times.csv"
+    if yearless := yearless_pattern(path):
+        return BadFrame("no_time", f"the name has no year: give --time-pattern '{yearless}' --year YEAR")
+    advice = "see --time-from, --start and --time-pattern, or list the times in a times.csv"
     return BadFrame("no_time", f"neither the path nor EXIF gives a date and time: {advice}")
 
 
