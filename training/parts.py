@@ -22,6 +22,7 @@ from heliomask.core.frames import captions, sky
 from heliomask.core.light import grid
 from heliomask.core.light.fit import calibrate
 from heliomask.core.light.measure import votes
+from heliomask.core.light.measure.nearby_shadows import NearbyShadows
 from heliomask.core.light.pose import estimate
 from heliomask.core.light.pose.camera import Pose
 from heliomask.core.light.pose.facing import Facing
@@ -78,6 +79,7 @@ PARTS: dict[str, Switch] = {
     ALL_ON: nullcontext,
     "chance (2% more cells)": replaced(grid, "CELLS", grid.CELLS * 51 // 50),
     "`relief`": replaced(Relief, "odds", lambda self, level, sun: np.zeros_like(level)),
+    "`nearby_shadows`": replaced(NearbyShadows, "odds", lambda s, *_: np.zeros(s.votes.shape[1], np.float32)),
     "modes": replaced(grid, "MODES", 0),
     COMPILED: partial(
         mock.patch.multiple,

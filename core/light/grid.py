@@ -1,4 +1,4 @@
-"""A view on a coarse grid, where it is cheap to look far around each place."""
+"""A view on a coarse grid, where it is cheap to look far around each place and at other frames."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from ..numerics.compiling import kernel
 from .air import Rays, veil_of
 from .geometry import middles
 from .measure.frame_light import gain_of
+from .measure.nearby_shadows import NearbyShadows
 from .measure.votes import SURE, Surroundings, gather_evidence, weigh
 from .model import FrameLight, Noise, Sensor, Surface
 from .samples import Pixels
@@ -38,6 +39,7 @@ class Grid:
     probe: Integers
     surface: Surface
     modes: Floats
+    nearby_shadows: NearbyShadows
     relief: Relief
 
     @cached_property

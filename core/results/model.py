@@ -14,6 +14,7 @@ from ..light.fit.clock_offsets import Timing
 from ..light.geometry import Geometry
 from ..light.grid import Grid
 from ..light.measure.meter import ClearDay, Meter
+from ..light.measure.nearby_shadows import NearbyShadows
 from ..light.model import Surface
 from ..light.pose.camera import Pose
 from ..light.sunny.cues import CueReader
@@ -42,7 +43,8 @@ STORED_NAMES: dict[type, dict[str, str]] = {
     Timing: _names("pole spells"),
     Meter: _names("points surface basis response clear geometry skyline grid judge witness"),
     Geometry: _names("pose shape distance mirror"),
-    Grid: _names("rows columns probe surface modes", relief="reach"),
+    Grid: _names("rows columns probe surface modes", nearby_shadows="horizon", relief="reach"),
+    NearbyShadows: _names("time sun clearness votes"),
     Relief: _names("ridge weight template usual"),
     Judge: _names("reader weights offset scales"),
     CueReader: _names("spots sky_spots usual scale patterns time sun sunniness"),
@@ -134,7 +136,8 @@ def _read_meter(group: Group) -> Meter:
             if has_relief
             else old_models.no_relief(cells.sky.reshape(shape))
         )
-        grid = _record(Grid, group, "meter_grid", surface=cells, relief=relief)
+        nearby = _record(NearbyShadows, group, "meter_grid_horizon")
+        grid = _record(Grid, group, "meter_grid", surface=cells, nearby_shadows=nearby, relief=relief)
         scales = (
             group["meter_judge_scales"] if "meter_judge_scales" in group.arrays else old_models.SIGN_SCALES
         )

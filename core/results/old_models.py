@@ -7,6 +7,7 @@ from ..frames.resizing import Shape
 from ..light.geometry import middles
 from ..light.grid import Grid
 from ..light.measure.meter import FIT_ODDS
+from ..light.measure.nearby_shadows import NearbyShadows
 from ..light.model import Surface
 from ..light.sunny.cues import PARTS, CueReader
 from ..light.sunny.judge import SIGNS, Judge
@@ -44,7 +45,8 @@ def grid_around_probe(model: Group, probe: Surface, shape: Shape) -> Grid:
     parts = cells.reshape(-1, len(probe)).T.copy()
     parts[:, chosen] = probe
     modes = np.zeros((0, parts.shape[1]), np.float32)
-    return Grid(rows, columns, chosen, Surface.of(parts), modes, no_relief(cells[..., 0]))
+    no_frames = NearbyShadows.of(np.zeros(0, np.int64), np.zeros((0, 3), np.float32), np.zeros(0), modes)
+    return Grid(rows, columns, chosen, Surface.of(parts), modes, no_frames, no_relief(cells[..., 0]))
 
 
 def _lattice(places: Integers, size: int) -> Integers:

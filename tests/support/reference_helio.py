@@ -7,7 +7,7 @@ import numpy as np
 
 from heliomask.core.light import air, geometry
 from heliomask.core.light.fit import normal_search, surfaces
-from heliomask.core.light.measure import frame_light, meter, votes
+from heliomask.core.light.measure import frame_light, meter, nearby_shadows, votes
 from heliomask.core.light.model import FrameAir, FrameLight, Surface
 from heliomask.core.light.sunny import cues
 from heliomask.core.shadows import refine
@@ -92,6 +92,33 @@ def read_cues(reader, thumbnail, time, sun):
         recurrence=np.mean(departure * expected) / (np.sqrt(np.mean(expected**2)) + 1e-3),
         blue_sky=quantile(red - blue, 0.8) - quantile(sky_red - sky_blue, 0.2) if len(sky) else np.nan,
         bright_ground=quantile(red, 0.9) - quantile(sky_red, 0.2) if len(sky) else np.nan,
+    )
+
+
+# What other frames showed
+
+
+def horizon_odds(known, time, sun):
+    azimuths, heights = np.arctan2(known.sun[:, 0], known.sun[:, 1]), np.arcsin(known.sun[:, 2])
+    azimuth, height = np.arctan2(sun[0], sun[1]), np.arcsin(sun[2])
+    across = ((azimuths - azimuth + np.pi) % (2 * np.pi) - np.pi) * np.cos(height)
+    higher, lower = (heights - height).clip(0), (height - heights).clip(0)
+
+    def weights(supporting, opposing):
+        distance = np.hypot(
+            across, nearby_shadows.SUPPORTING * supporting + nearby_shadows.OPPOSING * opposing
+        )
+        return known.clearness * (known.time != time) / (1 + (distance / nearby_shadows.REACH) ** 2) ** 2
+
+    for_sun, for_shade, seen = (
+        weights(lower, higher),
+        weights(higher, lower),
+        known.votes / nearby_shadows.VOTE_STEPS,
+    )
+    heard = np.maximum(for_sun, for_shade) > nearby_shadows.NEGLIGIBLE
+    lit, shaded = (heard * for_sun) @ seen.clip(0), (heard * for_shade) @ (-seen).clip(0)
+    return nearby_shadows.TRUST * np.log(
+        (lit + nearby_shadows.IGNORANCE) / (shaded + nearby_shadows.IGNORANCE)
     )
 
 

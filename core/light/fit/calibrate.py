@@ -218,9 +218,10 @@ def with_modes(fit: Fit) -> Fit:
 def measured(fit: Fit) -> Fit:
     """Every frame's light and call found afresh, which frees any that had settled on a wrong account."""
     frames, probe, meter = fit.frames, fit.brightness.probe, fit.meter()
-    accounts, shading = [], []
+    nearby, accounts, shading = fit.nearby_shadows(frames.probe), [], []
     for t, sun in enumerate(frames.sun):
-        accounts.append(meter.with_sun(probe[t], sun, fit.air[t], fit.prior[t, frames.probe]))
+        prior = nearby.odds(frames.times[t], sun) + fit.prior[t, frames.probe]
+        accounts.append(meter.with_sun(probe[t], sun, fit.air[t], prior))
         shading.append(meter.shading(probe[t], sun, accounts[t]))
     calls = calls_of(frames, shading, fit.calls.witness)
     lights = (
@@ -238,7 +239,8 @@ def relabelled(fit: Fit) -> Fit:
     votes, lights = fit.votes.copy(), fit.light.frames
     for t in np.flatnonzero(fit.sunny).tolist():
         account, sun = fit.accounts[t], frames.sun[t]
+        prior = grid.nearby_shadows.odds(frames.times[t], sun) + fit.prior[t]
         noise = Noise.usual(cells.sensor) if fit.modes is None else account.noise
-        frame = cells[t], cells.sensor, sun, lights[t], account.amounts, noise, fit.prior[t]
+        frame = cells[t], cells.sensor, sun, lights[t], account.amounts, noise, prior
         votes[t] = grid.surroundings(fit.rays, *frame).odds.ravel()
     return replace(fit, votes=votes)

@@ -13,6 +13,8 @@ from ..grid import Grid, grid_lines, points_of
 from ..measure.airlight import read_air, skyline_points
 from ..measure.frame_light import sunless_basis
 from ..measure.meter import Account, ClearDay, Meter
+from ..measure.nearby_shadows import NearbyShadows
+from ..measure.votes import SURE
 from ..model import FrameAir, Light, Surface
 from ..response import response_table
 from ..samples import Samples
@@ -158,10 +160,19 @@ class Fit:
         light = self.light[self.sunny]
         return light.direct / light.ambient / clear_sky_shape(self.frames.sun[self.sunny, 2])
 
+    def nearby_shadows(self, cells: Integers | slice) -> NearbyShadows:
+        """What the sunny frames show at these cells; of no frames until they learn from each other."""
+        frames, sunny = self.frames, self.sunny
+        if self.modes is None or not sunny.any():
+            return NearbyShadows.of(frames.times[:0], frames.sun[:0], np.empty(0), self.votes[:0, cells])
+        clearness = np.minimum(self.ratios / np.median(self.ratios), 1)
+        votes = (self.votes[:, cells] * frames.seen[:, cells])[sunny]
+        return NearbyShadows.of(frames.times[sunny], frames.sun[sunny], clearness, votes / SURE)
+
     def grid(self) -> Grid:
-        frames = self.frames
+        frames, nearby = self.frames, self.nearby_shadows(slice(None))
         modes = np.zeros((0, len(self.surface.sky)), np.float32) if self.modes is None else self.modes
-        return Grid(frames.rows, frames.columns, frames.probe, self.surface, modes, self.relief)
+        return Grid(frames.rows, frames.columns, frames.probe, self.surface, modes, nearby, self.relief)
 
     def meter(self) -> Meter:
         frames, grid, probe = self.frames, self.grid(), self.brightness.probe

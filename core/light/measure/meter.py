@@ -162,7 +162,7 @@ class Meter:
         sun = np.array(sun, np.float32)
         grid = self.grid
         thumbnail = as_buffer(thumbnail)
-        pixels, probe, air, prior, account = self._explain(thumbnail, sun, sight)
+        pixels, probe, air, prior, account = self._explain(thumbnail, time, sun, sight)
         shading = self.shading(probe, sun, account)
         cues = self.judge.reader.read(thumbnail, time, sun)
         signs = signs_of(cues, shading, sun, in_colour(thumbnail), self.judge.scales)
@@ -176,13 +176,13 @@ class Meter:
         around = grid.surroundings(self._rays, *frame)
         return Reading(light, odds, misfit, signs, noise, around, sight)
 
-    def errors(self, thumbnail: Bytes, sun: Floats, seen: Flags) -> Floats:
+    def errors(self, thumbnail: Bytes, time: int, sun: Floats, seen: Flags) -> Floats:
         """(gh, gw) how far each cell is from both sun and shade, under the light of the part that is `seen`.
 
         It is in log grey level at ordinary contrast, and colour counts half.
         """
         sun, grid = np.array(sun, np.float32), self.grid
-        pixels, *_, (light, amounts, *_) = self.within(seen)._explain(as_buffer(thumbnail), sun)
+        pixels, *_, (light, amounts, *_) = self.within(seen)._explain(as_buffer(thumbnail), time, sun)
         veil = veil_of(self._rays, gain_of(amounts, grid.modes), sun, light)
         found = gather_evidence(*pixels, grid.surface, veil, sun, light, self.sensor)
         off = np.minimum(np.abs(found.brighter), np.abs(found.brighter - found.gap)) / np.float32(self._unit)
@@ -191,7 +191,7 @@ class Meter:
         return np.where(grid.ground, errors, np.float32(0))
 
     def _explain(
-        self, thumbnail: Bytes, sun: Floats, sight: Sight | None = None
+        self, thumbnail: Bytes, time: int, sun: Floats, sight: Sight | None = None
     ) -> tuple[Pixels, Pixels, FrameAir, Floats, Account]:
         """A frame's cells and its probe, its air, the cells' prior log-odds of sun, and its account."""
         grid = self.grid
@@ -199,7 +199,7 @@ class Meter:
         sky, _ = pixels_at(thumbnail, self._skyline_places, self.response)
         air = read_air(sky, self._skyline_rays, sun, self.sensor.floor)
         level = np.log(pixels.brightness + np.float32(self.sensor.floor))
-        prior = grid.relief.odds(level, sun)
+        prior = grid.nearby_shadows.odds(time, sun) + grid.relief.odds(level, sun)
         if sight:
             prior += odds_by_sight(sight, self.geometry.shape, grid.points)
         probe = Pixels(pixels.brightness[grid.probe], pixels.colour[grid.probe])

@@ -27,7 +27,9 @@ NEARLY_ALL = 0.8
 COMPARED = 2000  # Pixels by which frames are found alike.
 
 
-def obstructed(meter: Meter, gaps: Sequence[Gap], thumbnail: Bytes, sun: Floats, seen: Flags) -> Flags:
+def obstructed(
+    meter: Meter, gaps: Sequence[Gap], thumbnail: Bytes, time: int, sun: Floats, seen: Flags
+) -> Flags:
     """The (h, w) part of an aligned frame that is in those `gaps` which its own light does not explain."""
     hidden = np.zeros_like(seen)
     if not (gaps := [gap for gap in gaps if not (gap.is_blank and abs(gap.trace) > TRACE)]):
@@ -37,7 +39,7 @@ def obstructed(meter: Meter, gaps: Sequence[Gap], thumbnail: Bytes, sun: Floats,
     for gap in gaps:
         if _is_dark_cover(gap, grey, land):
             hidden |= gap.whole | _as_dark(gap.core, grey)
-    errors = meter.errors(thumbnail, sun, rest)
+    errors = meter.errors(thumbnail, time, sun, rest)
     cells = np.ix_(grid.rows, grid.columns)
     for gap in gaps:
         core = gap.core[cells] & grid.ground

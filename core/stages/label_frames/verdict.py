@@ -52,7 +52,7 @@ class Examiner:
         """On an aligned thumbnail, which shows the part of the view that is `seen`."""
         hidden, share, read = None, 0.0, readable(seen)
         if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
-            found = obstructed(self._meter, gaps, thumbnail, sun, seen)
+            found = obstructed(self._meter, gaps, thumbnail, time, sun, seen)
             if share := float(found[self.ground & seen].mean()):
                 hidden, read = found, read & ~found
         meter = self._meter.within(read)

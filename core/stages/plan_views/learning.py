@@ -70,7 +70,7 @@ def learn_view(
     for _ in range(ROUNDS):
         suspects = [i for i in kept.tolist() if gaps[i] and not hidden[i].any()]
         for i in suspects:
-            hidden[i] = obstructed(calibration.meter, gaps[i], images[i], sun[i], shown[i])
+            hidden[i] = obstructed(calibration.meter, gaps[i], images[i], times[i], sun[i], shown[i])
         if (hidden[suspects] & ground).sum() < NEGLIGIBLE * len(kept) * ground.sum():
             break
         seen = (read & ~hidden)[kept]

@@ -34,7 +34,7 @@ def test_the_table_of_signs_follows_the_records():
 @pytest.mark.parametrize("sky", [True, False])
 @pytest.mark.parametrize("overcast", [0.0, 0.5, 0.95])
 def test_forty_frames_of_any_climate(overcast, sky):
-    assert share_right(lapse(40, seed=2, optics=replace(HARD, overcast=overcast), sky=sky, thin=True)) >= 0.9
+    assert share_right(lapse(40, seed=2, optics=replace(HARD, overcast=overcast), sky=sky, thin=True)) >= 0.92
 
 
 @pytest.mark.parametrize("hardship", [{"snow": 0.4}, {"wet": 0.4}, {"haze": 1.5}, {"glare": 2.0}], ids=str)

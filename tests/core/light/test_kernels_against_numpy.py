@@ -14,6 +14,7 @@ from heliomask.core.light import air
 from heliomask.core.light.fit import normal_search, surfaces
 from heliomask.core.light.grid import Grid
 from heliomask.core.light.measure import airlight, frame_light, meter, votes
+from heliomask.core.light.measure.nearby_shadows import NearbyShadows
 from heliomask.core.light.model import Light, Noise, Sensor, Surface
 from heliomask.core.light.samples import Pixels
 from heliomask.core.light.sunny import cues
@@ -117,6 +118,14 @@ def test_sampling_stays_within_the_picture():
         sampled(np.zeros((2, 2, 3), np.uint8), np.array([4]))
 
 
+def test_horizon(case):
+    known = NearbyShadows.of(
+        np.arange(case.n), case.sun, case.rng.random(case.n), case.rng.uniform(-1, 1, (case.n, 50))
+    )
+    for time, sun in (3, case.sun[3]), (-1, case.sun[3]):
+        assert known.odds(time, sun) == pytest.approx(reference.horizon_odds(known, time, sun), abs=4e-3)
+
+
 def test_search_for_light(case):
     prior, ratios, prices = (
         case.rng.normal(0, 2, case.p).astype(f32),
@@ -212,7 +221,7 @@ def test_surroundings(case):
     lines, amounts = (np.arange(10), np.arange(20)), case.rng.normal(0, 0.1, len(case.modes)).astype(f32)
     surface, modes = Surface.of(case.surface.at(slice(200))), case.modes[:, :200].copy()
     grid, pixels = (
-        Grid(*lines, None, surface, modes, None),
+        Grid(*lines, None, surface, modes, None, None),
         Pixels(*(part[:200] for part in case.pixels)),
     )
     light, noise, prior = (

@@ -23,7 +23,7 @@ def hidden_in(town, image):
     )
     reference = np.mean([texture(to_grey(other)) for other in town.truth.images], 0)
     gaps = GapFinder(reference, ground).gaps(texture(to_grey(image)), seen)
-    return obstructed(meter, gaps, image, town.sun[0], seen)
+    return obstructed(meter, gaps, image, 0, town.sun[0], seen)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -49,4 +49,4 @@ def test_glare_that_leaves_the_views_pattern_either_way_round_hides_nothing(trac
         errors=lambda *_: core.astype(np.float32),
     )
     gap, grey = Gap(core, core, True, True, trace), np.full((*SIZE, 3), 120, np.uint8)
-    assert obstructed(meter, [gap], grey, np.array([0, 0, 1]), seen).any() == (trace == 0)
+    assert obstructed(meter, [gap], grey, 0, np.array([0, 0, 1]), seen).any() == (trace == 0)
