@@ -11,6 +11,7 @@ from .errors import HeliomaskError, NoResultError, UsageError
 if TYPE_CHECKING:
     from .exposure import predict_mask, sun_exposure
     from .results.dataset import open_result
+    from .series import region_series
     from .settings import Settings
     from .shadows.estimate import ShadowEstimate, estimate_shadows
     from .sun import sun_directions
@@ -24,6 +25,7 @@ __all__ = [
     "estimate_shadows",
     "open_result",
     "predict_mask",
+    "region_series",
     "sun_directions",
     "sun_exposure",
 ]
@@ -35,6 +37,7 @@ _HOMES = {
     "estimate_shadows": ".shadows.estimate",
     "open_result": ".results.dataset",
     "predict_mask": ".exposure",
+    "region_series": ".series",
     "sun_directions": ".sun",
     "sun_exposure": ".exposure",
 }

@@ -21,6 +21,7 @@ COMMANDS = (
     "export",
     "evaluate",
     "exposure",
+    "series",
     "watch",
     "check",
 )

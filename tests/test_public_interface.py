@@ -16,18 +16,19 @@ COMMANDS = {
     "--refit --force --dry-run --strict --workers --quiet",
     "watch": f"archive out {SOURCE} {SOLVING} --interval --subscription --quiet",
     "inspect": f"archive {SOURCE}",
+    "series": "out dest --camera --view --region --archive",
     "locate": f"archive --camera --timezone {CLOCKS} --include --since --until",
     "check": "out --camera --repair",
     "demo": "folder",
     "stereo": "out --camera --init --archive --force --workers --quiet",
     "export": "out dest --camera --view --what --since --until --archive",
     "evaluate": "out labels --camera --json",
-    "exposure": "out dest --camera --view --point --region --at --timezone",
+    "exposure": "out dest --camera --view --point --region --at --timezone --since --until",
 }
 CHOICES = {
     ("run", "--method"): "learned helio em ftlv hs",
     ("stereo", "--init"): "result hs",
-    ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr camera gdal",
+    ("export", "--what"): "masks overlays shadow-free animation init frames-table zarr camera gdal training",
 }
 PLACE = "latitude=None, longitude=None, timezone=None, only=None"
 SIGNATURES = {
@@ -39,6 +40,7 @@ SIGNATURES = {
     "Settings": "(*, method='helio', since=None, until=None, max_size=None, time_pattern=None, refit=False, "
     "stereo_init='result', include=(), force=False, model=None, time_from=None, start=None, every=None, "
     "year=None)",
+    "region_series": "(out, camera_id, region=None, view=-1, archive=None)",
     "FindCameras": f"(archive, table=None, *, {PLACE})",
     "EstimateShadows": "(archive, out, settings=None)",
     "RunStereo": "(archive, out, settings=None)",

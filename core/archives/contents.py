@@ -54,6 +54,8 @@ def read_contents(
             found.unread.append(loose_item(entry, roots).below)
         elif names.is_times_table(name):
             found.times_tables.append(loose_item(entry, roots))
+        elif names.is_corrections(name):
+            continue
         elif is_wanted:
             found.pictures.append(loose_item(entry, roots))
         else:

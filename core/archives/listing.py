@@ -41,7 +41,7 @@ class Frame:
 
     `stamp` is what `time` was made from, as ISO text, with no offset exactly if the camera's zone was
     applied to it. `source` says where it was found: "name", "exif", "gps", "table", "caption",
-    "file-date" or "count". `size` is in bytes.
+    "file-date" or "count". `size` is in bytes. `correction` and `offset` are as in a `Record`.
     """
 
     path: str
@@ -55,11 +55,13 @@ class Frame:
     stamp: str | None = None
     source: str | None = None
     size: int | None = None
+    correction: str | None = None
+    offset: int = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Several times quicker than the default for dataclasses with slots.
         values = (self.path, self.member, self.name, self.time, self.version, self.problem, self.detail)
-        return Frame, (*values, self.place, self.stamp, self.source, self.size)
+        return Frame, (*values, self.place, self.stamp, self.source, self.size, self.correction, self.offset)
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,11 @@ def _are_videos_used(camera: Camera, files: Sequence[Entry], include: Sequence[s
 
 def _matters(name: str) -> bool:
     return bool(
-        names.is_picture(name) or names.is_zip(name) or names.is_times_table(name) or unread_kind(name)
+        names.is_picture(name)
+        or names.is_zip(name)
+        or names.is_times_table(name)
+        or names.is_corrections(name)
+        or unread_kind(name)
     )
 
 

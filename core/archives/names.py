@@ -3,7 +3,7 @@
 import re
 
 SKY_MASK, EXCLUDE_MASK, INFO = "sky_mask.png", "exclude_mask.png", "info.json"
-TIMES = "times.csv"
+TIMES, CORRECTIONS = "times.csv", "corrections.csv"
 
 _JUNK = frozenset(
     (
@@ -56,6 +56,10 @@ def natural_order(path: str) -> list[str | int]:
 def is_times_table(path: str) -> bool:
     """Whether the file lists the times of the pictures in its folder and below."""
     return path.rpartition("/")[2].lower() == TIMES
+
+
+def is_corrections(path: str) -> bool:
+    return path.rpartition("/")[2].lower() == CORRECTIONS
 
 
 def is_picture(name: str) -> bool:

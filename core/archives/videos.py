@@ -49,11 +49,12 @@ class Video:
                 raise BadFrame("too_large", f"the video is over the limit of {MAX_VIDEO_BYTES >> 30} GiB")
             file.seek(0)
             self._file: Any = stack.enter_context(av.open(file, options=_OPTIONS, metadata_errors="ignore"))
-            self._stream: Any = self._file.streams.best("video")
-            if self._stream is None or self._stream.codec_context is None:
+            stream = self._file.streams.best("video")
+            if stream is None or stream.codec_context is None:
                 raise BadFrame("undecodable", "the file has no pictures in a known coding")
+            self._stream: Any = stream
             self._codec: Any = self._stream.codec_context
-            check_pixels(self._codec.height, self._codec.width)
+            check_pixels(self._stream.height, self._stream.width)
             _check_length(self._stream.frames)
             self._open = stack.pop_all()
         self._codec.thread_count, self._codec.options = 1, {"err_detect": "explode"}

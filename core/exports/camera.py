@@ -19,6 +19,7 @@ from .job import ViewJob, Written
 from .opencv import write_camera
 from .single_zarr import write_zarr
 from .stereo_init import write_init
+from .training import write_training
 
 FRAMES_TABLE = "frames-table"
 _WRITERS: dict[str, Callable[[ViewJob, Written], None]] = {
@@ -30,6 +31,7 @@ _WRITERS: dict[str, Callable[[ViewJob, Written], None]] = {
     "zarr": write_zarr,
     "camera": write_camera,
     "gdal": write_gdal,
+    "training": write_training,
 }
 
 

@@ -20,12 +20,14 @@ from ..results.frame_warps import frame_mask, warp_of
 from ..results.ledger import Record
 from ..results.model import read_geometry
 from ..results.stored_view import StoredView
+from ..settings import HELIO, LEARNED
 
 DARK_LEVEL = 14
 """This grey level's brightness is added before logarithms are taken, to keep noise from ruling them."""
 CLIPPED_LEVEL = 250
 LEAST_MISFIT = 0.3
 """In log brightness. A pixel closer than this to the model is never taken for a passer-by."""
+MOSTLY = 0.6
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _COARSE_PIXELS = 10_000
 _TABLE_STEPS = 4096
@@ -70,9 +72,18 @@ class ShadowRemover:
         known = mask != UNKNOWN
         # The camera would have set its exposure and white balance for the new light.
         change -= cv2.mean(change, known.view(np.uint8))[:3]
-        change *= 1 - _soft(~known, 1)
+        change *= 1 - _soft(~known | self._guessed(record), 1)
         steps = (self._log[picture] + resized(change, size) - self._log[0]) / (self._log[-1] - self._log[0])
         return np.asarray(self._levels[np.rint(steps.clip(0, 1) * (_TABLE_STEPS - 1)).astype(np.uint16)])
+
+    def _guessed(self, record: Record) -> Flags:
+        """(h, w) the areas whose labels are guesses. Every shadow's edge is one too, but only a thin line."""
+        stored = self._stored
+        if record.method not in (LEARNED, HELIO):
+            return np.zeros(stored.shape, bool)
+        grades = warp_of(record).labels_in_frame(stored.mask(record, "lit_confidence"), stored.shape, 0)
+        reach = max(3, round(np.sqrt(grades.size) / 100))
+        return _grown(_blurred((grades == 0).astype(np.float32), reach) > MOSTLY, reach // 2)
 
     def _predict(self, record: Record) -> tuple[Floats, Floats]:
         """The (h, w, 3) shade and gap that the model expects, warped onto the frame."""

@@ -1,20 +1,20 @@
 """Whether a pixel is lit under a given sun. Predicted masks, hours and horizons are all views of this.
 
 Shadows depend on where the sun stands, not on the date. So the answer is a blend of the frames with the
-nearest suns, from any month or year. The report's spot.js does the same in the browser.
+nearest suns, from any month or year. The report's estimate.js does the same in the browser.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import LIT, UNKNOWN, Bytes, Flags, Floats, Integers
+from ..arrays import LIT, UNKNOWN, Flags, Floats, Integers
 from ..errors import UsageError
 from ..sampling import evenly
 from ..sun import elevation
-from .sampling import chord, local_days, nearest_suns
+from .sampling import chord, declination, local_days, nearest_suns
+from .steadying import MaskReader, Steadier
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +24,10 @@ NEIGHBOURS, POWER = 4, 4
 SAME_DEGREES = 0.1
 REACH_DEGREES = 10
 """A frame tells of suns this far from its own, which is about 40 minutes of the sun's travel."""
+FURTHEST_DEGREES, SEASON_DEGREES = 30, 5
+"""Between frames, a guess reaches further. But not to a sun whose daily path is this far from theirs."""
+SURE_DEGREES, BLIND_DEGREES = 3, 25
+"""A month's range trusts a frame fully for suns this near to its own, and not at all for suns this far."""
 LOW_DEGREES, AT_HORIZON = 20, 0.5
 """Of what is lit at this elevation, all stays lit until sunset on a plain, and none in a street."""
 SHADE_DEGREES = 5
@@ -32,8 +36,6 @@ CLOUD_CHANCE = 0.01
 FADED = 0.25  # Of the share that is lit on a bright day. With less, a frame is nearly all shade.
 _WITNESSES = 64
 
-MaskReader = Callable[[int], Bytes]
-
 
 @dataclass(frozen=True)
 class Blend:
@@ -41,14 +43,19 @@ class Blend:
 
     Attributes:
         frames, weights: (k, m) the frames' numbers, nearest first, and their shares, which sum to 1.
+        rise: (k, m) from −1 for a frame whose sun is straight below, to 1 for one straight above.
         staying: (k,) the chance that what they show lit is still lit, if this sun is lower than theirs.
-        seen: (k,) whether a frame is near enough to tell.
+        seen, guessed: (k,) whether a frame is near enough to tell, and whether at least to guess.
+        trust: (k,) from 1 at a frame's own sun to 0 far from all.
     """
 
     frames: Integers
     weights: Floats
+    rise: Floats
     staying: Floats
     seen: Flags
+    guessed: Flags
+    trust: Floats
 
     def chance(self, lit: Floats) -> Floats:
         """The (k,) chances of sun on a spot, from its lit share in each frame."""
@@ -64,28 +71,32 @@ class ClearFrames:
         sun: (n, 3) East-North-Up.
         sunny: (n,) false for those in shade.
         sure: (n,) false for those that may instead be under cloud. They fill gaps, but count as unseen.
+        latitude: the camera's.
     """
 
     numbers: Integers
     sun: Floats
     sunny: Flags
     sure: Flags
+    latitude: float
 
     @classmethod
     def among(
-        cls, mask: MaskReader, seconds: Integers, sun: Floats, sunny: Flags, longitude: float
+        cls, mask: MaskReader, seconds: Integers, sun: Floats, sunny: Flags, place: tuple[float, float]
     ) -> "ClearFrames":
-        """From all frames' masks, times, suns and calls. Few masks are read, if any."""
+        """From all frames' masks, times, suns and calls, and the camera's place. Few masks are read."""
         shaded = sure = sunny
         if sunny.any():
-            shaded, sure = _wholly_shaded(mask, sun, sunny, local_days(seconds, longitude).astype(int))
-        return cls(np.arange(len(sun)), sun, sunny, sunny | sure)[sunny | shaded]
+            shaded, sure = _wholly_shaded(mask, sun, sunny, local_days(seconds, place[1]).astype(int))
+        return cls(np.arange(len(sun)), sun, sunny, sunny | sure, place[0])[sunny | shaded]
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, part: Flags | Integers) -> "ClearFrames":
-        return ClearFrames(self.numbers[part], self.sun[part], self.sunny[part], self.sure[part])
+        return ClearFrames(
+            self.numbers[part], self.sun[part], self.sunny[part], self.sure[part], self.latitude
+        )
 
     def blend(self, sun: Floats) -> Blend:
         """For (k, 3) suns above the horizon. There must be a frame.
@@ -95,30 +106,45 @@ class ClearFrames:
         """
         distance, nearest = nearest_suns(sun, self.sun, NEIGHBOURS)
         weights = (distance + chord(SAME_DEGREES)) ** -POWER
-        lowest = elevation(self.sun)[nearest].min(1)
+        heights = elevation(self.sun)[nearest]
+        is_sure, gap = self.sure[nearest[:, 0]], distance[:, 0]
+        seen = is_sure & (gap < chord(REACH_DEGREES))
+        own, paths = declination(sun, self.latitude), declination(self.sun, self.latitude)
+        is_in_season = (own > paths.min() - SEASON_DEGREES) & (own < paths.max() + SEASON_DEGREES)
         return Blend(
             self.numbers[nearest],
             weights / weights.sum(1, keepdims=True),
-            np.minimum(_lit_part(elevation(sun)) / _lit_part(lowest), 1),
-            (distance[:, 0] < chord(REACH_DEGREES)) & self.sure[nearest[:, 0]],
+            chord(1) * (heights - elevation(sun)[:, None]) / (distance + chord(SAME_DEGREES)),
+            np.minimum(_lit_part(elevation(sun)) / _lit_part(heights.min(1)), 1),
+            seen,
+            seen | (is_sure & is_in_season & (gap < chord(FURTHEST_DEGREES))),
+            is_sure * trust_at(gap),
         )
 
 
-def clear_frames(result: "xr.Dataset", purpose: str) -> tuple[ClearFrames, MaskReader]:
-    """Those of a result from `open_result`, and a reader of its masks. Errors name the `purpose`."""
+def trust_at(distance: Floats) -> Floats:
+    """How far a frame is trusted for suns at these chords from its own."""
+    return np.asarray(np.interp(distance, [chord(SURE_DEGREES), chord(BLIND_DEGREES)], [1, 0]))
+
+
+def clear_frames(result: "xr.Dataset", purpose: str) -> tuple[ClearFrames, Steadier]:
+    """Those of a result from `open_result`, and their steadied masks. Errors name the `purpose`."""
     have = {*getattr(result, "variables", ()), *getattr(result, "attrs", ())}
     if missing := sorted({"time", "lit", "sun", "sunny", "latitude", "longitude"} - have):
         raise UsageError(f"{purpose} needs a result from open_result, but this lacks {', '.join(missing)}")
     if not result.sizes.get("time"):
         raise UsageError(f"{purpose} needs a result with one or more frames along its time dimension")
-    masks = result["lit"].variable.transpose("time", ...)
 
-    def mask(frame: int) -> Bytes:
-        return np.asarray(masks[frame].values)
+    def reader(name: str) -> MaskReader:
+        planes = result[name].variable.transpose("time", ...)
+        return lambda frame: np.asarray(planes[frame].values)
 
     seconds = result["time"].values.astype("datetime64[s]").astype(np.int64)
     sun = result["sun"].transpose("time", ...).values
-    return ClearFrames.among(mask, seconds, sun, result["sunny"].values, result.attrs["longitude"]), mask
+    place = result.attrs["latitude"], result.attrs["longitude"]
+    frames = ClearFrames.among(reader("lit"), seconds, sun, result["sunny"].values, place)
+    confidence = reader("lit_confidence") if "lit_confidence" in have else None
+    return frames, Steadier(frames.numbers, frames.sun, reader("lit"), confidence)
 
 
 def _wholly_shaded(mask: MaskReader, sun: Floats, sunny: Flags, day: Integers) -> tuple[Flags, Flags]:

@@ -1,11 +1,12 @@
 """What stands between a spot and the sun, in every direction: its horizon, and tables of shading."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..sun import DAY
+from ..sun import DAY, elevation
 from .estimate import ClearFrames
 from .sampling import SunPath, directions
 
@@ -42,37 +43,57 @@ class Shading:
     def by_direction(self, azimuths: Floats, elevations: Floats) -> tuple[Floats, Flags]:
         """(elevations, azimuths) the chance of sun, and whether a sun there was seen."""
         sun = directions(*np.meshgrid(azimuths, elevations))
-        blend, shape = self.frames.blend(sun.reshape(-1, 3)), sun.shape[:2]
-        return blend.chance(self.lit).reshape(shape), blend.seen.reshape(shape) & self._is_on_path(sun)
+        chance, seen = self._filled(sun.reshape(-1, 3))
+        return chance.reshape(sun.shape[:2]), seen.reshape(sun.shape[:2])
 
     def by_hour(self, path: SunPath, utc_offset: float) -> tuple[Floats, Floats]:
         """(12, 24) the chance of sun in each hour's daylight, and the share of that seen. 1 at night."""
-        blend = self.frames.blend(path.sun)
         cells = 24 * path.month + ((path.seconds + 3600 * utc_offset) % DAY // 3600).astype(int)
         counts = np.bincount(cells, minlength=288)
         chance, seen = (
             np.divide(np.bincount(cells, values, 288), counts, out=np.ones(288), where=counts > 0)
-            for values in (blend.chance(self.lit), blend.seen)
+            for values in self._filled(path.sun)
         )
         return chance.reshape(12, 24), seen.reshape(12, 24)
 
+    def _seen(self, sun: Floats) -> tuple[Floats, Flags]:
+        blend = self.frames.blend(sun)
+        return blend.chance(self.lit), blend.seen & self._is_on_path(sun)
+
+    def _filled(self, sun: Floats) -> tuple[Floats, Flags]:
+        """For (k, 3) suns. One that was not seen shines if it is above the horizon."""
+        chance, seen = self._seen(sun)
+        skyline = np.interp(
+            np.degrees(np.arctan2(sun[:, 0], sun[:, 1])), AZIMUTHS, self._horizon.elevation, period=360
+        )
+        return np.where(seen, chance, elevation(sun) > skyline), seen
+
     def horizon(self) -> Horizon:
+        return self._horizon
+
+    @cached_property
+    def _horizon(self) -> Horizon:
         """At each azimuth, the elevation that best parts the suns that reach the spot from the others.
 
-        Where that lies beyond the sun's path, it is interpolated, and kept from crossing the path.
+        Where that lies beyond the suns that were seen, it is interpolated, and kept from crossing them.
         """
-        chance, seen = self.by_direction(AZIMUTHS, _ELEVATIONS)
-        on_path = self._is_on_path(directions(*np.meshgrid(AZIMUTHS, _ELEVATIONS)))
+        sun = directions(*np.meshgrid(AZIMUTHS, _ELEVATIONS))
+        chance, seen = self._seen(sun.reshape(-1, 3))
+        chance, seen = chance.reshape(sun.shape[:2]), seen.reshape(sun.shape[:2])
         # The cost of a horizon at each whole degree is the sun that it hides, less the shade.
-        best = np.pad(np.where(on_path, chance - 0.5, 0), [(1, 0), (0, 0)]).cumsum(0).argmin(0)
-        (bottom, top), (lowest, highest) = _span(on_path), _span(seen)
-        is_found, between = _is_within(best, bottom, top), np.zeros(len(AZIMUTHS))
-        if is_found.any():
-            between = np.interp(AZIMUTHS, AZIMUTHS[is_found], best[is_found], period=360)
-        elevation = between.clip(np.where(best >= top, top, 0), np.where(best <= bottom, bottom, 90))
-        kinds = [_is_within(best, lowest, highest), best <= lowest, best >= highest]
-        basis = np.select(kinds, ["seen", "at most", "at least"], "filled")
-        return Horizon(elevation, basis.tolist(), lowest, highest)
+        best = np.pad(np.where(seen, chance - 0.5, 0), [(1, 0), (0, 0)]).cumsum(0).argmin(0)
+        lowest, highest = _span(seen)
+        is_found, is_above = _is_within(best, lowest, highest), best >= highest
+        # With no edge in sight, shade that was seen is all there is to go by.
+        anchors = is_found if is_found.any() else is_above
+        between = (
+            np.interp(AZIMUTHS, AZIMUTHS[anchors], best[anchors], period=360)
+            if anchors.any()
+            else 0 * AZIMUTHS
+        )
+        heights = between.clip(np.where(is_above, highest, 0), np.where(best <= lowest, lowest, 90))
+        basis = np.select([is_found, best <= lowest, is_above], ["seen", "at most", "at least"], "filled")
+        return Horizon(heights, basis.tolist(), lowest, highest)
 
     def _is_on_path(self, sun: Floats) -> Flags:
         return np.asarray(np.abs(sun @ directions(0, self.latitude)) <= np.sin(_TROPIC))

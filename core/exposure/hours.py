@@ -1,13 +1,17 @@
 """Each pixel's share of sunny frames, and its hours of sun by month."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import LIT, UNKNOWN, Floats
-from .estimate import ClearFrames, MaskReader, clear_frames
-from .sampling import SunPath
+from ..arrays import LIT, SHADOW, UNKNOWN, Floats
+from ..sampling import evenly
+from ..sun import DAY
+from .estimate import ClearFrames, clear_frames, trust_at
+from .sampling import SunPath, chord, declination
+from .steadying import MaskReader, Steadier
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -15,7 +19,11 @@ if TYPE_CHECKING:
 LEAST_COVERAGE = 0.8
 """The share of a month's daylight that frames must cover for its hours to be given."""
 LEAST_SHOWN = 0.1
-"""With less of a month's daylight covered, a map of it would say nothing."""
+"""With less of a month's daylight covered, the hours seen in it say nothing."""
+MARGIN = 0.01
+"""The share of the daylight that every range leaves on each side, for mistakes that all frames share."""
+WORTH_FILMING = 0.03
+"""The least share of the year's daylight that one more clear day must settle, for that to be advised."""
 
 
 @dataclass(frozen=True)
@@ -26,29 +34,39 @@ class _Weights:
         hours: (n, 12) the time in each month that a frame answers for. A month's sum is its daylight.
         sunlit: (n, 12) the part of that in which a pixel that the frame shows lit is taken to be lit.
         seen: (n, 12) the part of `sunlit` that is within reach of some frame.
+        surely_lit, surely_shaded: (n, 12) the parts of `sunlit` and `hours` for which it is trusted.
         covered: (12,) the time within reach of some frame.
     """
 
     hours: Floats
     sunlit: Floats
     seen: Floats
+    surely_lit: Floats
+    surely_shaded: Floats
     covered: Floats
 
     @classmethod
     def of(cls, frames: ClearFrames, path: SunPath) -> "_Weights":
         if not len(frames):
             none = np.empty((0, 12))
-            return cls(none, none, none, np.zeros(12))
+            return cls(none, none, none, none, none, np.zeros(12))
         blend = frames.blend(path.sun)
         hours = blend.weights * path.hours[:, None]
         cells = (12 * blend.frames + path.month[:, None]).ravel()
-        total, sunlit, seen = (
-            np.bincount(cells, (hours * part[:, None]).ravel(), 12 * (frames.numbers.max() + 1)).reshape(
-                -1, 12
-            )
-            for part in (np.ones(len(hours)), blend.staying, blend.staying * blend.seen)
+        parts = (
+            np.ones(len(hours)),
+            blend.staying,
+            blend.staying * blend.seen,
+            blend.staying * blend.trust,
+            blend.trust,
         )
-        return cls(total.astype(float), sunlit.astype(float), seen.astype(float), path.by_month(blend.seen))
+        total, sunlit, seen, surely_lit, surely_shaded = (
+            np.bincount(cells, (hours * part[:, None]).ravel(), 12 * (frames.numbers.max() + 1))
+            .reshape(-1, 12)
+            .astype(float)
+            for part in parts
+        )
+        return cls(total, sunlit, seen, surely_lit, surely_shaded, path.by_month(blend.seen))
 
 
 @dataclass(frozen=True)
@@ -58,12 +76,10 @@ class Exposure:
     share: Floats
     hours: Floats
     seen_hours: Floats
+    least: Floats
+    most: Floats
     coverage: Floats
     daylight: Floats
-
-    def best_hours(self, month: int) -> Floats:
-        """The whole day's hours for a month from 0 if it is covered, and else those that were seen."""
-        return np.asarray((self.hours if self.coverage[month] >= LEAST_COVERAGE else self.seen_hours)[month])
 
 
 def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
@@ -78,13 +94,15 @@ def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
         the frames that show the pixel cover less than 80% of the month's daylight.
         `seen_sun_hours` (month, y, x): the hours of sun in just the covered part of the daylight, and so
         the least that there is. NaN for a month with under 10% covered.
+        `least_sun_hours`, `most_sun_hours` (month, y, x): a range for every month, which holds the true
+        hours nine times in ten. It is narrow where frames have shown that sun, and agree.
         `coverage` (month): the share of daylight with the sun within 10° of a usable frame's.
         `daylight_hours` (month): from sunrise to sunset.
     """
     import xarray as xr
 
-    frames, mask = clear_frames(result, "sun exposure")
-    found = measure(frames, mask, sun_path(result))
+    frames, steadier = clear_frames(result, "sun exposure")
+    found = measure(frames, steadier, sun_path(result))
     space = [name for name in result["lit"].dims if name != "time"]
     sunny = int(frames.sunny.sum())
     return xr.Dataset(
@@ -92,6 +110,8 @@ def sun_exposure(result: "xr.Dataset") -> "xr.Dataset":
             "sunlit_share": (space, found.share),
             "sun_hours": (("month", *space), found.hours, {"units": "h/day"}),
             "seen_sun_hours": (("month", *space), found.seen_hours, {"units": "h/day"}),
+            "least_sun_hours": (("month", *space), found.least, {"units": "h/day"}),
+            "most_sun_hours": (("month", *space), found.most, {"units": "h/day"}),
             "coverage": ("month", found.coverage),
             "daylight_hours": ("month", found.daylight, {"units": "h/day"}),
         },
@@ -105,8 +125,9 @@ def sun_path(result: "xr.Dataset") -> SunPath:
     return SunPath.of(result["time"].values.max(), result.attrs["latitude"], result.attrs["longitude"])
 
 
-def measure(frames: ClearFrames, mask: MaskReader, path: SunPath) -> Exposure:
+def measure(frames: ClearFrames, steadier: Steadier, path: SunPath) -> Exposure:
     """Exposure along the sun's path, from the masks of some frames."""
+    mask = steadier.mask
     daylight, weights = path.by_month(), _Weights.of(frames, path)
     pixel_share = _lit_share(frames, mask)
     # A polar night has no path to cover.
@@ -115,7 +136,37 @@ def measure(frames: ClearFrames, mask: MaskReader, path: SunPath) -> Exposure:
     hours[daylight == 0] = np.where(np.isnan(pixel_share), np.nan, 0)
     seen[coverage < LEAST_SHOWN] = np.nan
     seen = np.where(np.isnan(pixel_share), np.nan, seen)
-    return Exposure(pixel_share, hours, seen, coverage, daylight)
+    least, most = np.where(
+        np.isnan(pixel_share), np.nan, _range(steadier, weights, daylight, pixel_share.shape)
+    )
+    return Exposure(pixel_share, hours, seen, least, most, coverage, daylight)
+
+
+def next_to_film(frames: ClearFrames, path: SunPath, last: np.datetime64) -> str | None:
+    """The date after `last`, as "21 June", whose clear sky would narrow the ranges most, if any would."""
+    trust = frames.blend(path.sun).trust if len(frames) else np.zeros(len(path.sun))
+    paths = declination(path.sun, frames.latitude)
+    # In order from `last`, so that of two dates with one path the sooner wins.
+    wait = (path.seconds - last.astype("datetime64[s]").astype(np.int64)) % (365 * DAY)
+    trials = np.argsort(wait)[evenly(len(wait), 73)]
+    gains = np.array([np.mean((trust_at(chord(1) * abs(paths - paths[i])) - trust).clip(0)) for i in trials])
+    if gains.max() < WORTH_FILMING:
+        return None
+    best = trials[np.argmax(gains > 0.95 * gains.max())]
+    return f"{datetime.fromtimestamp(path.seconds[best], UTC):%-d %B}"
+
+
+def _range(steadier: Steadier, weights: _Weights, daylight: Floats, shape: tuple[int, ...]) -> Floats:
+    """(2, 12, ...) the hours that are surely sunlit, and those that are not surely shaded."""
+    lit, shaded = np.zeros((2, 12, *shape), np.float32)
+    for row in np.flatnonzero(weights.surely_shaded.any(1)).tolist():
+        labels, sure = steadier.mask(row), 1 - steadier.doubt(row)
+        is_lit, is_shaded = sure * (labels == LIT), sure * (labels == SHADOW)
+        for month in np.flatnonzero(weights.surely_shaded[row]).tolist():
+            lit[month] += is_lit * np.float32(weights.surely_lit[row, month])
+            shaded[month] += is_shaded * np.float32(weights.surely_shaded[row, month])
+    day = daylight.reshape(12, *[1] * len(shape)).astype(np.float32)
+    return np.array([(lit - MARGIN * day).clip(0), np.minimum((1 + MARGIN) * day - shaded, day)])
 
 
 def _lit_share(frames: ClearFrames, mask: MaskReader) -> Floats:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from ..arrays import LIT, SHADOW, UNKNOWN, Bytes, Floats
 from ..frames.resizing import Shape
 from ..results.pictures import OVERLAY_COLOURS
-from .hours import LEAST_COVERAGE, LEAST_SHOWN
+from .hours import LEAST_COVERAGE
 from .sampling import local_days
 from .spots import History
 
@@ -41,10 +41,8 @@ def share_map(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
 
 
 def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
-    """The hours of each month that frames tell of, on one scale: the whole day's, or else those seen."""
-    coverage, daylight = exposure["coverage"].values, exposure["daylight_hours"].values
-    shown = np.flatnonzero(coverage >= LEAST_SHOWN).tolist()
-    counted = daylight * np.where(coverage >= LEAST_COVERAGE, 1, coverage)
+    """The hours of each month whose daylight the frames cover, on one scale."""
+    shown = np.flatnonzero(exposure["coverage"].values >= LEAST_COVERAGE).tolist()
     title = f"{title}: direct sun on a clear day"
     if missing := [name for month, name in enumerate(MONTHS) if month not in shown]:
         title += f"\nNo map for {', '.join(missing)}: too few sunny frames have the sun where it stands then"
@@ -55,11 +53,9 @@ def hours_maps(exposure: "xr.Dataset", size: Shape, title: str) -> bytes:
     )
     for place, month in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, place)
-        is_whole = coverage[month] >= LEAST_COVERAGE
-        hours = exposure["sun_hours" if is_whole else "seen_sun_hours"].values[month]
-        image = _draw_map(axes, hours, size, float(np.ceil(counted[shown].max())))
-        part = "" if is_whole else f": only {counted[month]:.1f} of {daylight[month]:.1f} h of daylight seen"
-        axes.set(title=MONTHS[month] + part, xticks=[], yticks=[])
+        most = float(np.ceil(exposure["daylight_hours"].values[shown].max()))
+        image = _draw_map(axes, exposure["sun_hours"].values[month], size, most)
+        axes.set(title=MONTHS[month], xticks=[], yticks=[])
     if shown:
         figure.colorbar(image, ax=figure.axes, aspect=30, label="Hours a day; grey is unknown")
     return _png(figure)
@@ -78,7 +74,7 @@ def shadow_map(mask: Bytes, scene: Bytes, size: Shape, title: str) -> bytes:
 
 
 def history_plot(history: History, hours: Floats, exposure: "xr.Dataset", title: str) -> bytes:
-    """A spot's frames by date and time of day, beside its (12,) hours by month."""
+    """A spot's frames by date and time of day, beside the (2, 12) least and most of its hours by month."""
     figure = _figure(13, 5, title)
     frames, months = figure.subplots(1, 2, width_ratios=[2, 1])
     day, part = np.divmod(local_days(history.seconds, exposure.attrs["longitude"]), 1)
@@ -99,16 +95,26 @@ def history_plot(history: History, hours: Floats, exposure: "xr.Dataset", title:
         linewidths=0,
     )
     frames.xaxis.set_major_formatter(dates.ConciseDateFormatter(frames.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-    frames.set(ylabel="Local mean solar time (h)")
+    margin = max((date.max() - date.min()) // 30, np.timedelta64(3, "D"))
+    frames.set(ylabel="Local mean solar time (h)", xlim=(date.min() - margin, date.max() + margin))
     frames.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
     figure.colorbar(dots, ax=frames, label="Sunlit share (%)")
     months.bar(MONTHS, exposure["daylight_hours"].values, color="0.9", label="daylight")
-    months.bar(MONTHS, np.nan_to_num(hours), color="#e8a317", label="direct sun")
-    for month in np.flatnonzero(np.isnan(hours)):
-        months.text(float(month), 0.3, "unknown", rotation=90, ha="center", color="0.35")
+    least, most = hours
+    months.bar(MONTHS, least, color="#e8a317", label="surely sun")
+    months.bar(
+        MONTHS,
+        most - least,
+        bottom=least,
+        color="white",
+        edgecolor="#e8a317",
+        hatch="///",
+        linewidth=0,
+        label="perhaps",
+    )
     months.set(ylabel="Hours on a clear day")
     months.tick_params("x", labelsize=8)
-    months.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    months.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
     return _png(figure)
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 EDGE_TRAVEL = 1 / 16
 """Edges further from a pixel than this share of the picture's longer side are those of other shadows."""
+LEAN = 3.0
+"""Sun under a lower sun counts this many times as much, and so does shade under a higher one."""
 
 
 def predict_mask(result: "xr.Dataset", time: datetime | np.datetime64) -> Bytes:
@@ -29,21 +31,24 @@ def predict_mask(result: "xr.Dataset", time: datetime | np.datetime64) -> Bytes:
         time: a datetime with a time zone, or a `numpy.datetime64` in UTC.
 
     Returns:
-        (y, x) uint8: 1 in direct sun, 0 not, and 255 unknown. All is unknown if the sun is up, and no usable
-        frame had it within 10° of there.
+        (y, x) uint8: 1 in direct sun, 0 not, and 255 unknown. All is unknown if the sun is up, and the
+        frames are of another season or over 30° from it.
     """
-    frames, mask = clear_frames(result, "predict_mask")
+    frames, steadier = clear_frames(result, "predict_mask")
+    mask = steadier.mask
     sun = sun_directions(np.ravel(np.asarray(time)), result.attrs["latitude"], result.attrs["longitude"])
     if len(sun) != 1:
         raise UsageError(f"predict_mask takes one time, not {len(sun)}")
     if sun[0, 2] <= 0:
         hidden = [result[name].values for name in ("sky", "excluded") if name in result]
         return np.where(np.any(hidden, 0), UNKNOWN, np.full_like(mask(0), SHADOW)).astype(np.uint8)
-    if not len(frames) or not (blend := frames.blend(sun)).seen[0]:
+    if not len(frames) or not (blend := frames.blend(sun)).guessed[0]:
         return np.full_like(mask(0), UNKNOWN)
     masks = [mask(frame) for frame in blend.frames[0].tolist()]
     known = np.tensordot(blend.weights[0], np.not_equal(masks, UNKNOWN), 1)
-    depth = np.tensordot(blend.weights[0], list(map(_depth_in_sun, masks)), 1)
+    depths, lean = np.array(list(map(_depth_in_sun, masks))), LEAN ** blend.rise[0]
+    depth = np.tensordot(blend.weights[0] / lean, depths.clip(0), 1)
+    depth += np.tensordot(blend.weights[0] * lean, depths.clip(max=0), 1)
     return np.where(known < 0.5, UNKNOWN, depth > 0).astype(np.uint8)
 
 

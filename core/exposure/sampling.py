@@ -52,6 +52,11 @@ def directions(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
     return np.stack([np.sin(around) * np.cos(up), np.cos(around) * np.cos(up), np.sin(up)], -1)
 
 
+def declination(sun: Floats, latitude: float) -> Floats:
+    """The degrees by which (..., 3) suns lie north of the equator. That sets their path through a day."""
+    return np.asarray(np.degrees(np.arcsin((sun @ directions(0, latitude)).clip(-1, 1))))
+
+
 def chord(degrees: float) -> float:
     """The distance between unit vectors at that angle."""
     return float(2 * np.sin(np.radians(degrees) / 2))

@@ -1,12 +1,13 @@
 """A spot's shading in the forms that PVGIS, pvlib and SAM read."""
 
 from collections.abc import Iterable
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Floats
+from .clock import standard_offset
 from .estimate import REACH_DEGREES, clear_frames
 from .horizon import AZIMUTHS, Horizon, Shading
 from .hours import sun_path
@@ -21,15 +22,15 @@ Shading of one spot, from {frames} webcam frames, by Heliomask
 Angles are degrees, and azimuths run clockwise from true north. A direction counts as seen if the sun passes
 through it, and a usable frame had its sun within {reach} degrees. Nothing is known of the rest of the sky.
 
-horizon.csv (pvlib) and horizon-pvgis.txt (PVGIS)
+horizon.csv (pvlib), horizon-pvgis.txt, horizon-forecast-solar.txt and horizon-open-meteo.txt
   The same elevations, every {step:g} degrees from north. In horizon.csv, lowest_seen and highest_seen give
   the span of the suns seen at each azimuth, and basis says how the elevation was found:
     seen      the spot goes from shade to sun there, or is lit down to the ground: {seen}
     at most   every sun seen reaches the spot, so the horizon is no higher than lowest_seen: {at_most}
     at least  none does, so it is no lower than highest_seen: {at_least}
     filled    no sun was seen: {filled}
-  Unseen parts of the sun's path are filled from the frames with the nearest suns, however far. Where the
-  horizon lies off that path, it is interpolated between the other azimuths (or is 0), without crossing it.
+  Where the horizon lies beyond the suns seen, it is interpolated between the other azimuths (or is 0),
+  without crossing those suns.
   A horizon cannot hold sun that passes under a roof or a tree's crown. SAM's tables can.
 
 sam-azimuth-altitude.csv
@@ -39,12 +40,22 @@ sam-month-hour.csv
   Hours are in UTC{offset:+g}. If SAM's weather file has another time zone, export again with --timezone.
 
 Use one of SAM's tables, not both. Beside each, a file ending in -seen.csv gives the per cent of each cell
-that was seen (100 at night). The rest is filled from the frames with the nearest suns, however far.
+that was seen (100 at night). The rest is filled from the horizon.
 Of the year's daylight, {coverage:.0%} was seen.
 """
 
 
-def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo | None) -> dict[str, bytes]:
+MAIN_FILES = {
+    "horizon-pvgis.txt": "PVGIS",
+    "horizon-forecast-solar.txt": "Forecast.Solar",
+    "horizon-open-meteo.txt": "Open-Meteo's solar forecast",
+    "horizon.csv": "pvlib",
+    "sam-month-hour.csv": "SAM",
+}
+"""The tool that each is for."""
+
+
+def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo) -> dict[str, bytes]:
     """The files by name, for a spot with this `lit` share in each frame; none if it is never seen.
 
     They are plain ASCII, which has no byte-order mark for a tool to trip over.
@@ -53,7 +64,7 @@ def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo | None) -> dict[
     if not len(frames := frames[np.isfinite(lit[frames.numbers])]):
         return {}
     shading, path = Shading(frames, lit, result.attrs["latitude"]), sun_path(result)
-    utc_offset = _standard_offset(zone, result.attrs["longitude"], result.indexes["time"].max().year)
+    utc_offset = standard_offset(zone, result.indexes["time"].max().year)
     horizon = shading.horizon()
     chance, seen = shading.by_direction(_SAM_AZIMUTHS, _SAM_ELEVATIONS)
     hourly_chance, hourly_seen = shading.by_hour(path, utc_offset)
@@ -61,6 +72,10 @@ def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo | None) -> dict[
     texts = {
         "horizon.csv": "azimuth,elevation,basis,lowest_seen,highest_seen\n" + _csv(rows),
         "horizon-pvgis.txt": _csv(horizon.elevation[:, None]),
+        "horizon-forecast-solar.txt": _csv([horizon.elevation]),
+        "horizon-open-meteo.txt": _csv(
+            np.column_stack([_SAM_AZIMUTHS, np.resize(horizon.elevation, len(_SAM_AZIMUTHS))])
+        ).replace(",", "\t"),
         "sam-azimuth-altitude.csv": _csv(_with_angles(100 * (1 - chance))),
         "sam-azimuth-altitude-seen.csv": _csv(_with_angles(100.0 * seen)),
         "sam-month-hour.csv": _csv(100 * (1 - hourly_chance)),
@@ -75,14 +90,6 @@ def solar_files(result: "xr.Dataset", lit: Floats, zone: tzinfo | None) -> dict[
         ),
     }
     return {name: text.encode("ascii") for name, text in texts.items()}
-
-
-def _standard_offset(zone: tzinfo | None, longitude: float, year: int) -> float:
-    """A zone's hours ahead of UTC without daylight saving. Without a zone, the longitude's whole hours."""
-    if zone is None:
-        return round(longitude / 15)
-    offsets = (datetime(year, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
-    return min(offset.total_seconds() for offset in offsets if offset is not None) / 3600
 
 
 def _with_angles(table: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from .. import storage
@@ -15,8 +16,12 @@ from ..results.ledger import Record
 from ..results.stored_view import StoredView
 from ..stages.decoding import load_mask
 from ..sun import elevation
+from .estimate import ClearFrames
+from .steadying import Steadier
 
 COLUMNS = ("time", "frame", "sunny", "sun_azimuth", "sun_elevation", "sunlit_share", "known_share")
+PATCH = 0.004
+"""How far a point reaches to each side, in the picture's longer side. One pixel alone is mostly noise."""
 _NUMBERS = re.compile(r"[-+\d\s.,]+")
 
 
@@ -26,6 +31,14 @@ class Spot:
 
     name: str
     pixels: Flags
+
+    def lit_shares(self, frames: ClearFrames, steadier: Steadier, count: int) -> Floats:
+        """Its lit share in each of so many frames, from the steadied masks of the clear ones. Else NaN."""
+        where, shares = np.flatnonzero(self.pixels), np.full(count, np.nan)
+        for number in frames.numbers.tolist():
+            if len(known := (labels := steadier.mask(number).take(where))[labels != UNKNOWN]):
+                shares[number] = np.mean(known == LIT)
+        return shares
 
     def mean(self, planes: Floats) -> Floats:
         """The (k,) means of (k, h, w) planes over the spot; NaN where under half of it is known."""
@@ -51,14 +64,14 @@ class History:
     known: Floats
 
     @classmethod
-    def of(cls, stored: StoredView, spot: Spot) -> "History":
+    def of(cls, stored: StoredView, records: list[Record], spot: Spot) -> "History":
         where = np.flatnonzero(spot.pixels)
-        counts = np.empty((len(stored.records), 2))
-        for row, record in zip(counts, stored.records, strict=True):
+        counts = np.empty((len(records), 2))
+        for row, record in zip(counts, records, strict=True):
             labels = stored.mask(record).take(where)
             row[:] = np.count_nonzero(labels == LIT), np.count_nonzero(labels != UNKNOWN)
         lit, known = counts.T
-        return cls(stored.records, lit / np.where(known > 0, known, np.nan), known / len(where))
+        return cls(records, lit / np.where(known > 0, known, np.nan), known / len(where))
 
     @property
     def seconds(self) -> Integers:
@@ -82,13 +95,23 @@ class History:
 
 
 def point_spot(stored: StoredView, text: str) -> Spot:
-    """The spot at "X,Y", in pixels of the original pictures from their top left."""
+    """The small patch around "X,Y", which is in pixels of the original pictures from their top left."""
     x, y = _whole_numbers(text, "X,Y")
-    return _box(stored, f"point-{x}-{y}", text, (x, y, x + 1, y + 1))
+    middle = _box(stored, f"point-{x}-{y}", text, (x, y, x + 1, y + 1))
+    side = 2 * max(1, round(PATCH * max(stored.shape))) + 1
+    return _spot(
+        stored,
+        middle.name,
+        text,
+        cv2.dilate(middle.pixels.view(np.uint8), np.ones((side, side), np.uint8)) > 0,
+    )
 
 
-def region_spot(stored: StoredView, text: str) -> Spot:
-    """The spot in "X0,Y0,X1,Y1", without the last column and row; or where the picture `text` is white."""
+def region_spot(stored: StoredView, text: str, *, is_black: bool = False) -> Spot:
+    """The spot in "X0,Y0,X1,Y1", without the last column and row; or where the picture `text` is white.
+
+    If it `is_black`, the picture's other part is meant.
+    """
     if _NUMBERS.fullmatch(text):
         x0, y0, x1, y1 = _whole_numbers(text, "X0,Y0,X1,Y1")
         if x0 >= x1 or y0 >= y1:
@@ -98,9 +121,9 @@ def region_spot(stored: StoredView, text: str) -> Spot:
     storage.check(path)
     if storage.stat(path) is None:
         raise UsageError(f"the region {text} is neither X0,Y0,X1,Y1 nor a file")
-    pixels = load_mask(path, stored.shape)
+    pixels = load_mask(path, stored.shape) ^ is_black
     if not pixels.any():
-        raise UsageError(f"the mask {path} has no white part")
+        raise UsageError(f"the mask {path} has no {'black' if is_black else 'white'} part")
     return _spot(stored, f"region-{storage.safe_name(stem(path.rpartition('/')[2]))}", text, pixels)
 
 

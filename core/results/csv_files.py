@@ -37,8 +37,8 @@ def frames_table(manifest: Manifest, records: Iterable[Record]) -> bytes:
 
     def row(record: Record) -> list[Cell]:
         known: list[Cell] = [record.name, record.source or record.name, iso_time(record.time)]
-        if record.reason:
-            return [*known, "skipped", record.reason, record.detail, *[None] * 7]
+        if record.why_skipped:
+            return [*known, "skipped", record.why_skipped, record.detail, *[None] * 7]
         numbers = [int(record.sunny), *(record.sun or ()), *(record.shift or ())]
         return [*known, "labelled", None, None, *numbers, views[str(record.view)]]
 

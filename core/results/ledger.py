@@ -12,6 +12,7 @@ from itertools import repeat
 from typing import Any
 
 from .. import storage
+from ..archives.corrections import SKIP, SUNLESS, SUNNY
 from ..archives.images.raw import telling_part
 from ..errors import DamageError
 from ..frames.unfit.repeats import Originals
@@ -22,7 +23,7 @@ PARTLY_SEEN = 0.75  # With less of its view than this, a frame's mask has much t
 SAME_SUN_DEGREES = 0.02
 
 OUTSIDE_DATES, READ_ERROR, LOST, TOO_FEW_FRAMES = "outside_dates", "read_error", "lost", "too_few_frames"
-UNEXPLAINED, WRONG_TIME = "unexplained", "wrong_time"
+UNEXPLAINED, WRONG_TIME, BY_USER = "unexplained", "wrong_time", "by_correction"
 RETRIED = (OUTSIDE_DATES, READ_ERROR, LOST)
 """Reasons for skipping that a later run looks at again."""
 _NO_FAULT_OF_THE_PICTURE = (*RETRIED, TOO_FEW_FRAMES, "no_time", "ambiguous_time", "nonexistent_time")
@@ -55,6 +56,9 @@ class Record:
         chance: that it is sunny, if its method gives one.
         sharpness: of its picture, if that shows day.
         seen: the share of its view's ground that is in the picture and is not hidden.
+        correction: the user's call. It overrules the stored masks when they are read, and changes none.
+        offset: the seconds that the user has added to its time.
+        is_forced: whether its masks have sun only because the user called it sunny.
     """
 
     file: str
@@ -85,6 +89,9 @@ class Record:
     chance: float | None = None
     sharpness: float | None = None
     seen: float | None = None
+    correction: str | None = None
+    offset: int = 0
+    is_forced: bool = False
 
     @property
     def key(self) -> tuple[str, str | None]:
@@ -97,16 +104,30 @@ class Record:
         return self.file if self.member is None else f"{self.file}/{self.member}".removeprefix("/")
 
     @property
-    def sunny(self) -> bool:
+    def has_sun(self) -> bool:
+        """Whether its stored masks were made with the sun."""
         return self.light is not None and self.light[0] > 0
 
     @property
+    def sunny(self) -> bool:
+        return (
+            self.has_sun and self.correction != SUNLESS and (self.correction == SUNNY or not self.is_forced)
+        )
+
+    @property
+    def why_skipped(self) -> str | None:
+        """Its `reason`, or that the user has it skipped although it has masks."""
+        return self.reason or (BY_USER if self.correction == SKIP else None)
+
+    @property
     def sun_probability(self) -> float:
+        if self.correction == (SUNNY if self.sunny else SUNLESS):
+            return float(self.sunny)
         return math.nan if self.chance is None else self.chance
 
     @property
     def is_doubtful(self) -> bool:
-        return self.sure is not None and self.sure < 2
+        return self.sure is not None and self.sure < 2 and not self.correction
 
     @property
     def sun_has_moved(self) -> bool:
@@ -134,11 +155,25 @@ class Record:
             gone=self.gone,
             pixels=self.pixels,
             sharpness=self.sharpness,
+            correction=self.correction,
+            offset=self.offset,
         )
 
     def found_as(self, other: "Record") -> "Record":
         """This frame, under the name and time that the archive now gives it."""
-        names = ("file", "member", "name", "version", "time", "size", "stamp", "clock", "gone")
+        names = (
+            "file",
+            "member",
+            "name",
+            "version",
+            "time",
+            "size",
+            "stamp",
+            "clock",
+            "gone",
+            "correction",
+            "offset",
+        )
         changed = {name: value for name in names if (value := getattr(other, name)) != getattr(self, name)}
         return replace(self, **changed) if changed else self
 

@@ -47,7 +47,7 @@ class FrameCounts:
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> "FrameCounts":
-        skipped = Counter(record.reason for record in records if record.reason)
+        skipped = Counter(reason for record in records if (reason := record.why_skipped))
         return cls(len(records), len(records) - skipped.total(), dict(sorted(skipped.items())))
 
 
@@ -223,7 +223,7 @@ class Manifest:
             if record.view and record.piece:
                 masks[record.view] = masks.pop(record.view, {})
                 masks[record.view][record.piece] = None
-        if latest := Counter([record.view for record in records if record.view][-LATEST_FRAMES:]):
+        if latest := Counter([r.view for r in records if r.view and not r.why_skipped][-LATEST_FRAMES:]):
             usual = max(reversed(latest), key=latest.__getitem__)
             masks[usual] = masks.pop(usual)
         known = {view.model: view for view in self.views}

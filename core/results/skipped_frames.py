@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from statistics import median_low
 
+from ..archives.corrections import SKIP
 from .ledger import LOST, READ_ERROR, TOO_FEW_FRAMES, UNEXPLAINED, WRONG_TIME, Record, escaped
 
 CODES = "many_frames_skipped", "scene_not_explained", "clock_changed"
@@ -17,6 +18,7 @@ MOST_SKIPPED = 0.1
 NAMED_SPELLS = 3
 # A spell ends where this many frames in a row fare otherwise.
 SPELL_GAP = 10
+SPELL_MARGIN = 6 * 3600
 
 _FETCH = "fetch the files again if the source still has them"
 _ADVICE = {
@@ -26,7 +28,7 @@ _ADVICE = {
     "broken": "check the camera's link, and that files are not copied while they are being written",
     "other_view": "see in the report whether the camera was turned or blinded, or its scene changed",
     UNEXPLAINED: "check the lens for snow, leaves or dirt",
-    WRONG_TIME: "correct their times, by renaming them or with a times.csv",
+    WRONG_TIME: "correct their times, with a corrections.csv",
     "undecodable": _FETCH,
     "truncated": _FETCH,
     "too_large": "scale the pictures down",
@@ -51,7 +53,7 @@ def daytime_moments(records: Sequence[Record]) -> list[Record]:
     waiting = {r.time for r in records if r.reason == TOO_FEW_FRAMES}
     moments = {time: r for time, r in moments.items() if time not in waiting}
     moments |= {r.time: r for r in records if r.reason is None and r.time is not None}
-    return [moments[time] for time in sorted(moments)]
+    return [moments[time] for time in sorted(moments) if moments[time].correction != SKIP]
 
 
 def _many_skipped(daytime: Sequence[Record]) -> str | None:
@@ -74,17 +76,31 @@ def _not_explained(daytime: Sequence[Record]) -> str | None:
 
 
 def _clock_changes(daytime: Sequence[Record]) -> str | None:
-    found = []
+    found, rows = [], []
     for spell in _spells([r for r in daytime if r.sunny or r.reason == WRONG_TIME], WRONG_TIME):
         hours = median_low(record.hours or 0 for record in spell)
         alike = [record for record in spell if abs((record.hours or 0) - hours) <= 1]
         if len(alike) >= max(FEWEST_MISTIMED, len(spell) / 3):
             found.append(f"{_dates(alike)}, where adding {hours:+g} h fits {len(alike)} frames")
+            rows.append(f"`{_row(daytime, alike, hours)}`")
     if not found:
         return None
     return (
         f"shadows show that the clock disagrees with the other frames' on {'; and on '.join(found)}. "
-        f"These are skipped: {_ADVICE[WRONG_TIME]}, or give --timezone if daylight saving is the cause"
+        f"These are skipped: put {' and '.join(rows)} in a corrections.csv, or give --timezone if daylight "
+        "saving is the cause"
+    )
+
+
+def _row(daytime: Sequence[Record], spell: Sequence[Record], hours: float) -> str:
+    """The correction for a spell. It takes in the frames of those days that were put into the night."""
+    first, last = ((r.time or 0) - r.offset for r in (spell[0], spell[-1]))
+    right = [(r.time or 0) - r.offset for r in daytime if r.sunny]
+    before = max((time + 1 for time in right if time < first), default=0)
+    after = min((time - 1 for time in right if time > last), default=last + SPELL_MARGIN)
+    ends = max(before, first - SPELL_MARGIN), min(after, last + SPELL_MARGIN)
+    return ",".join(
+        [*(f"{datetime.fromtimestamp(end, UTC):%Y-%m-%dT%H:%M:%SZ}" for end in ends), f"{hours:+g}h"]
     )
 
 

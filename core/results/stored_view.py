@@ -16,7 +16,7 @@ from ..archives.faults import BadFrame
 from ..archives.items import Place
 from ..archives.listing import Frame
 from ..archives.videos import Video, frame_name
-from ..arrays import Bytes
+from ..arrays import SHADOW, UNKNOWN, Bytes
 from ..errors import DamageError, NoResultError, ReplacedError
 from ..frames.resizing import Shape
 from ..light.pose.camera import Pose
@@ -79,7 +79,12 @@ class StoredView:
 
     @classmethod
     def of(cls, store: CameraStore, manifest: Manifest, view: int) -> "StoredView":
-        return cls(store, manifest, manifest.view_number(view), store.ledger(manifest))
+        stored = cls(store, manifest, manifest.view_number(view), store.ledger(manifest))
+        if not stored.records:
+            raise NoResultError(
+                f"a correction skips all frames of camera {store.camera}'s view {stored.number}"
+            )
+        return stored
 
     def plane(self, group: Group, name: str) -> NDArray[Any]:
         """An array of its `model` or its `stereo`."""
@@ -92,7 +97,7 @@ class StoredView:
     def records(self) -> list[Record]:
         """The labelled frames of this view, in time order."""
         name = self.manifest.views[self.number].model
-        return [record for record in self.ledger if record.view == name]
+        return [record for record in self.ledger if record.view == name and not record.why_skipped]
 
     @property
     def model(self) -> Group:
@@ -116,7 +121,14 @@ class StoredView:
 
     def mask(self, record: Record, name: str = "lit") -> Bytes:
         """A labelled frame's (h, w) "lit" or "lit_confidence"; the latter is 0 from a method without one."""
-        return read_newest(self.store, self.manifest, lambda now: self._mask(self._moved(record, now), name))
+        stored = read_newest(
+            self.store, self.manifest, lambda now: self._mask(self._moved(record, now), name)
+        )
+        if record.sunny == record.has_sun:
+            return stored
+        # The user has overruled the call.
+        is_known = (stored if name == "lit" else self.mask(record)) != UNKNOWN
+        return np.where(is_known, np.uint8(SHADOW if name == "lit" else 3), stored)
 
     def _mask(self, record: Record, name: str) -> Bytes:
         if record.piece is None or record.row is None:

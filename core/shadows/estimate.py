@@ -72,7 +72,7 @@ def estimate_shadows(images: ArrayLike, sun: ArrayLike, method: str = "em") -> S
     if pixels.ndim == 3:
         pixels = np.stack([pixels] * 3, -1)
     stack = Stack(pixels, directions / lengths, np.broadcast_to(True, pixels.shape[:3]))
-    fit = _fit_learned(stack, solver) if method == LEARNED else fit_stack(stack, solver)
+    fit = _as_in_a_run(stack, solver, method) if solver.MODELS_LIGHT else fit_stack(stack, solver)
     return ShadowEstimate(fit.lit, fit.planes["normal"], fit.planes["albedo"], fit.planes["skylight"])
 
 
@@ -83,16 +83,18 @@ def fit_stack(stack: Stack, method: Method) -> TileFit:
     return method.fit(stack)
 
 
-def _fit_learned(stack: Stack, method: Method) -> TileFit:
-    """The network's say is in the labelling, so the fit's own labels will not do."""
-    fetch_weights(None, _log.warning)
+def _as_in_a_run(stack: Stack, method: Method, name: str) -> TileFit:
+    """A run discards the fit's own labels, and labels each frame with the model."""
     shape, times = thumbnail_shape(shape_of(stack.seen[0])), np.arange(len(stack.sun)) * DAY
     small, ground = np.array([resized(image, shape) for image in stack.images]), np.ones(shape, bool)
-    witness = Witness.of(small, times, ground, shipped_heads(), None)
+    witness = None
+    if name == LEARNED:
+        fetch_weights(None, _log.warning)
+        witness = Witness.of(small, times, ground, shipped_heads(), None)
     calibration = calibrate(small, stack.sun, ground, witness=witness)
     fit, meter = method.fit(_with_light(stack, small, calibration)), calibration.meter
     label, lit = method.labeller(fit.planes, meter), np.zeros_like(fit.lit)
-    for t, sight in enumerate(witness.sights):
+    for t, sight in enumerate(witness.sights if witness else [None] * len(small)):
         if (reading := meter.measure(small[t], times[t], stack.sun[t], sight)).sunny:
             lit[t] = label(Shot(stack.images[t], stack.sun[t], t, thumbnail=small[t], reading=reading)).lit
     return TileFit(lit, fit.planes)

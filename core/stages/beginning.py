@@ -62,7 +62,11 @@ def _job(camera: Camera, run: Run) -> Job | Outcome:
             check_names_are_free(store, stored)
             told = advised(camera, run, stored.manifest)
             job = find_work(told, run, stored)
-            return replace(job, notes=notes) if isinstance(job, Job) else tidy(job, run, stored).about(told)
+            return (
+                replace(job, notes=(*notes, *job.notes))
+                if isinstance(job, Job)
+                else tidy(job, run, stored).about(told)
+            )
         except DamageError:
             if stored.manifest is None:
                 notes += tuple(repair(store, run).lines)

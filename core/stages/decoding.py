@@ -85,7 +85,17 @@ def faulted(record: Record, error: BadFrame | OSError) -> Record:
 
 def load_mask(path: str, shape: Shape) -> Flags:
     """A user's mask, true where it is white, at a given size."""
+    return resized_mask(to_grey(_painting(path)) > 127, shape)
+
+
+def load_released(path: str, shape: Shape) -> Flags:
+    """Where a user's mask is blue: ground that is no caption, whatever it looks like."""
+    colours = _painting(path)
+    return resized_mask((colours[..., 2] > 127) & (colours[..., :2] < 100).all(2), shape)
+
+
+def _painting(path: str) -> Bytes:
     try:
-        return resized_mask(to_grey(decoding.decode(storage.read(path))) > 127, shape)
+        return decoding.decode(storage.read(path))
     except BadFrame as error:
         raise UsageError(f"the mask {path} is no usable picture: {error}") from None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from .. import storage, tally
 from ..archives.cameras.finding import Camera
 from ..archives.listing import list_files
+from ..archives.names import CORRECTIONS
 from ..errors import HeliomaskError
 from ..results.ledger import READ_ERROR, digest
 from ..results.store import MANIFEST, CameraStore
@@ -63,7 +64,7 @@ def visit(
     is_answered = call.time + CLOCK_SLACK < memory.looked <= now
     if not is_due and (memory.failed or is_answered or (call.cause == "roll_call" and not call.is_close)):
         return None, memory
-    files = None if call.cause == "notification" else _files(call.camera)
+    files = None if call.cause == "notification" else _files(call.camera, watch.run.out)
     if not is_due and files is not None and files == memory.files and _is_intact(watch, call, memory):
         # Storing state is slow, so the time is noted only if calls are queueing.
         return None, replace(memory, looked=now) if now - call.time > watch.interval else memory
@@ -89,11 +90,12 @@ def _is_intact(watch: Watch, call: Call, memory: Memory) -> bool:
         return False
 
 
-def _files(camera: Camera) -> str | None:
+def _files(camera: Camera, out: str) -> str | None:
     """None if they cannot be listed, which the update will then report."""
     try:
         with tally.timed("poll"):
-            masks = [storage.stat(path) for path in (camera.sky_mask, camera.exclude_mask) if path]
+            beside = camera.sky_mask, camera.exclude_mask, CameraStore(out, camera.id).path(CORRECTIONS)
+            masks = [storage.stat(path) for path in beside if path]
             entries = [] if camera.problem else [*list_files(camera), *filter(None, masks)]
     except OSError:
         return None

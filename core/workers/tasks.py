@@ -153,7 +153,14 @@ class Ticket:
         """A frame's record, with any problem that its listing found."""
         file = self.file_name(frame.path)
         found = (file, frame.member, frame.name, frame.version, frame.time, frame.problem, frame.detail)
-        return Record(*found, size=frame.size, stamp=frame.stamp, clock=frame.source)
+        return Record(
+            *found,
+            size=frame.size,
+            stamp=frame.stamp,
+            clock=frame.source,
+            correction=frame.correction,
+            offset=frame.offset,
+        )
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,27 @@ def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("out", metavar="OUT", help="the folder of results; local or gs://")
 
 
+def add_one_view(parser: argparse.ArgumentParser) -> None:
+    """For a command that writes files about one view of one camera."""
+    add_out(parser)
+    parser.add_argument("dest", nargs="?", metavar="DEST", help="local or gs:// (default: OUT/exports)")
+    parser.add_argument("--camera", metavar="ID", help="needed if OUT has more than one")
+    parser.add_argument(
+        "--view", type=int, default=-1, metavar="N", help="of a re-aimed camera (default: the latest)"
+    )
+
+
+def one_camera(out: str, named: str | None) -> str:
+    """The camera that is named, or else the only one."""
+    from ...core.results.store import recorded_cameras
+
+    storage.check(out)
+    cameras = [named] if named else recorded_cameras(out)
+    if len(cameras) > 1:
+        raise UsageError(f"{out} has {len(cameras)} cameras: choose one with --camera, such as {cameras[0]}")
+    return cameras[0]
+
+
 def add_solving(parser: argparse.ArgumentParser) -> None:
     """The flags that change the results."""
     group = parser.add_argument_group("solving")

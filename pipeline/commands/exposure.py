@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ...core import storage
 from ...core.errors import UsageError
+from ...core.settings import Settings
 from . import arguments
 
 if TYPE_CHECKING:
@@ -17,16 +18,12 @@ if TYPE_CHECKING:
 
     from ...core.exports.job import Written
     from ...core.exposure.spots import Spot
+    from ...core.results.ledger import Record
     from ...core.results.stored_view import StoredView
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_out(parser)
-    parser.add_argument("dest", nargs="?", metavar="DEST", help="local or gs:// (default: OUT/exports)")
-    parser.add_argument("--camera", metavar="ID", help="needed if OUT has more than one")
-    parser.add_argument(
-        "--view", type=int, default=-1, metavar="N", help="of a re-aimed camera (default: the latest)"
-    )
+    arguments.add_one_view(parser)
     parser.add_argument("--point", action="append", default=[], metavar="X,Y", help="may be repeated")
     parser.add_argument(
         "--region",
@@ -45,8 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timezone",
         metavar="ZONE",
-        help="of --at, if that names none, and of SAM's table by hour (default there: by the longitude)",
+        help="of --at, if that names none, and of SAM's table by hour (default: the place's own)",
     )
+    arguments.add_dates(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -56,7 +54,7 @@ def execute(args: argparse.Namespace) -> int:
 
     zone = parse_zone(args.timezone) if args.timezone else None
     moments = [_moment(text, zone) for text in args.at]
-    store = CameraStore.at(args.out, _camera(storage.absolute(args.out), args.camera))
+    store = CameraStore.at(args.out, arguments.one_camera(storage.absolute(args.out), args.camera))
     read_newest(
         store,
         open_manifest(store.out, store.camera),
@@ -71,6 +69,7 @@ def _answer(
     from ...core.exports import destinations
     from ...core.exports.job import Written
     from ...core.exposure import spots
+    from ...core.exposure.clock import local_zone
     from ...core.results.dataset import dataset_of
     from ...core.results.ledger import escaped
 
@@ -83,28 +82,37 @@ def _answer(
     written = Written(storage.join(folder, f"view{stored.number}"))
     destinations.keep_out_of([stored.manifest.archive], [written.folder])
 
-    result = dataset_of(stored)
+    dates = Settings(since=args.since, until=args.until)
+    taken = [number for number, record in enumerate(stored.records) if dates.covers(record.time or 0)]
+    if not taken:
+        raise UsageError(f"camera {camera} has no labelled frame within --since and --until")
+    result = dataset_of(stored).isel(time=taken)
     title = escaped(f"Camera {camera}")
     if chosen or not moments:
-        _write_hours(stored, result, chosen, zone, title, written)
+        records = [stored.records[number] for number in taken]
+        _write_hours(
+            stored, records, result, chosen, zone or local_zone(stored.manifest.recipe), title, written
+        )
     for moment in moments:
         _write_shadows(stored, result, chosen, moment, title, written)
-    print(escaped(f"{written.files} files in {written.folder}"))
+    print(escaped(f"The files are in {written.folder}"))
 
 
 def _write_hours(
     stored: "StoredView",
+    records: list["Record"],
     result: "xr.Dataset",
     chosen: list["Spot"],
-    zone: tzinfo | None,
+    zone: tzinfo,
     title: str,
     written: "Written",
 ) -> None:
     import numpy as np
 
-    from ...core.exposure import plots, spots, sun_exposure
-    from ...core.exposure.hours import LEAST_COVERAGE
-    from ...core.exposure.solar_files import solar_files
+    from ...core.exposure import plots, spots, sun_exposure, words
+    from ...core.exposure.estimate import clear_frames
+    from ...core.exposure.hours import next_to_film, sun_path
+    from ...core.exposure.solar_files import MAIN_FILES, solar_files
     from ...core.results.frame_warps import usual_size
 
     exposure, size, arrays = sun_exposure(result), usual_size(stored), io.BytesIO()
@@ -114,31 +122,36 @@ def _write_hours(
     written.write("exposure.npz", arrays.getbuffer())
     written.write("sunlit_share.png", plots.share_map(exposure, size, title))
     written.write("sun_hours.png", plots.hours_maps(exposure, size, title))
-    table = {
-        "daylight (h)": exposure["daylight_hours"].values,
-        "covered (%)": 100 * exposure["coverage"].values,
-    }
+    frames, steadier = clear_frames(result, "sun exposure")
+    daylight = exposure["daylight_hours"].values
+    filled = 1 - float(exposure["coverage"].values @ daylight / daylight.sum())
     for spot in chosen:
-        history = spots.History.of(stored, spot)
-        hours = spot.mean(exposure["sun_hours"].values)
+        history = spots.History.of(stored, records, spot)
+        hours = np.array([spot.mean(exposure[f"{end}_sun_hours"].values) for end in ("least", "most")])
         written.write(f"{spot.name}.csv", history.table())
         written.write(
             f"{spot.name}.png", plots.history_plot(history, hours, exposure, f"{title}, {spot.name}")
         )
-        if not (files := solar_files(result, history.sunlit, zone)):
-            print(f"{spot.name} has no horizon, since no sunny frame shows it")
+        files = solar_files(result, spot.lit_shares(frames, steadier, len(records)), zone)
+        if not files or np.isnan(hours).any():
+            print(f"{spot.name} has no hours and no horizon, since no sunny frame shows it")
+            continue
         for name, content in files.items():
             written.write(f"{spot.name}/{name}", content)
-        table[f"{spot.name} (h)"] = hours
-        if np.isnan(hours).any():
-            table[f"{spot.name}, at least"] = spot.mean(exposure["seen_sun_hours"].values)
-
-    width = max(map(len, table))
-    print(" " * width + "".join(f"{month:>6}" for month in plots.MONTHS))
-    for name, values in table.items():
-        print(name.ljust(width) + "".join("     -" if np.isnan(x) else f"{x:6.1f}" for x in values))
-    if (exposure["coverage"] < LEAST_COVERAGE).any():
-        print(f"Where less than {LEAST_COVERAGE:.0%} of the daylight is covered, only that part is known")
+        print(
+            f"{spot.name}: hours of direct sun on a clear day",
+            *words.table(hours[0], hours[1], daylight),
+            sep="\n",
+        )
+        print(f"  {spot.name}.png is its chart. For solar tools, take")
+        print(*(f"    {spot.name}/{name} for {tool}" for name, tool in MAIN_FILES.items()), sep="\n")
+        print(f"  In these, {filled:.0%} of the year's daylight was not seen, and is filled from the horizon")
+        print(
+            f"  SAM's hours are the standard time of {zone}; if its weather file's are not, give --timezone"
+        )
+    print("sun_hours.png maps the months that were seen, and sunlit_share.png has the coordinates of spots")
+    if date := next_to_film(frames, sun_path(result), result["time"].values.max()):
+        print(f"To narrow the ranges most, film a clear day around {date}")
 
 
 def _write_shadows(
@@ -153,7 +166,6 @@ def _write_shadows(
 
     from ...core.arrays import UNKNOWN
     from ...core.exposure import plots, predict_mask
-    from ...core.exposure.estimate import REACH_DEGREES
     from ...core.results.frame_warps import usual_size
     from ...core.results.pictures import encode, mask_picture, plane_picture
 
@@ -166,9 +178,7 @@ def _write_shadows(
     )
     written.write(f"{name}-mask.png", encode(mask_picture(mask)))
     if (mask == UNKNOWN).all():
-        print(
-            f"{when}: unknown, since no sunny frame has the sun within {REACH_DEGREES}° of where it is then"
-        )
+        print(f"{when}: unknown, since the sunny frames are of another season or time of day")
         return
     lit = np.where(mask == UNKNOWN, np.nan, mask)
     for part, share in {
@@ -191,13 +201,3 @@ def _moment(text: str, zone: tzinfo | None) -> datetime:
     if not (moment.tzinfo or zone):
         raise UsageError(f"--at {text} has no time zone: end it with Z or +02:00, say, or give --timezone")
     return moment.replace(tzinfo=moment.tzinfo or zone)
-
-
-def _camera(out: str, named: str | None) -> str:
-    from ...core.results.store import recorded_cameras
-
-    storage.check(out)
-    cameras = [named] if named else recorded_cameras(out)
-    if len(cameras) > 1:
-        raise UsageError(f"{out} has {len(cameras)} cameras: choose one with --camera, such as {cameras[0]}")
-    return cameras[0]

@@ -21,7 +21,7 @@ ADVICE = {
     "several_views": "Each view has a section of its own on the camera's page.",
     "outdated_masks": "To make them again, put their pictures back in the archive.",
     "outdated_model": "Put the older pictures back in the archive, or go back to the earlier setting.",
-    "no_stereo": "Masks and the plain normals are not affected.",
+    "no_stereo": "The masks are not affected.",
     "pictures_not_drawn": "The next run tries again.",
     "report_not_updated": "The next run tries again.",
 }

@@ -62,8 +62,8 @@ class Calendar:
 
 
 def _kind(record: Record) -> str:
-    if record.reason:
-        return record.reason if record.reason in KINDS else "skipped"
+    if reason := record.why_skipped:
+        return reason if reason in KINDS else "skipped"
     return "doubtful" if record.is_doubtful else "sunny" if record.sunny else "sunless"
 
 

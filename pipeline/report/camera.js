@@ -1,4 +1,4 @@
-const { views, sunshine, trust } = JSON.parse(document.getElementById("data").textContent);
+const { views, sunshine, trust, skipped } = JSON.parse(document.getElementById("data").textContent);
 
 function setUp(section) {
   const samples = views[section.dataset.model];
@@ -16,8 +16,11 @@ function setUp(section) {
     // What the mask has at (y, x), the frame shows at (y + dy, x + dx). Moving the frame keeps the scene still.
     frame.style.transform = `matrix(${sample.turn}, 0, 0) translate(${-100 * dx}%, ${-100 * dy}%)`;
     overlay.src = sample.overlay;
-    time.ariaValueText = `${sample.time} UTC, ${weather}`;
-    part("when").textContent = `${sample.time} UTC`;
+    if (sample.veil) part("unsure-labels").src = sample.veil;
+    part("grading").parentNode.hidden = !sample.veil;
+    showMask();
+    time.ariaValueText = `${sample.clock}, ${weather}`;
+    part("when").textContent = sample.clock;
     part("weather").textContent = weather;
     part("weather").classList.toggle("sunny", sample.sunny);
     part("where").textContent = sunInWords(sample.azimuth, sample.elevation);
@@ -27,6 +30,7 @@ function setUp(section) {
 
   function showMask() {
     overlay.hidden = part("opacity").disabled = !part("toggle").checked;
+    part("unsure-labels").hidden = !(part("grading").checked && samples[time.value].veil);
     overlay.style.opacity = part("opacity").value / 100;
   }
 
@@ -38,7 +42,7 @@ function setUp(section) {
   // These pictures are in the data, so that the next update finds them there.
   const shine = sunshine[section.dataset.model];
   if (shine) part("share img").src = shine.share;
-  if (shine) setUpSpots(part("spots"), shine.spots, JSON.parse(part("spots").dataset.rules), samples[time.value].time);
+  if (shine) setUpSpots(part("spots"), shine.spots, JSON.parse(part("spots").dataset.rules), samples[time.value].clock, section.id);
   section.querySelectorAll(".months img").forEach((image, index) => (image.src = shine.months[index].picture));
   section.querySelectorAll(".veil").forEach((image) => (image.src = trust[image.dataset.piece].veil));
 
@@ -47,7 +51,7 @@ function setUp(section) {
   part("later").addEventListener("click", () => step(1));
   part("mask-controls").addEventListener("input", showMask);
   showFrame();
-  showMask();
 }
 
 document.querySelectorAll(".view").forEach(setUp);
+document.querySelectorAll(".skipped img").forEach((image) => (image.src = skipped[image.dataset.digest]));

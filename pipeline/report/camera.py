@@ -22,9 +22,10 @@ from .calendar import KINDS, Calendar
 from .output import PAGE
 from .pages import NOT_UPDATED, THUMBNAIL, design_version, render
 from .plots import SunPlot, response_path
-from .reasons import left_out
+from .reasons import LIST, left_out, pictures_of, write_list
 from .samples import Gallery, Sample, Trust, moment, sample_view
 from .spots import RULES
+from .summary import pose_in_words
 from .sunshine import Sunshine, sunshine_of
 
 # The stamp is in the page's first lines.
@@ -103,10 +104,11 @@ def _has_stamp(path: str, stamp: str) -> bool:
 def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: str, stamp: str) -> None:
     gallery = storage.begun(store.out, partial(Gallery.on_page, store.path(PAGE)))
     ledger, earlier = store.ledger(manifest), gallery()
-    views = [
-        _describe(StoredView(store, manifest, number, ledger), earlier, archive)
-        for number in reversed(range(len(manifest.views)))
-    ]
+    stored = (StoredView(store, manifest, number, ledger) for number in reversed(range(len(manifest.views))))
+    views = [_describe(view, earlier, archive) for view in stored if view.records]
+    groups = left_out(ledger)
+    skipped = pictures_of(groups, StoredView(store, manifest, 0, ledger), archive, earlier.skipped)
+    write_list(store, ledger, earlier.skipped, skipped)
     page = render(
         "camera.html",
         Gallery(
@@ -114,13 +116,16 @@ def _write(store: CameraStore, manifest: Manifest, outcome: Outcome, archive: st
             {view.model: view.samples for view in views},
             {view.model: view.sunshine for view in views if view.sunshine},
             dict(pair for view in views for pair in view.trust.values()),
+            skipped,
         ),
         stamp=stamp,
         manifest=manifest,
         outcome=outcome,
         warnings=list(dict.fromkeys([*outcome.attention, *manifest.all_warnings, *outcome.warnings])),
         views=views,
-        left_out=left_out(ledger),
+        left_out=groups,
+        list_file=LIST if LIST in skipped else None,
+        remote=store.out if storage.is_remote(store.out) else "",
         calendar=Calendar.of(ledger, manifest.recipe["latitude"], manifest.recipe["longitude"]),
         camera_flag=shlex.quote(f"--camera={manifest.camera}"),
         rules=RULES,
@@ -162,7 +167,7 @@ def _describe(stored: StoredView, earlier: Gallery, archive: str) -> _View:
         number=stored.number,
         model=view.model,
         shape=stored.shape,
-        pose=stored.pose.describe(),
+        pose=pose_in_words(stored.pose),
         frames=len(records),
         sunny=sum(record.sunny for record in records),
         doubtful=sum(record.is_doubtful for record in records),

@@ -1,5 +1,6 @@
 // Only one page of rows is ever in the document, so the list is as quick for 30,000 cameras as for 30.
 const PAGE_ROWS = 100;
+const KEPT = `heliomask ${location.pathname.replace(/index\.html$/, "")}`;
 const STATUSES = ["attention", "failed", "skipped", "doubtful", "done", "unchanged"];
 
 const byId = (id) => document.getElementById(id);
@@ -147,16 +148,17 @@ for (const heading of document.querySelectorAll("th[data-key]")) {
 }
 byId("controls").addEventListener("input", () => select());
 byId("controls").addEventListener("submit", (event) => event.preventDefault());
-byId("rows").addEventListener("click", () => {
+addEventListener("pagehide", () => {
   const controls = Object.fromEntries([...byId("controls").elements].map(({ id, value }) => [id, value]));
-  history.replaceState({ controls, page }, "");
+  sessionStorage.setItem(KEPT, JSON.stringify({ controls, page }));
 });
 byId("previous").addEventListener("click", () => turn(-1));
 byId("next").addEventListener("click", () => turn(1));
 
-// The controls are kept in the history, so that they are as they were left on coming back from a camera.
-for (const [id, value] of Object.entries(history.state?.controls ?? {})) {
+// The controls are as they were left on coming back from a camera, by any way.
+const kept = JSON.parse(sessionStorage.getItem(KEPT));
+for (const [id, value] of Object.entries(kept?.controls ?? {})) {
   byId(id).value = value;
   if (byId(id).selectedIndex === -1) byId(id).selectedIndex = 0;
 }
-select(history.state?.page);
+select(kept?.page);

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ...core import storage
+from ...core.arrays import UNKNOWN
+from ...core.exposure.clock import local_zone
 from ...core.frames.aligning.warp import Warp
 from ...core.frames.resizing import Shape
 from ...core.frames.selection import spread
@@ -14,6 +16,7 @@ from ...core.results.frame_warps import warp_of
 from ...core.results.ledger import Record, digest, printable
 from ...core.results.store import piece_generation
 from ...core.results.stored_view import StoredView
+from ...core.settings import HELIO, LEARNED
 from ...core.stages.decoding import read_all
 from ...core.sun import elevation
 from . import pictures, plots
@@ -37,6 +40,8 @@ class Sample:
         shift: (dy, dx) as shares of the view's height and width.
         turn: what undoes its turn and zoom about the centre, as the first four numbers of a CSS matrix.
         spot: (x, y) of its sun in the plot of sun positions.
+        veil: a data URL that greys its unsure labels, if its method grades them.
+        clock: its time by the place's own clock.
     """
 
     digest: str
@@ -52,6 +57,8 @@ class Sample:
     picture: str | None
     overlay: str
     turn: Sequence[float] = (1, 0, 0, 1)
+    veil: str | None = None
+    clock: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,7 @@ class Gallery:
     views: dict[str, list[Sample]] = field(default_factory=dict)
     sunshine: dict[str, Sunshine] = field(default_factory=dict)
     trust: dict[str, Trust] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def on_page(cls, path: str) -> "Gallery":
@@ -81,11 +89,13 @@ class Gallery:
                 for model, items in data["views"].items()
             }
             sunshine = {
-                model: Sunshine(**item | {"months": [Month(**month) for month in item["months"]]})
+                model: Sunshine(
+                    **item | {"months": [Month(month["name"], month["picture"]) for month in item["months"]]}
+                )
                 for model, item in data.get("sunshine", {}).items()
             }
             trust = {piece: Trust(**item) for piece, item in data.get("trust", {}).items()}
-            return cls(int(data["generation"]), views, sunshine, trust)
+            return cls(int(data["generation"]), views, sunshine, trust, dict(data.get("skipped", {})))
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return cls()
 
@@ -95,7 +105,7 @@ def sample_view(stored: StoredView, earlier: Gallery, archive: str) -> list[Samp
     count = max(2, min(FRAMES_A_VIEW, FRAMES_A_PAGE // len(stored.manifest.views)))
     old = [sample for samples in earlier.views.values() for sample in samples]
     shown = {sample.digest: sample.picture for sample in old if sample.picture}
-    overlays = {sample.labels: sample.overlay for sample in old}
+    overlays = {sample.labels: sample for sample in old if sample.clock}
     kept = [record for record in stored.records if record.digest in shown]
     fresh = [record for record in stored.records if record.digest not in shown]
     if kept and stored.manifest.views[stored.number].model in earlier.views:
@@ -161,8 +171,16 @@ def _turn(warp: Warp, shape: Shape) -> list[float]:
     return [round(float(x), 5) for step in (right, below) for x in (step - centre)[::-1]]
 
 
-def _sample(stored: StoredView, record: Record, picture: str | None, overlays: dict[str, str]) -> Sample:
-    labels, sun = f"{record.piece}/{record.row}", np.array(record.sun)
+def _veil(stored: StoredView, record: Record) -> str | None:
+    if record.method not in (LEARNED, HELIO):
+        return None
+    is_sure = (stored.mask(record, "lit_confidence") >= 2) | (stored.mask(record) == UNKNOWN)
+    return pictures.doubt_url(is_sure.astype(np.float32))
+
+
+def _sample(stored: StoredView, record: Record, picture: str | None, overlays: dict[str, Sample]) -> Sample:
+    labels, sun = f"{record.piece}/{record.row}/{record.sunny}", np.array(record.sun)
+    earlier, zone = overlays.get(labels), local_zone(stored.manifest.recipe)
     return Sample(
         digest=str(record.digest),
         labels=labels,
@@ -176,5 +194,7 @@ def _sample(stored: StoredView, record: Record, picture: str | None, overlays: d
         turn=_turn(warp_of(record).inverse, stored.shape),
         spot=plots.sky_points(sun).round(1).tolist(),
         picture=picture,
-        overlay=overlays.get(labels) or pictures.overlay_url(stored.mask(record)),
+        overlay=earlier.overlay if earlier else pictures.overlay_url(stored.mask(record)),
+        veil=earlier.veil if earlier else _veil(stored, record),
+        clock=f"{datetime.fromtimestamp(record.time or 0, zone):%Y-%m-%d %H:%M} {zone}",
     )

@@ -1,15 +1,18 @@
-"""What a page carries so that spot.js can tell when any spot gets sun."""
+"""What a page carries so that estimate.js can tell when any spot gets sun."""
 
 import base64
 import json
 import zlib
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import LIT, UNKNOWN, Bytes
-from ...core.exposure import estimate, hours, prediction
+from ...core.arrays import LIT, UNKNOWN
+from ...core.exposure import estimate, hours, prediction, steadying, words
+from ...core.exposure.clock import local_zone
 from ...core.exposure.sampling import chord
+from ...core.exposure.spots import PATCH
 from ...core.results.frame_warps import usual_size
 from ...core.results.stored_view import StoredView
 from ...core.sun import DAY, directions_at
@@ -24,24 +27,42 @@ RULES = {
     "low": estimate.LOW_DEGREES,
     "atHorizon": estimate.AT_HORIZON,
     "edgeTravel": prediction.EDGE_TRAVEL,
-    "leastCoverage": hours.LEAST_COVERAGE,
-    "leastShown": hours.LEAST_SHOWN,
+    "lean": prediction.LEAN,
+    "furthest": chord(estimate.FURTHEST_DEGREES),
+    "season": estimate.SEASON_DEGREES,
+    "trusted": [chord(estimate.SURE_DEGREES), chord(estimate.BLIND_DEGREES)],
+    "voters": steadying.VOTERS,
+    "like": chord(steadying.LIKE_DEGREES),
+    "byConfidence": steadying.BY_CONFIDENCE,
+    "byDissent": steadying.BY_DISSENT,
+    "margin": hours.MARGIN,
+    "patch": PATCH,
+    "kinds": [words.FULL_SUN, words.PART_SHADE],
 }
 
 
 def spot_data(
-    stored: StoredView, frames: estimate.ClearFrames, masks: Bytes, step: int, room: int
+    stored: StoredView, frames: estimate.ClearFrames, steadier: steadying.Steadier, step: int, room: int
 ) -> dict[str, Any]:
-    """The frames' suns and (n, h, w) masks, which hold every `step`th pixel, made coarser to fit in `room`.
+    """The frames' suns and steadied masks, which hold every `step`th pixel, made coarser to fit in `room`.
 
-    With them goes the sun at each hour of each week of the last year, so the page needs no astronomy.
+    With them goes the sun at each hour of each week of the last year, and each day's offset of the
+    clocks, so the page needs neither astronomy nor time zones.
     """
     latitude, longitude = stored.manifest.recipe["latitude"], stored.manifest.recipe["longitude"]
     year = np.datetime64(stored.records[-1].time or 0, "s").astype("datetime64[Y]")
     # The year begins at midnight by local mean solar time, to the minute.
     start = int(year.astype("datetime64[s]").astype(np.int64)) - 60 * round(4 * longitude)
     seconds = start + 7 * DAY * np.arange(54)[:, None] + 3600 * np.arange(25)
+    zone = local_zone(stored.manifest.recipe)
+    noons = (datetime(int(str(year)), 1, 1, 12, tzinfo=zone) + timedelta(days=day) for day in range(366))
+    masks, unsure = (
+        np.array(list(map(read, frames.numbers.tolist()))) for read in (steadier.mask, steadier.unsure)
+    )
     data = {
+        "zone": str(zone),
+        "offsets": [(noon.utcoffset() or timedelta()) // timedelta(minutes=1) for noon in noons],
+        "latitude": latitude,
         "year": int(str(year)),
         "start": start,
         "weeks": directions_at(seconds, latitude, longitude).round(4).tolist(),
@@ -52,7 +73,9 @@ def spot_data(
     }
     for coarser in (1, 2, 3, 4, 6, 8, 16):
         small = masks[:, ::coarser, ::coarser]
-        bits = np.packbits([small == LIT, small == UNKNOWN], bitorder="little")
+        bits = np.packbits(
+            [small == LIT, small == UNKNOWN, unsure[:, ::coarser, ::coarser]], bitorder="little"
+        )
         data |= {"step": step * coarser, "masks": base64.b64encode(zlib.compress(bits.tobytes())).decode()}
         if fits(data, room):
             break
@@ -60,5 +83,5 @@ def spot_data(
 
 
 def fits(data: dict[str, Any] | None, room: int) -> bool:
-    """Whether there is such data, in no more than so many bytes."""
-    return data is not None and len(json.dumps(data, separators=(",", ":"))) <= room
+    """Whether there is such data, of this release and in no more than so many bytes."""
+    return data is not None and "zone" in data and len(json.dumps(data, separators=(",", ":"))) <= room

@@ -29,6 +29,10 @@ def describe_place(place: Place) -> str:
     return f"{where}; time zone {place.timezone} ({place.timezone_source})"
 
 
+def pose_in_words(pose: Pose) -> str:
+    return f"{words}: {pose.describe()}" if (words := pose.in_words()) else pose.describe()
+
+
 def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
     """A camera's lines in the closing summary."""
     headline = headline or f"{outcome.status}, {outcome.reason or describe_frames(outcome.frames)}"
@@ -37,7 +41,7 @@ def describe(outcome: Outcome, headline: str | None = None) -> Iterator[str]:
         lines.append(f"  in this run, {describe_frames(outcome.this_run)}")
     lines += [f"  ATTENTION ({notice.code}): {notice.message}" for notice in outcome.attention]
     lines += [f"  {describe_place(outcome.place)}"] if outcome.place else []
-    lines += [f"  {Pose.from_json(pose).describe()}" for pose in outcome.poses[-1:] if any(pose.values())]
+    lines += [f"  {pose_in_words(Pose.from_json(pose))}" for pose in outcome.poses[-1:] if any(pose.values())]
     lines += [f"  {note}" for note in outcome.notes]
     lines += [f"  warning ({warning.code}): {warning.message}" for warning in outcome.warnings]
     lines += [f"  unreadable: {line}" for line in outcome.unreadable[:NAMED_FILES]]

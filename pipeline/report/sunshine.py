@@ -11,8 +11,9 @@ import numpy as np
 from ...core import storage
 from ...core.arrays import Bytes
 from ...core.exposure.estimate import ClearFrames
-from ...core.exposure.hours import LEAST_COVERAGE, LEAST_SHOWN, measure
-from ...core.exposure.sampling import SunPath
+from ...core.exposure.hours import LEAST_COVERAGE, measure, next_to_film
+from ...core.exposure.sampling import SunPath, local_days
+from ...core.exposure.steadying import Steadier
 from ...core.frames.selection import spread
 from ...core.results.stored_view import StoredView
 from . import pictures, spots
@@ -27,12 +28,10 @@ GROWTH = 1.1
 
 @dataclass(frozen=True)
 class Month:
-    """A month's map, as a data URL, of the hours of sun in its whole daylight or in the `seen` percent."""
+    """A month's map of the hours of sun, as a data URL."""
 
     name: str
     picture: str
-    seen: int
-    is_whole: bool
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ class Sunshine:
         sunny, used: the number of sunny frames when it was worked out, and of those that it rests on.
         share: the map of the sunlit share.
         most_hours: the top of the months' common scale.
-        missing: the months of which next to nothing is known.
-        spots: what spot.js needs. A page from an earlier release has none.
+        missing: the months of which too little was seen for a map.
+        spots: what estimate.js needs. A page from an earlier release has none.
     """
 
     sunny: int
@@ -73,25 +72,28 @@ def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None
     def mask(frame: int) -> Bytes:
         return stored.mask(records[frame])[::step, ::step].copy()
 
-    frames = ClearFrames.among(mask, times, sun, sunny, longitude)
-    merit = np.array([0.1 if records[number].is_doubtful else 1 for number in frames.numbers])
-    frames = frames[spread(frames.sun, times[frames.numbers], MOST_FRAMES, merit)]
-    masks = np.array(list(storage.ahead(stored.store.out, mask, frames.numbers.tolist())))
-    found = measure(frames, mask, SunPath.of(last, latitude, longitude, STEP_SECONDS))
-    shown = (found.coverage >= LEAST_SHOWN) & (found.daylight > 0)
-    counted = found.daylight * np.where(found.coverage >= LEAST_COVERAGE, 1, found.coverage)
-    most = math.ceil(max(counted[shown], default=0))
+    @cache
+    def confidence(frame: int) -> Bytes:
+        return stored.mask(records[frame], "lit_confidence")[::step, ::step].copy()
+
+    every = ClearFrames.among(mask, times, sun, sunny, (latitude, longitude))
+    merit = np.array([0.1 if records[number].is_doubtful else 1 for number in every.numbers])
+    frames = every[spread(every.sun, times[every.numbers], MOST_FRAMES, merit)]
+    readers = [mask, confidence] if stored.model.attributes.get("has_confidence") else [mask]
+    storage.each(stored.store.out, lambda frame: [read(frame) for read in readers], frames.numbers.tolist())
+    steadier = Steadier(frames.numbers, frames.sun, mask, confidence if readers[1:] else None)
+    path = SunPath.of(last, latitude, longitude, STEP_SECONDS)
+    found = measure(frames, steadier, path)
+    shown = (found.coverage >= LEAST_COVERAGE) & (found.daylight > 0)
+    most = math.ceil(max(found.daylight[shown], default=0))
     months = [
-        Month(
-            calendar.month_name[month + 1],
-            pictures.heat_url(found.best_hours(month)[::2, ::2] / most),
-            round(100 * float(found.coverage[month])),
-            bool(found.coverage[month] >= LEAST_COVERAGE),
-        )
+        Month(calendar.month_name[month + 1], pictures.heat_url(found.hours[month, ::2, ::2] / most))
         for month in np.flatnonzero(shown).tolist()
     ]
     missing = [
-        calendar.month_name[month + 1] for month in np.flatnonzero(found.coverage < LEAST_SHOWN).tolist()
+        calendar.month_name[month + 1] for month in np.flatnonzero(found.coverage < LEAST_COVERAGE).tolist()
     ]
-    data = spots.spot_data(stored, frames, masks, step, room)
+    data = spots.spot_data(stored, frames, steadier, step, room)
+    data["sunnyDays"] = len(np.unique(local_days(times[sunny], longitude) // 1))
+    data["film"] = next_to_film(every, path, last)
     return Sunshine(count, len(frames), pictures.heat_url(found.share), most, months, missing, data)

@@ -356,7 +356,9 @@ def test_exposure_follows_points_boxes_and_masks_in_original_pixels(mixed, tmp_p
     assert [float(row["sunlit_share"]) for row in box] == pytest.approx(
         lit[:, 30:40, 10:50].mean((1, 2)), abs=1e-4
     )
-    assert [float(row["sunlit_share"]) for row in rows_of(folder / "point-41-71.csv")] == list(lit[:, 35, 20])
+    assert [float(row["sunlit_share"]) for row in rows_of(folder / "point-41-71.csv")] == pytest.approx(
+        lit[:, 34:37, 19:22].mean((1, 2)), abs=1e-4
+    )
     arrays = np.load(folder / "exposure.npz")
     assert arrays["sunlit_share"][35, 20] == pytest.approx(lit[result["sunny"].values, 35, 20].mean())
     assert arrays["sun_hours"].shape == (12, 48, 64)

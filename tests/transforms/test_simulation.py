@@ -34,6 +34,7 @@ from support.runner import INJECTED, Cluster, Job, Killed
 
 SEEDS = int(os.environ.get("HELIOMASK_SEEDS", 6))
 SIZE = (54, 72)
+CORRECTIONS = ("skip", "sunless", "sunny", "+2min")
 EXPORTS = ("frames-table", "masks")
 
 
@@ -105,6 +106,18 @@ class World:
 
         return Job("reader", lambda root: root | beam.Create(self.cameras * 2) | beam.Map(export))
 
+    def correct(self):
+        """Write, change or remove a table of corrections. None of them may cost a mask."""
+        camera = self.random.choice(self.cameras)
+        names = sorted(
+            path.name for path in (self.archive / camera).glob("*.jpg") if "1231_00" not in path.name
+        )
+        rows = [
+            f"{self.random.choice(names)},,{self.random.choice(CORRECTIONS)}"
+            for _ in range(self.random.randrange(3))
+        ]
+        (self.archive / camera / "corrections.csv").write_text("\n".join(["from,to,correction", *rows]))
+
     def add_frame(self, by_day=0.3):
         camera = self.random.choice(self.cameras)
         if (days := sorted((self.later / camera).iterdir())) and self.random.random() < by_day:
@@ -140,13 +153,20 @@ class World:
                 self.named |= manifest.pieces
                 for view in (StoredView.open(self.out, camera, n) for n in range(len(manifest.views))):
                     found |= {record.name for record in view.records if view.mask(record).size}
+                    skipped = (r for r in view.ledger if r.piece and r.correction == "skip")
+                    found |= {
+                        record.name
+                        for record in skipped
+                        if store.group(record.piece).frame("lit", record.row).size
+                    }
                 strangers = {r.name for r in store.ledger(manifest) if r.reason == "other_view"}
         except HeliomaskError as error:
             self.breaches.add(f"the result does not open: {error}")
         if manifest or any(Path(store.folder).glob("*-masks-*")):
             findings = check(store)
             self.expect(not findings.faults and not findings.losses, f"check says {findings}")
-            self.expect(not manifest or findings.masks == len(found), f"check counts {findings.masks} masks")
+            shown = len(found) - (manifest.frames.skipped.get("by_correction", 0) if manifest else 0)
+            self.expect(not manifest or findings.masks == shown, f"check counts {findings.masks} masks")
         # In pictures this small, a model fails to place a few frames.
         self.done[camera] = found | strangers
         self.expect(not (lost := self.masks[camera] - found - strangers), f"masks were lost: {lost}")
@@ -190,6 +210,8 @@ class World:
             self.verify(camera)
         for _ in range(self.backlog):
             self.add_frame(by_day=1)
+        if self.random.random() < 0.5:
+            self.correct()
         makers = [
             lambda: self.batch("nightly", stereo=self.random.random() < 0.5),
             lambda: self.batch("refit", refit=True),
@@ -207,11 +229,13 @@ class World:
     def finish(self):
         """One more job, with no trouble, leaves nothing undone."""
         self.cluster.calm_down()
+        if self.random.random() < 0.5:
+            self.correct()
         if self.is_stereo_deadly:
             self.add_frame(by_day=1)
         self.run([self.batch("last")])
         for camera in self.cameras:
-            days = {path.name for path in (self.archive / camera).iterdir() if "1231_00" not in path.name}
+            days = {path.name for path in (self.archive / camera).glob("*.jpg") if "1231_00" not in path.name}
             self.expect(self.done[camera] == days, f"frames have no mask: {days - self.done[camera]}")
         with mock.patch.object(time, "time", return_value=time.time() + 8 * 86_400):
             update(self.archive, self.out), update(self.archive, self.out)

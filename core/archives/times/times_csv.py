@@ -54,7 +54,7 @@ def read_times_tables(tables: Sequence[Item]) -> ListedTimes:
         except (UsageError, BadFrame) as error:
             merged.complaints.append(f"{table.below} was not used: {error}")
             continue
-        moments = _read_times({time for _, _, time in cells})
+        moments = read_times({time for _, _, time in cells})
         home, unread = table.path.lower().split("/")[1:-1], []
         for line, file, time in cells:
             if moment := moments[time]:
@@ -71,7 +71,7 @@ def read_times_tables(tables: Sequence[Item]) -> ListedTimes:
     return merged
 
 
-def _read_times(cells: set[str]) -> dict[str, datetime | None]:
+def read_times(cells: set[str]) -> dict[str, datetime | None]:
     """Times are read as names are, so they may follow any pattern that the rows make certain."""
     moments = {cell: parse_text(cell) for cell in cells}
     as_paths = {cell: "/" + _SLASH_IN_DATE.sub("-", cell) for cell in cells if not moments[cell]}

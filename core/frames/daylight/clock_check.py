@@ -44,7 +44,7 @@ def check_clock(
     proof = max(PROOF, PROOF_PER_PICTURE * len(times))
     if stated > -proof:  # Nothing scores above 0.
         return None
-    nearby = _zones_near(latitude, longitude)
+    nearby = zones_near(latitude, longitude)
     shifts = {other: _shifts(times, zone, other) for other in (*nearby, *map(ZoneInfo, SERVER_ZONES))}
     by_zone = {}
     for other, shift in shifts.items():
@@ -108,7 +108,7 @@ def _shifts(times: Integers, zone: tzinfo, other: tzinfo) -> Floats:
     return np.asarray([stamp.replace(tzinfo=other).timestamp() for stamp in stamps] - times)
 
 
-def _zones_near(latitude: float, longitude: float) -> list[tzinfo]:
+def zones_near(latitude: float, longitude: float) -> list[tzinfo]:
     """The zones that a camera's stamps are likeliest to be in: UTC, then those of the nearest cities."""
     names, places = _cities()
     nearest = distance_km(latitude, longitude, *places.T).argsort()[:NEARBY_ZONES]

@@ -32,6 +32,7 @@ from .surfaces import fit_surface
 # global step is left out unless the other share of them is left.
 MOST_BLIND, FEWEST_CLEAR = 0.3, 0.05
 FEWEST_SUNNY = 4  # A pixel has four unknowns.
+TOLD_ODDS = 5.0
 SURELY_SUNLESS = -1.5  # Log-odds. Doubtful frames would make the sunless look resemble themselves.
 
 
@@ -61,18 +62,19 @@ def calibrate(
     times: Integers | None = None,
     seen: Flags | None = None,
     witness: Witness | None = None,
+    told: Floats | float = 0,
 ) -> Calibration:
     """Fit (n, h, w, 3) aligned thumbnails under (n, 3) suns, where the (h, w) `ground` is true.
 
     Without their (n,) `times` in seconds, the frames are taken to be from different days. Where they are not
     (n, h, w) `seen`, they must have been `filled`. A `witness` must have seen just these frames.
+    `told` is (n,) 1 for frames that the user calls sunny, −1 for sunless, and else 0.
     """
     sky = np.zeros_like(ground) if sky is None else sky
     times = np.arange(len(sun)) * DAY if times is None else times
     seen = np.broadcast_to(True, images.shape[:3]) if seen is None else seen
-    fit = first_fit(
-        Frames.of(images, np.array(sun, np.float32, order="C"), times, ground, sky, seen), witness
-    )
+    frames = Frames.of(images, np.array(sun, np.float32, order="C"), times, ground, sky, seen)
+    fit = first_fit(replace(frames, told=told), witness)
     fit = relabelled(measured(refitted(fit, robust=False)))
     fit = relabelled(improved(fit))
     # Once the lights are about right, a second search frees the pixels that the first guess misled.
@@ -123,6 +125,7 @@ def calls_of(frames: Frames, shading: list[FitSigns], witness: Witness | None) -
     if witness:
         witness = call.taught(witness, odds)
         odds = call.called_odds(witness, witness.wholes, odds, frames.times)
+    odds = np.where(frames.told, TOLD_ODDS * frames.told, odds).astype(odds.dtype)
     # Backlit frames can pass for sunless at first, and would go on doing so by resembling each other.
     return Calls(judge, witness, odds, (odds < SURELY_SUNLESS) & (signs[:, list(SIGNS).index("warming")] < 1))
 

@@ -41,6 +41,7 @@ class Frames:
         skyline: (k, 2) from `skyline_points`.
         contrast: 1 for ordinary pictures, and down to a quarter for washed-out ones.
         coloured: (n,) false for a black and white picture.
+        told: as in `calibrate`.
     """
 
     images: Bytes
@@ -57,6 +58,7 @@ class Frames:
     coloured: Flags
     reader: CueReader
     cues: list[Cues]
+    told: Floats | float = 0
 
     @classmethod
     def of(

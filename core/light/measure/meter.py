@@ -101,7 +101,7 @@ class Reading:
 
     @property
     def sunny(self) -> bool:
-        return self.odds > 0
+        return self.surroundings is not None
 
     @property
     def chance(self) -> float:
@@ -157,8 +157,13 @@ class Meter:
             judge=replace(self.judge, reader=self.judge.reader.within(seen)),
         )
 
-    def measure(self, thumbnail: Bytes, time: int, sun: Floats, sight: Sight | None = None) -> Reading:
-        """Read a frame from its aligned thumbnail, and from its `witness`'s sight if that is given."""
+    def measure(
+        self, thumbnail: Bytes, time: int, sun: Floats, sight: Sight | None = None, *, is_sunny: bool = False
+    ) -> Reading:
+        """Read a frame from its aligned thumbnail, and from its `witness`'s sight if that is given.
+
+        If the user says that it `is_sunny`, it gets the sun's light whatever its odds.
+        """
         sun = np.array(sun, np.float32)
         grid = self.grid
         thumbnail = as_buffer(thumbnail)
@@ -169,7 +174,7 @@ class Meter:
         odds, misfit = float(self.judge.odds(signs, sun)), account.misfit / self._unit
         if sight and (witness := self.witness):
             odds = call.called_odds(witness, *(np.array([x]) for x in (sight.whole, odds, time))).item()
-        if odds <= 0:
+        if odds <= 0 and not is_sunny:
             return Reading(self.without_sun(probe, sun, air), odds, misfit, signs, sight=sight)
         light, amounts, noise, *_ = account
         frame = pixels, self.sensor, sun, light, amounts, noise, prior

@@ -56,6 +56,15 @@ class Pose(NamedTuple):
             for name, angle in zip(names, self, strict=False)
         )
 
+    def in_words(self) -> str:
+        """Such as "looks north-west, 12° down". Empty if neither is known."""
+        points = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
+        parts = [points[round(self.heading / 45) % 8]] if self.has_heading else []
+        if not math.isnan(self.pitch):
+            tilt = round(self.pitch)
+            parts.append(f"{abs(tilt)}° {'up' if tilt > 0 else 'down'}" if tilt else "level")
+        return f"looks {', '.join(parts)}" if parts else ""
+
     def lines_of_sight(self, places: Floats) -> Floats:
         """(3, p) unit vectors from the camera into the scene, East-North-Up.
 

@@ -46,7 +46,7 @@ def check_names_are_free(store: CameraStore, stored: Stored) -> None:
     """Raise an error if the folder of a camera that has no result yet holds a file that one would replace."""
     if stored.manifest is None and _DRAWN not in stored.contents:
         for name in stored.contents:
-            if _PICTURE.fullmatch(name) or name in ("index.html", "thumbnail.jpg"):
+            if _PICTURE.fullmatch(name) or name in ("index.html", "thumbnail.jpg", "skipped.csv"):
                 raise HeliomaskError(
                     f"{store.path(name)} was not written by Heliomask: move it, or choose another OUT"
                 )

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import tally
+from ...archives.corrections import SUNNY
 from ...archives.images.decoding import as_stored, exif_block
 from ...archives.times import exif
 from ...arrays import Bytes, Flags, Floats
@@ -31,6 +32,7 @@ from .. import decoding
 from .packing import Packer
 from .verdict import Examiner
 
+SURE = 3
 MOST_HIDDEN = 0.6  # With less of the scene left, a frame's light cannot be known.
 MOST_REMEMBERED = 32  # Masks of sunless frames. A camera that only shakes has fewer different ones.
 
@@ -57,18 +59,23 @@ class FrameLabeller:
         time = record.time or 0
         thumbnail = match.warp.aligned(thumbnail)
         with tally.timed("meter"):
-            verdict = self._examiner.verdict(thumbnail, view.shown(match.warp), time, sun)
+            verdict = self._examiner.verdict(
+                thumbnail, view.shown(match.warp), time, sun, is_sunny=record.correction == SUNNY
+            )
         if verdict.hidden_share > MOST_HIDDEN:
             return record.skipped(UNEXPLAINED, f"{verdict.hidden_share:.0%} of the scene is hidden")
         if hours := verdict.hours:
             return replace(record.skipped(WRONG_TIME, f"adding {hours:+g} h fits"), hours=hours)
         found, warp = verdict.reading, view.full_warp(match.warp)
-        sure = int(found.confidence) if found.misfit < POOR_FIT else 0
+        sure = (
+            (SURE if record.correction == SUNNY else int(found.confidence)) if found.misfit < POOR_FIT else 0
+        )
         record = replace(
             record,
             view=self.name,
             method=self.setup.method,
             sure=sure,
+            is_forced=found.sunny and found.odds <= 0,
             chance=round(found.chance, 4) if self.setup.meter.witness else None,
             misfit=round(found.misfit, 3),
             seen=round(verdict.seen_share, 2),

@@ -48,7 +48,9 @@ class Examiner:
         self._finder = GapFinder(setup.view.reference, self.ground)
         self._clock = TimeCheck(self._timing, judge.reader) if self._timing else None
 
-    def verdict(self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats) -> Verdict:
+    def verdict(
+        self, thumbnail: Bytes, seen: Flags, time: int, sun: Floats, *, is_sunny: bool = False
+    ) -> Verdict:
         """On an aligned thumbnail, which shows the part of the view that is `seen`."""
         hidden, share, read = None, 0.0, readable(seen)
         if gaps := self._finder.gaps(texture(to_grey(thumbnail)), seen):
@@ -56,13 +58,13 @@ class Examiner:
             if share := float(found[self.ground & seen].mean()):
                 hidden, read = found, read & ~found
         meter = self._meter.within(read)
-        reading = meter.measure(thumbnail, time, sun)
+        reading = meter.measure(thumbnail, time, sun, is_sunny=is_sunny)
         hours = self._correction(meter, thumbnail, time, sun, reading)
         if (witness := meter.witness) and not hours:
             sight = witness.recalled(thumbnail, time)
-            if not sight and reading.odds > PLAINLY_SUNLESS:
+            if not sight and (is_sunny or reading.odds > PLAINLY_SUNLESS):
                 sight = witness.look(thumbnail, self._weights)
-            reading = meter.measure(thumbnail, time, sun, sight) if sight else reading
+            reading = meter.measure(thumbnail, time, sun, sight, is_sunny=is_sunny) if sight else reading
         in_picture = int(np.count_nonzero(self.ground & seen)) / max(int(np.count_nonzero(self.ground)), 1)
         return Verdict(reading, hidden, share, (1 - share) * in_picture, hours)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import storage, tally
 from ...archives.cameras.finding import Camera
+from ...archives.corrections import SUNNY, Corrections
 from ...archives.listing import Frame, Listing, list_files, read_listing, stamp_of_path
 from ...archives.names import is_times_table
 from ...archives.times.user_clocks import Stamps, stamp_key
@@ -24,7 +25,7 @@ from ...sun import directions_at
 from ...workers.deaths import guarded
 from ...workers.tasks import Outcome, Task, Ticket
 from .. import decoding
-from . import refit, retiming
+from . import correcting, refit, retiming
 from .matching import match
 from .untimed import advice_on_times
 
@@ -49,7 +50,7 @@ class Job(Task):
         strangers: the times of frames that showed no known view.
         is_unproven: whether nothing yet shows that these are frames of the camera that is stored.
         notes: what the user is to be told of the run.
-        stamps: the captions that have been read, until the frames are listed.
+        stamps, known: the captions that have been read, and the ledger, until the frames are listed.
     """
 
     base: Manifest | None
@@ -65,6 +66,7 @@ class Job(Task):
     is_unproven: bool = False
     notes: tuple[str, ...] = ()
     stamps: Stamps = field(default_factory=dict)
+    known: Sequence[Record] = ()
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -89,8 +91,12 @@ def find_work(camera: Camera, run: Run, stored: Stored) -> Job | Outcome:
             return with_all_frames(job)
         job, records = _reconciled(job, base)
         job = add_sun(job)
-        cause = asked or refit.cause(base, job.draft, records, job.frames, job.sun, run.settings)
-        return with_all_frames(job, cause) if cause else replace(job, stamps={})
+        cause = (
+            asked
+            or correcting.refit_cause(job.known, records)
+            or refit.cause(base, job.draft, records, job.frames, job.sun, run.settings)
+        )
+        return with_all_frames(job, cause) if cause else replace(job, stamps={}, known=())
 
 
 def is_large(camera: Camera, run: Run) -> bool:
@@ -110,6 +116,8 @@ def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | No
     files, settings = list_files(camera), run.settings
     versions = [(ticket.file_name(entry.path), entry.version) for entry in files]
     recipe = _recipe(camera, run, method, [version for name, version in versions if is_times_table(name)])
+    if rows := correcting.rows_of(ticket, files, base):
+        recipe["corrections"] = rows
     is_read_alike = base and all(base.recipe.get(name) == recipe.get(name) for name in _READING)
     draft = replace(
         base or Manifest(camera.id, 0, run.id, run.archive, recipe),
@@ -125,10 +133,16 @@ def fresh_job(camera: Camera, run: Run, base: Manifest | None, version: str | No
 
 def with_all_frames(job: Job, cause: str = refit.FIRST) -> Job:
     """The job of fitting the camera afresh and labelling all that the archive has."""
-    listing = _listed(job, None)
+    listing, _ = _listed(job, None)
     new = frozenset((frame.path, frame.member) for frame in job.frames)
     return replace(
-        _taught(job, listing), frames=listing.frames, sun=np.empty((0, 3)), refit=cause, new=new, stamps={}
+        _taught(job, listing),
+        frames=listing.frames,
+        sun=np.empty((0, 3)),
+        refit=cause,
+        new=new,
+        stamps={},
+        known=(),
     )
 
 
@@ -167,7 +181,7 @@ def _recipe(camera: Camera, run: Run, method: str, times_tables: list[str]) -> d
     }
 
 
-def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
+def _listed(job: Job, wanted: Iterable[Entry] | None) -> tuple[Listing, Corrections]:
     settings = job.ticket.run.settings
     listing = read_listing(
         job.ticket.camera,
@@ -180,6 +194,14 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
         stamps=job.stamps,
     )
     tally.add("frames_listed", len(listing.frames))
+    corrections = correcting.corrections_of(job.ticket, job.recipe, listing.frames, job.known)
+    listing = replace(
+        listing,
+        frames=[correcting.corrected(frame, corrections) for frame in listing.frames],
+        notices=[*listing.notices, *map(astuple, correcting.warnings_of(corrections))],
+    )
+    if any(rule.shift for rule in corrections.rules):
+        listing.frames.sort(key=lambda frame: (frame.time is None, frame.time or 0))
     # Some cameras write empty files all night, which is no fault worth telling of.
     empty = [frame for frame in listing.frames if frame.size == 0 and frame.problem == "undecodable"]
     dark = {id(frame) for frame, sun in zip(empty, _suns(empty, job.recipe), strict=True) if sun[2] <= 0}
@@ -190,7 +212,9 @@ def _listed(job: Job, wanted: Iterable[Entry] | None) -> Listing:
         return replace(frame, problem=None, detail=None) if id(frame) in dark else frame
 
     # A zip may hold two members of one name, of which the ledger can tell only one.
-    return replace(listing, frames=list({(f.path, f.member): judged(f) for f in listing.frames}.values()))
+    return replace(
+        listing, frames=list({(f.path, f.member): judged(f) for f in listing.frames}.values())
+    ), corrections
 
 
 def _taught(job: Job, listing: Listing) -> Job:
@@ -218,7 +242,8 @@ def _changed_files(job: Job, base: Manifest, known: Sequence[Record]) -> list[En
 
 def is_open(record: Record, recipe: dict[str, Any]) -> bool:
     """Whether a later run should look at a frame again, although its file has not changed."""
-    return not record.gone and (record.reason in RETRIED or record.is_outdated(recipe["method"]))
+    lacks_sun = record.reason is None and record.correction == SUNNY and not record.has_sun
+    return not record.gone and (record.reason in RETRIED or lacks_sun or record.is_outdated(recipe["method"]))
 
 
 def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
@@ -234,10 +259,11 @@ def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
             },
         )
     wanted = _changed_files(job, base, known)
-    listing = _listed(job, wanted)
+    job = replace(job, known=known)
+    listing, corrections = _listed(job, wanted)
     job = _taught(job, listing)
     if listing.revised and len(wanted) < len(job.files):
-        wanted, listing = job.files, _listed(job, None)
+        wanted, (listing, corrections) = job.files, _listed(job, None)
     unlisted = {ticket.file_name(e.path) for e in job.files} - {ticket.file_name(e.path) for e in wanted}
     others = {index for index, record in enumerate(known) if not record.gone and record.file in unlisted}
     frames, listed = listing.frames, list(map(ticket.record, listing.frames))
@@ -248,11 +274,19 @@ def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
         # A mask keeps its time if the frame now has none, as when --time-pattern is forgotten.
         keeps_time = listed[new].time is None and known[old].reason is None
         timing = (
-            {name: getattr(known[old], name) for name in ("time", "stamp", "clock")} if keeps_time else {}
+            {name: getattr(known[old], name) for name in ("time", "stamp", "clock", "offset")}
+            if keeps_time
+            else {}
         )
         records[old] = known[old].found_as(replace(listed[new], **timing) if timing else listed[new])
     if job.recipe != base.recipe or listing.revised:
         records = retiming.retimed(records, (base.recipe["timezone"], job.recipe["timezone"]), _stamper(job))
+    records = [correcting.corrected(record, corrections) for record in records]
+    is_corrected = any(
+        (r.correction, r.offset) != (o.correction, o.offset) for r, o in zip(records, known, strict=True)
+    )
+    if is_corrected or job.recipe != base.recipe or listing.revised:
+        records = retiming.apart(records)
     has_moved = any(job.recipe[name] != base.recipe[name] for name in ("latitude", "longitude"))
     moved = [index for index, record in enumerate(records) if has_moved or record.time != known[index].time]
     records = retiming.with_true_suns(records, moved, job.recipe)
@@ -264,13 +298,16 @@ def _reconciled(job: Job, base: Manifest) -> tuple[Job, list[Record]]:
         if index not in pairs
         or _needs_work(known[pairs[index]], records[pairs[index]], frame, is_day[index], job)
     ]
-    has_news = todo or moved or any(records[old].name != known[old].name for old in pairs.values())
+    has_news = (
+        todo or moved or is_corrected or any(records[old].name != known[old].name for old in pairs.values())
+    )
     draft = retiming.reassessed(job.draft, known, records)
     shares_frames = any(known[index].digest for index in [*others, *pairs.values()])
     job = replace(
         job,
         draft=replace(draft, run=ticket.run.id) if has_news else draft,
         frames=todo,
+        notes=(*job.notes, *correcting.notes_on(known, records)),
         changes=Changes.between(known, records),
         thinned=frozenset(record.view for record in records if record.gone and record.view),
         strangers=frozenset(r.time for r in records if r.reason == "other_view" and r.time is not None),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...archives.corrections import SKIP
 from ...archives.listing import Frame
 from ...arrays import Floats
 from ...frames.selection import sun_cells
@@ -66,7 +67,13 @@ def view_has_changed(records: Sequence[Record], basis: Basis) -> bool:
 def count_other_views(records: Sequence[Record]) -> int:
     """The moments of which no model knows all, as when the camera is turned or its scene is built on."""
     strange = ("other_view", UNEXPLAINED)
-    return len({r.time for r in records if r.reason in strange or (r.seen or 1) < PARTLY_SEEN})
+    return len(
+        {
+            r.time
+            for r in records
+            if (r.reason in strange or (r.seen or 1) < PARTLY_SEEN) and r.correction != SKIP
+        }
+    )
 
 
 def offered(sun: Floats) -> Basis:

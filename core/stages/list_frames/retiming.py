@@ -41,12 +41,12 @@ def retimed(
             continue
         stamp = (stamper(record) if record.clock in (None, "name") else None) or record.stamp
         if stamp is None and record.time is not None:
-            moment = datetime.fromtimestamp(record.time, UTC if have_offsets else former)
+            moment = datetime.fromtimestamp(record.time - record.offset, UTC if have_offsets else former)
             stamp = (moment if have_offsets else moment.replace(tzinfo=None)).isoformat()
         if stamp is not None:
-            time = _seconds(stamp, present)
+            time = _seconds(stamp, present) + record.offset
             result[index] = record if time == record.time else replace(record, time=time, stamp=stamp)
-    return _apart(result)
+    return result
 
 
 def _seconds(stamp: str, zone: tzinfo) -> int:
@@ -56,7 +56,7 @@ def _seconds(stamp: str, zone: tzinfo) -> int:
     return int(datetime.fromisoformat(stamp).replace(tzinfo=zone).timestamp())
 
 
-def _apart(records: list[Record]) -> list[Record]:
+def apart(records: list[Record]) -> list[Record]:
     """No two masks may share a time, and a second's error is better than losing one that cannot be remade."""
     taken = set()
     for index, record in enumerate(records):

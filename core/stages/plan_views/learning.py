@@ -49,6 +49,7 @@ def learn_view(
     sky: Flags,
     daylight: Daylight,
     witness: Witness | None,
+    told: Floats,
 ) -> Lesson:
     """Calibrate aligned thumbnails, and again without what that does not explain, if there is any such."""
     shown = np.array([view.shown(warp) for warp in warps])
@@ -58,12 +59,14 @@ def learn_view(
     hidden = np.zeros_like(shown)
     whole = filled(images, read, ground)
     kept = np.arange(len(images))
-    calibration = calibrate(whole, sun, ground, sky, times, read, witness)
+    calibration = calibrate(whole, sun, ground, sky, times, read, witness, told)
     timing = find_timing(calibration, whole, times, sun, daylight)
     if len(timing.spells):
         timely = np.flatnonzero(timing.hours(times) == 0)
         of_timely = witness and witness.among(timely)
-        trial = calibrate(whole[timely], sun[timely], ground, sky, times[timely], read[timely], of_timely)
+        trial = calibrate(
+            whole[timely], sun[timely], ground, sky, times[timely], read[timely], of_timely, told[timely]
+        )
         timing = borne_out(timing, trial.meter, whole, times, sun)
         if len(timing.spells):
             calibration, kept, whole, witness = trial, timely, whole[timely], of_timely
@@ -75,7 +78,7 @@ def learn_view(
             break
         seen = (read & ~hidden)[kept]
         whole = filled(images[kept], seen, ground)
-        calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen, witness)
+        calibration = calibrate(whole, sun[kept], ground, sky, times[kept], seen, witness, told[kept])
     covers = [
         view.overlay | (warp.inverse.aligned(part.view(np.uint8)) > 0) if part.any() else view.overlay
         for warp, part in zip(warps, hidden, strict=True)

@@ -13,13 +13,14 @@ from ...frames import views
 from ...frames.aligning.warp import Warp
 from ...frames.captions import find_captions, in_view
 from ...frames.daylight.clock_check import NO_OFFSET
-from ...frames.resizing import resized
+from ...frames.resizing import resized, shape_of
 from ...frames.unfit.placeholders import never_changes
 from ...frames.views import FEWEST_FRAMES
 from ...results.ledger import TOO_FEW_FRAMES, Changes, Record
 from ...results.manifest import Manifest, Notice
 from ...results.model import read_view
 from ...workers.tasks import Task
+from ..decoding import load_released
 from ..label_frames.batches import Batch, labeller_at
 from ..list_frames import refit
 from ..list_frames.backlog import Job, is_daytime
@@ -127,7 +128,10 @@ def _plan_views(job: Job, seen: Survey) -> list[ViewPlan]:
     indices, planned = np.array(list(seen.days), int), []
     for group, thumbnails, images in lasting_views(job, seen, list(earlier.values())):
         continues = None if group.continues is None else list(earlier)[group.continues]
-        group = replace(group, view=replace(group.view, overlay=find_captions(thumbnails)))
+        overlay = find_captions(thumbnails)
+        if mask := job.ticket.camera.exclude_mask:
+            overlay = overlay & ~load_released(mask, shape_of(overlay))
+        group = replace(group, view=replace(group.view, overlay=overlay))
         captions = in_view(group.view.overlay, group.warps.values())
         planned.append(
             plan_view(

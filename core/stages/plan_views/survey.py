@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ...archives.cameras.zones import parse_zone
+from ...archives.corrections import SKIP
 from ...archives.images.decoding import picture_size
 from ...arrays import Floats, Integers
 from ...frames.daylight.clock_check import check_clock
@@ -79,8 +80,9 @@ def survey(job: Job, suspects: frozenset[int] = frozenset()) -> Survey:
     """Sample the job's frames, along with some of those at `suspects`, times that showed no known view."""
     times = np.array([frame.time or 0 for frame in job.frames], np.int64)
     height, daytime = elevation(job.sun), is_daytime(job)
-    day = np.flatnonzero(daytime)
-    dark = np.flatnonzero(np.array([frame.problem is None for frame in job.frames], bool) & ~daytime)
+    is_wanted = np.array([frame.problem is None and frame.correction != SKIP for frame in job.frames], bool)
+    day = np.flatnonzero(is_wanted & daytime)
+    dark = np.flatnonzero(is_wanted & ~daytime)
     strange = day[np.isin(times[day], list(suspects))]
     sample = _Sample(job)
     sample.take(day[-LATEST:])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...archives.corrections import SUNLESS, SUNNY
 from ...arrays import Bytes, Flags, Floats, Integers
 from ...errors import UsageError
 from ...frames import views
@@ -80,7 +81,8 @@ def plan_view(
     warps = list(group.warps.values())
     open_sky = resized_mask(sky & ~excluded, view.thumbnail_shape)
     witness = Witness.of(images, times, ground, heads, folder) if heads else None
-    lesson = learn_view(view, warps, images, sun, times, ground, open_sky, daylight, witness)
+    told = np.array([{SUNNY: 1.0, SUNLESS: -1.0}.get(job.frames[i].correction or "", 0.0) for i in indices])
+    lesson = learn_view(view, warps, images, sun, times, ground, open_sky, daylight, witness, told)
     calibration, images, sun, times = lesson.calibration, lesson.images, sun[lesson.kept], times[lesson.kept]
     solver = get_method(method)
     chosen = _choose(calibration, sun, times, sunless_too=solver.MODELS_LIGHT)

@@ -6,26 +6,12 @@ from heliomask.core import UsageError, open_result, sun_directions
 from heliomask.core.exposure import sun_exposure
 from heliomask.core.exposure.estimate import clear_frames
 from heliomask.core.exposure.horizon import AZIMUTHS, Shading
+from heliomask.core.exposure.hours import next_to_film, sun_path
 from heliomask.core.exposure.sampling import directions
 from heliomask.core.sun import elevation
 from support import scenes
 from support.archives import PLACE, Lapse, update
-from support.spots import result_of, uneven_times, walls
-
-MONTHS = np.arange(12)
-
-
-def true_hours(lit, place=PLACE):
-    """(12, ...) hours a day for which `lit(sun)` holds, from three days of each month."""
-    months = []
-    for month in MONTHS:
-        start = (np.datetime64("2013-01") + month).astype("datetime64[m]")
-        minutes = np.concatenate(
-            [1440 * day + np.arange(4 * i, 1440, 12) for i, day in enumerate((5, 15, 25))]
-        )
-        sun = sun_directions(start + minutes, *place)
-        months.append(sum(np.asarray(lit(one), np.float32) for one in sun[sun[:, 2] > 0]) * 24 / len(sun))
-    return np.array(months)
+from support.spots import patches, result_of, true_hours, uneven_times, walls
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +63,10 @@ def test_hours_from_the_real_pipeline_are_within_twenty_minutes(year):
     assert known.mean() > 0.95
     assert median <= 20
     assert shaded <= 25
+    least, most, true = map(
+        patches, (exposure["least_sun_hours"], exposure["most_sun_hours"], true_hours(scene.lit))
+    )
+    assert np.mean(((least - 0.05 < true) & (true < most + 0.05))[np.isfinite(least)]) >= 0.88
 
 
 @pytest.mark.parametrize("place", [PLACE, (-33.9, 151.2), (1.3, -78.5)])
@@ -95,6 +85,28 @@ def test_months_borrow_frames_with_the_same_sun_and_are_unknown_without_any():
     assert np.isnan(hours[[0, 1, 10, 11]]).all()
     assert exposure["coverage"].sel(month=7) > 0.95
     assert exposure["coverage"].sel(month=12) == 0
+
+
+@pytest.mark.parametrize(("days", "widest"), [(1, 2), (7, 2), (90, 1), (365, 1)])
+def test_every_month_has_a_range_that_is_narrow_only_where_the_sun_was_seen(days, widest):
+    def spots(sun):
+        return [*walls(sun), elevation(sun) > 30, sun[1] > -0.5]
+
+    result = result_of(uneven_times(60 + 4 * days, days=days, start="2013-10-09", lowest=1), spots)
+    exposure, truth = sun_exposure(result), true_hours(spots)
+    least, most = (exposure[f"{end}_sun_hours"].values[:, 0] for end in ("least", "most"))
+    assert np.mean((least - 0.05 < truth) & (truth < most + 0.05)) >= 0.9
+    assert np.median((most - least)[9]) <= widest and (days == 365 or (most - least)[5].min() > 12)
+    advice = next_to_film(clear_frames(result, "")[0], sun_path(result), result["time"].values.max())
+    assert advice is None if days == 365 else advice.split()[1] in ("April", "May")
+
+
+def test_an_unsteady_spot_has_a_wider_range():
+    result = result_of(uneven_times(1500), lambda sun: [1, 1])
+    result["lit"].values[:, 0, 1] = np.random.default_rng(0).random(result.sizes["time"]) < 0.5
+    exposure = sun_exposure(result)
+    steady, unsteady = (exposure["most_sun_hours"] - exposure["least_sun_hours"]).values[5, 0]
+    assert unsteady > steady + 1
 
 
 def test_mornings_alone_give_no_hours():

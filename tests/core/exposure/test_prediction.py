@@ -24,6 +24,23 @@ def test_a_shadows_edge_moves_between_those_of_two_frames():
     np.testing.assert_array_equal(predict_mask(result, NOON - 20), masks[0])
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_what_passes_is_outvoted_but_a_poles_shadow_stays(seed):
+    rng, times = np.random.default_rng(seed), NOON + 10 * np.arange(-10, 11)
+    result = result_of(times, lambda sun: np.abs(np.arange(400) - 200 - 150 * sun[0]) > 2)
+    truth = result["lit"].values.copy()
+    frame, start = rng.integers(2, 19), rng.choice([0, 340])
+    result["lit"].values[frame, :, start : start + 60] = 0
+    assert not (truth[frame] == 0)[truth[frame + 1] == 0].any()
+    np.testing.assert_array_equal(predict_mask(result, times[frame]), truth[frame])
+
+
+def test_a_gap_between_frames_gets_an_answer():
+    result = result_of(NOON + np.array([-200, -190, -20, -10]), walls)
+    assert predict_mask(result, NOON - 100).tolist() == [[1, 1, 0]]
+    assert predict_mask(result, NOON + 240).tolist() == [[255] * 3]
+
+
 def test_another_year_is_known_and_an_unseen_sun_is_not():
     times = uneven_times(200, days=31, start="2013-05-01")
     result = result_of(times, walls, cloudy=np.arange(len(times)) % 2 == 0)
@@ -57,14 +74,13 @@ def test_a_wrong_time_is_refused(time, cause):
 @needs_shared_data
 def test_withheld_frames_of_the_streets_are_predicted(tmp_path):
     update(DATA / "street/archive", tmp_path)
-    for camera, least in (92001, 0.87), (92002, 0.89):
+    for camera, least in (92001, 0.86), (92002, 0.875):
         result, truth = open_result(tmp_path, camera), np.load(DATA / f"street/truth/{camera:08}.npz")
         times, sunny = result["time"].values, np.flatnonzero(result["sunny"].values)
         lit, right = truth["lit"][np.searchsorted(truth["time"].astype(times.dtype), times)], []
         for withheld in (sunny[first::5] for first in range(5)):
             for frame in withheld:
                 mask = predict_mask(result.drop_isel(time=withheld), times[frame])
-                if (known := (mask != 255) & (lit[frame] != 255)).any():
-                    right.append((mask == lit[frame])[known].mean())
-        print(f"{camera}: {np.mean(right):.1%} right, in {len(right)} of {len(sunny)} frames")
-        assert np.mean(right) >= least and len(right) > 0.8 * len(sunny)
+                right.append((mask == lit[frame])[lit[frame] != 255].mean())
+        print(f"{camera}: {np.mean(right):.1%} right in {len(sunny)} frames, with unknown counted as wrong")
+        assert np.mean(right) >= least

@@ -9,11 +9,13 @@ import pvlib
 import pytest
 from PySAM import Pvwattsv8
 
+from heliomask.core.exposure.clock import local_zone
 from heliomask.core.exposure.solar_files import solar_files
 from heliomask.core.sun import elevation
 from support.archives import PLACE
 from support.spots import result_of, uneven_times
 
+ZURICH = ZoneInfo("Europe/Zurich")
 HOURS = pd.date_range("2013-01-01 00:30", periods=8760, freq="h", tz="Etc/GMT-1")
 
 
@@ -22,7 +24,7 @@ def skyline(azimuth):
     return 25 + 15 * np.sin(np.radians(azimuth))
 
 
-def files_of(times, zone=None, place=PLACE):
+def files_of(times, zone=ZURICH, place=PLACE):
     def lit(sun):
         return [True, elevation(sun) > skyline(np.degrees(np.arctan2(sun[0], sun[1])))]
 
@@ -100,6 +102,33 @@ def test_sams_hours_are_the_zones_standard_time(files):
     np.testing.assert_array_equal(table(later, "sam-month-hour.csv"), np.roll(hours, 1, 1))
 
 
+@pytest.mark.parametrize(
+    ("place", "given", "zone"),
+    [
+        ((40.4, -3.7), "Europe/Madrid", "Europe/Madrid"),
+        ((40.4, -3.7), None, "Europe/Madrid"),
+        ((40.4, -3.7), "America/Chicago", "Europe/Madrid"),
+        ((47.4, 8.5), "+01:00", "UTC+01:00"),
+    ],
+)
+def test_the_zone_is_the_runs_unless_that_is_not_the_places(place, given, zone):
+    assert str(local_zone({"latitude": place[0], "longitude": place[1], "timezone": given})) == zone
+
+
+def test_a_november_days_shade_is_not_copied_to_june():
+    files = files_of(uneven_times(60, days=1, start="2013-11-15"))
+    losses, seen = (table(files, f"sam-month-hour{end}.csv") for end in ("", "-seen"))
+    assert losses[10, 9] > 90 and not seen[5, 9:16].any() and not losses[5, 10:16].any()
+
+
+def test_the_horizon_comes_in_the_forms_of_home_automation(files):
+    heights = table(files, "horizon-pvgis.txt")
+    assert files["horizon-forecast-solar.txt"].count(b"\n") == 1
+    np.testing.assert_array_equal(table(files, "horizon-forecast-solar.txt"), heights)
+    columns = np.loadtxt(io.BytesIO(files["horizon-open-meteo.txt"]), delimiter="\t").T
+    np.testing.assert_array_equal(columns, [np.arange(0, 361, 5), [*heights, heights[0]]])
+
+
 def test_a_spot_that_is_never_seen_has_no_files():
     result = result_of(uneven_times(20), lambda sun: [1])
-    assert solar_files(result, np.full(result.sizes["time"], np.nan), None) == {}
+    assert solar_files(result, np.full(result.sizes["time"], np.nan), ZoneInfo("UTC")) == {}

@@ -1,12 +1,14 @@
 """Covered lenses and clocks that were wrong for a while, through all stages."""
 
 import re
+from datetime import UTC
 
 import cv2
 import numpy as np
 import pytest
 
 from heliomask.core import open_result
+from heliomask.core.archives.corrections import Corrections
 from heliomask.core.results.ledger import Record
 from heliomask.core.results.skipped_frames import loss_warnings
 from heliomask.core.results.stored_view import StoredView
@@ -100,6 +102,11 @@ def test_a_spell_with_a_wrong_clock_is_dated_and_kept_out_of_the_fit(tmp_path, c
     offset = re.search(rf"{first} to {last}, where adding (\S+) h", warned["clock_changed"])
     assert abs(float(offset[1]) - hours) <= 0.5  # The step in which offsets are tried.
     assert "clock_or_place" not in warned
+    rules = Corrections.of([["", *warned["clock_changed"].split("`")[1].split(",")]], [], UTC)
+    shifts = np.array([rules.at(time)[1] for time in times.astype("datetime64[s]").astype(int)])
+    assert (shifts[found == "wrong_time"] == 3600 * float(offset[1])).all() and not shifts[
+        ~wrong & sunny
+    ].any()
     fitted = StoredView.open(tmp_path / "out", 1).model["fit_time"]
     # A spell's ends are known only to a frame.
     assert not np.isin(times[wrong & sunny][1:-1].astype(np.int64), fitted).any()

@@ -4,16 +4,19 @@ import io
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from heliomask.core import open_result, predict_mask
+from heliomask.core import open_result, predict_mask, sun_directions
 from heliomask.core.workers.tasks import Outcome
 from heliomask.pipeline.cli import main
 from heliomask.pipeline.report import spots, update_camera_page
 from heliomask.pipeline.report.pages import embedded_data, url_content
+from support import scenes
+from support.archives import PLACE, STEADY, Lapse
 
 pytestmark = pytest.mark.slow
 
@@ -31,7 +34,7 @@ def shown(page):
     url = page.locator(".scene canvas").evaluate("canvas => canvas.toDataURL()")
     red = np.asarray(Image.open(io.BytesIO(url_content(url))))[..., 0]
     labels = np.array([0, 255, 1])[np.digitize(red, [100, 200])]
-    return re.search(r"\((\S+Z)\)", page.inner_text(".forecast"))[1], labels
+    return page.get_attribute(".forecast", "data-utc"), labels
 
 
 def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_path):
@@ -40,21 +43,28 @@ def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_pa
     y, x = max(np.argwhere(np.abs(share - 0.5) < 0.1).tolist())
     scale = page.locator(".scene").bounding_box()["width"] / 128
     page.locator(".scene").click(position={"x": scale * (x + 0.5), "y": scale * (y + 0.5)})
-    assert page.inner_text(".command code").endswith(f"--camera=1 --view 0 --point {x},{y}")
+    assert (
+        page.inner_text(".command code") == f"heliomask exposure {site} --camera=1 --view 0 --point {x},{y}"
+    )
     masks, states = {}, set()
-    suns, times = result["sunny"].values, result.indexes["time"] + np.timedelta64(40, "m")
+    suns, times = (
+        result["sunny"].values,
+        result.indexes["time"].tz_localize("UTC").tz_convert("Europe/Zurich"),
+    )
     lit, shaded = (times[suns & (result["lit"].values[:, y, x] == label)][1] for label in (1, 0))
     for day, minute in (
         (170, 60),
         (60, 900),
-        *((t.day_of_year, 60 * t.hour + t.minute // 5 * 5) for t in (lit, shaded)),
+        *((t.day_of_year - 1, 60 * t.hour + t.minute // 5 * 5) for t in (lit, shaded)),
     ):
         page.get_by_label("Date", exact=True).fill(str(day))
         page.get_by_label("Hour", exact=True).fill(str(minute))
         moment, mask = shown(page)
         masks[moment] = mask
-        states.add(state := {0: "in shade", 1: "in the sun", 255: "unknown"}[mask[y, x]])
-        assert state in page.inner_text(".answer")
+        states.add(state := re.search("in shade|in the sun|unknown", page.inner_text(".answer"))[0])
+        fill = page.locator(".paths .now").evaluate("sun => getComputedStyle(sun).fill")
+        kind = {"in shade": "shaded", "in the sun": "lit"}.get(state, state)
+        assert fill == page.locator(f".cells.{kind}").evaluate("cells => getComputedStyle(cells).stroke")
     assert states >= {"in shade", "in the sun"}
 
     flags = [f"--point={x},{y}", *(f"--at={moment}" for moment in masks)]
@@ -64,11 +74,24 @@ def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_pa
         tones = np.asarray(Image.open(folder / f"at-{re.sub('[-:Z]', '', moment)}00Z-mask.png"))
         assert (np.array([0, 255, 1])[tones // 127] == mask).mean() > 0.995
     arrays = np.load(folder / "exposure.npz")
-    whole, least = (arrays[name][:, y, x] for name in ("sun_hours", "seen_sun_hours"))
-    cells = page.locator(".by-month td").all_inner_texts()
-    assert [cell.startswith("at least") for cell in cells] == np.isnan(whole).tolist()
-    hours = [float(re.search(r"[\d.]+", cell)[0]) for cell in cells]
-    assert hours == pytest.approx(np.where(np.isnan(whole), least, whole), abs=0.15)
+    ends = [
+        arrays[f"{end}_sun_hours"][:, y - 1 : y + 2, x - 1 : x + 2].mean((1, 2)) for end in ("least", "most")
+    ]
+    cells = page.locator(".by-month td").all_inner_texts()[:12]
+    assert (
+        pytest.approx(np.array(ends), abs=0.15)
+        == np.array([re.findall(r"[\d.]+", cell) for cell in cells], float).T
+    )
+    for tool, name in ("PVGIS", "pvgis"), ("Forecast.Solar", "forecast-solar"), ("Open-Meteo", "open-meteo"):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=tool).click()
+        assert download.value.suggested_filename == f"horizon-{name}.txt"
+        ours, theirs = (
+            path.read_text() for path in (download.value.path(), folder / f"point-{x}-{y}/horizon-{name}.txt")
+        )
+        assert re.sub(r"[\d.]", "", ours) == re.sub(r"[\d.]", "", theirs)
+        numbers = np.array([re.findall(r"[\d.]+", text) for text in (ours, theirs)], float)
+        assert np.median(np.abs(numbers[0] - numbers[1])) <= 1
 
     losses, seen = (
         np.loadtxt(folder / f"point-{x}-{y}/sam-azimuth-altitude{end}.csv", delimiter=",")[1:, 1:]
@@ -85,16 +108,51 @@ def test_a_click_and_the_sliders_show_what_the_command_gives(site, visit, tmp_pa
 def test_a_spot_is_chosen_by_tap_and_by_keyboard_on_a_phone(site, visit):
     page = opened(visit, site, width=320, has_touch=True)
     page.locator(".scene").tap(position={"x": 145, "y": 3})
-    assert page.inner_text(".answer") == "Spot 64,1 is sky or unknown then."
-    assert set(page.locator(".by-month td").all_inner_texts()) == {"unknown"}
+    assert "Pick a spot on the ground" in page.inner_text(".answer") and page.is_hidden(".by-month")
     for key in ["Shift+ArrowDown"] * 10 + ["ArrowLeft"]:
         page.locator(".scene").press(key)
     assert page.inner_text(".point") == "63,95"
+    page.reload()
+    page.wait_for_selector(".by-month td")
+    assert page.inner_text(".point") == "63,95"
+    page.locator(".scene").focus()
     before = shown(page)[0]
     for key in "Tab", "ArrowRight", "Tab", "ArrowLeft":
         page.keyboard.press(key)
     assert np.datetime64(shown(page)[0][:-1]) - np.datetime64(before[:-1]) == 1435
     assert page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+def test_times_are_those_of_the_places_clock_across_a_change_to_summer_time(site, visit):
+    page = opened(visit, site)
+    page.get_by_label("Hour", exact=True).fill(str(15 * 60))
+    for day, text, utc in (
+        (88, "30 March, 15:00 (Europe/Zurich, UTC+01:00)", "03-30T14"),
+        (89, "UTC+02:00", "03-31T13"),
+    ):
+        page.get_by_label("Date", exact=True).fill(str(day))
+        assert text in page.inner_text(".forecast") and shown(page)[0] == f"2013-{utc}:00Z"
+    assert page.inner_text(".when").endswith("Europe/Zurich")
+
+
+def test_a_cloud_in_one_frame_casts_no_shadow_on_a_clear_day(visit, tmp_path):
+    times = np.datetime64("2013-06-10T08:00:00") + np.arange(30) * np.timedelta64(15, "m")
+    scene, sun = scenes.make_scene(96, 128, 0), sun_directions(times, *PLACE)
+    truth, dull = (
+        scenes.render(scene, sun, replace(STEADY, overcast=x, passers_by=0), times=times) for x in (0.0, 1.0)
+    )
+    shade = np.median(truth.images[15][truth.lit[15] == 0]) / np.median(dull.images[15][truth.lit[15] == 0])
+    truth.images[15, 60:, :64] = (shade * dull.images[15, 60:, :64]).clip(0, 255)
+    archive, out = Lapse(scene, times, sun, truth).write(tmp_path / "archive"), tmp_path / "out"
+    assert main(["run", str(archive), str(out), "--quiet", "--method=helio", "--workers=1"]) == 0
+    lawn = np.zeros((96, 128), bool)
+    lawn[64:, :60] = (truth.lit[12:19, 64:, :60] == 1).all(0)
+    assert np.mean(open_result(out, 1)["lit"].sel(time=times[15]).values[lawn] == 0) > 0.8
+    page = opened(visit, out)
+    page.get_by_label("Date", exact=True).fill("160")
+    page.get_by_label("Hour", exact=True).fill(str(13 * 60 + 45))
+    moment, mask = shown(page)
+    assert moment == "2013-06-10T11:45Z" and np.mean(mask[lawn] == 1) > 0.85
 
 
 def test_masks_that_would_not_fit_the_page_are_made_coarser(site, visit, tmp_path, monkeypatch):
