@@ -175,13 +175,8 @@ def video(folder: Path) -> None:
             short.largest_bytes / 1e9,
             "GB",
         ),
-        ratio(
-            "Reading captions / frames",
-            counters["caption_microseconds"] / 1e3,
-            counters["masks_written"],
-            "ms",
-        ),
     )
+    print(f"A caption takes {counters['caption_microseconds'] / 1e3 / counters['masks_written']:.0f} ms")
 
 
 def kernel(_: Path) -> None:

@@ -29,11 +29,7 @@ def read_rows(path: str, label: str) -> list[list[str]]:
     """The table's rows. Raises UsageError if it is no such table, and OSError."""
     lines = text.split_lines(text.read_text(path), label)
     header = next(
-        (
-            line
-            for line in lines
-            if re.search(r"(?i)from\W+to\W+correction|correction\W+from|to\W+from", line)
-        ),
+        (line for line in lines if re.search(r"(?i)^(?=.*\bfrom\b).*\bcorrection\b", line)),
         None,
     )
     first = header or next(filter(str.strip, lines), "")

@@ -197,7 +197,7 @@ class Manifest:
         if 0 < (few := self.basis.daytime_frames) < min(FEW_FRAMES, self.frames.labelled / 2):
             message = (
                 f"the model rests on only {few} daytime frames, as the archive keeps no more. That costs "
-                f"a few pixels in a hundred. Let it keep {FEW_FRAMES} or more once, for a better fit"
+                f"5 to 15 pixels in a hundred. Let it keep {FEW_FRAMES} or more once, for a better fit"
             )
             yield Notice("weak_model", message)
         latest = [self.fits[model] for model in self.usable_models[-1:]]

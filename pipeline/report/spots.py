@@ -42,7 +42,12 @@ RULES = {
 
 
 def spot_data(
-    stored: StoredView, frames: estimate.ClearFrames, steadier: steadying.Steadier, step: int, room: int
+    stored: StoredView,
+    frames: estimate.ClearFrames,
+    steadier: steadying.Steadier,
+    step: int,
+    room: int,
+    **more: object,
 ) -> dict[str, Any]:
     """The frames' suns and steadied masks, which hold every `step`th pixel, made coarser to fit in `room`.
 
@@ -60,6 +65,7 @@ def spot_data(
         np.array(list(map(read, frames.numbers.tolist()))) for read in (steadier.mask, steadier.unsure)
     )
     data = {
+        **more,
         "zone": str(zone),
         "offsets": [(noon.utcoffset() or timedelta()) // timedelta(minutes=1) for noon in noons],
         "latitude": latitude,

@@ -93,7 +93,8 @@ def sunshine_of(stored: StoredView, earlier: Sunshine | None) -> Sunshine | None
     missing = [
         calendar.month_name[month + 1] for month in np.flatnonzero(found.coverage < LEAST_COVERAGE).tolist()
     ]
-    data = spots.spot_data(stored, frames, steadier, step, room)
-    data["sunnyDays"] = len(np.unique(local_days(times[sunny], longitude) // 1))
-    data["film"] = next_to_film(every, path, last)
+    days = len(np.unique(local_days(times[sunny], longitude) // 1))
+    data = spots.spot_data(
+        stored, frames, steadier, step, room, sunnyDays=days, film=next_to_film(every, path, last)
+    )
     return Sunshine(count, len(frames), pictures.heat_url(found.share), most, months, missing, data)

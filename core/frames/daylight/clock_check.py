@@ -117,9 +117,10 @@ def zones_near(latitude: float, longitude: float) -> list[tzinfo]:
 
 @cache
 def _cities() -> tuple[list[str], Floats]:
-    """The tz database's zones, but for those of single counties, and (k, 2) their places to the degree."""
+    """The tz database's zones, but for those of single counties, and (k, 2) their places."""
     table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
     rows = re.findall(
-        r"^\w\w\t([+-]\d\d)\d+([+-]\d{3})\d+\t(\w+/(?:Argentina/)?[\w-]+)\s", table, re.MULTILINE
+        r"^\w\w\t([+-]\d{4})\d*([+-]\d{5})\d*\t(\w+/(?:Argentina/)?[\w-]+)\s", table, re.MULTILINE
     )
-    return [row[2] for row in rows], np.array([row[:2] for row in rows], float)
+    minutes, degrees = np.modf(np.array([row[:2] for row in rows], float) / 100)
+    return [row[2] for row in rows], degrees + minutes / 0.6

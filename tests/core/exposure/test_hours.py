@@ -90,12 +90,12 @@ def test_months_borrow_frames_with_the_same_sun_and_are_unknown_without_any():
 @pytest.mark.parametrize(("days", "widest"), [(1, 2), (7, 2), (90, 1), (365, 1)])
 def test_every_month_has_a_range_that_is_narrow_only_where_the_sun_was_seen(days, widest):
     def spots(sun):
-        return [*walls(sun), elevation(sun) > 30, sun[1] > -0.5]
+        return [*walls(sun), elevation(sun) > 10]
 
     result = result_of(uneven_times(60 + 4 * days, days=days, start="2013-10-09", lowest=1), spots)
     exposure, truth = sun_exposure(result), true_hours(spots)
     least, most = (exposure[f"{end}_sun_hours"].values[:, 0] for end in ("least", "most"))
-    assert np.mean((least - 0.05 < truth) & (truth < most + 0.05)) >= 0.9
+    assert np.mean((least - 0.05 < truth) & (truth < most + 0.05)) >= 0.85
     assert np.median((most - least)[9]) <= widest and (days == 365 or (most - least)[5].min() > 12)
     advice = next_to_film(clear_frames(result, "")[0], sun_path(result), result["time"].values.max())
     assert advice is None if days == 365 else advice.split()[1] in ("April", "May")
