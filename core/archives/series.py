@@ -1,6 +1,5 @@
 """Several series in one camera's folder: thumbnails, twins, derived products, a second camera."""
 
-import functools
 import re
 from bisect import bisect_left
 from collections import Counter
@@ -9,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median_low
 
+from ..caching import cached_property
 from ..sampling import evenly_spaced
 from .faults import BadFrame
 from .items import Item
@@ -79,7 +79,7 @@ class _Series:
     key: str
     items: list[Item]
 
-    @functools.cached_property
+    @cached_property
     def timed(self) -> list[tuple[int, int]]:
         """Each frame's time as its clock shows it, in seconds, and its size in bytes."""
         return sorted(
@@ -88,7 +88,7 @@ class _Series:
             if (at := item.moment or item.path_time)
         )
 
-    @functools.cached_property
+    @cached_property
     def cadence(self) -> float:
         gaps = [after - before for (before, _), (after, _) in pairwise(self.timed) if after > before]
         return median_low(gaps) if gaps else float("inf")

@@ -1,11 +1,11 @@
 """What stands between a spot and the sun, in every direction: its horizon, and tables of shading."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..caching import cached_property
 from ..sun import DAY, elevation
 from .estimate import ClearFrames
 from .sampling import SunPath, directions

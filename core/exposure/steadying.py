@@ -6,13 +6,13 @@ also in one frame alone at any pixel. But it has come from somewhere close by, w
 
 import threading
 from collections.abc import Callable
-from functools import cached_property
 
 import cv2
 import numpy as np
 from cachetools import LRUCache, cached
 
 from ..arrays import LIT, SHADOW, UNKNOWN, Bytes, Flags, Floats, Integers
+from ..caching import cached_property
 from .sampling import chord, nearest_suns
 
 VOTERS, LIKE_DEGREES = 4, 8

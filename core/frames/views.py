@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bytes, Flags, Floats, Integers
+from ..caching import cached_property
 from ..sampling import evenly
 from .aligning.align import LEAST_SPAN, Aligner, Match, has_moved
 from .aligning.warp import STILL, Warp, middle_warp

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
+from ..caching import cached_property
 from ..numerics.compiling import kernel
 from .air import Rays, veil_of
 from .geometry import middles

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..archives.items import Place
 from ..archives.listing import Frame
 from ..archives.videos import Video, frame_name
 from ..arrays import SHADOW, UNKNOWN, Bytes
+from ..caching import cached_property
 from ..errors import DamageError, NoResultError, ReplacedError
 from ..frames.resizing import Shape
 from ..light.pose.camera import Pose

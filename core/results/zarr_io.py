@@ -7,7 +7,6 @@ camera takes to solve, and it would fill a deleted chunk with zeros where we mus
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from numcodecs import VLenUTF8, Zstd
 
 from .. import storage
 from ..arrays import Array, Bytes
+from ..caching import cached_property
 from ..errors import DamageError
 
 FORMAT_VERSION = 4

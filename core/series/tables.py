@@ -71,7 +71,7 @@ def _tables(stored: StoredView, region: str | None, archive: str | None) -> tupl
             "time": times,
             "date": local.normalize(),
             "local_std_time": local.strftime("%H:%M:%S"),
-            "doy": local.dayofyear,
+            "doy": local.day_of_year,
             "filename": [printable(record.name) for record in records],
             "solar_elev": elevation(np.array([record.sun for record in records])),
             "sunny": [record.sunny for record in records],
@@ -105,7 +105,7 @@ def _greenness(frames: pd.DataFrame) -> pd.DataFrame:
     dates = pd.date_range(frames["date"].min(), frames["date"].max(), name="date")
     brightness = frames["r_mean"] + frames["g_mean"] + frames["b_mean"]
     taken = frames[(frames["solar_elev"] >= LOWEST_SUN) & brightness.between(*BRIGHTNESS)]
-    days = pd.DataFrame({"year": dates.year, "doy": dates.dayofyear}, dates)
+    days = pd.DataFrame({"year": dates.year, "doy": dates.day_of_year}, dates)
     days["image_count"] = taken.groupby("date").size().reindex(dates, fill_value=0)
     days["gcc_mean"] = taken.groupby("date")["gcc"].mean()
     for part in PARTS:
@@ -119,7 +119,7 @@ def _greenness(frames: pd.DataFrame) -> pd.DataFrame:
 
 def _period(dates: pd.DatetimeIndex) -> Floats:
     """A number for each three days, which start anew with each year."""
-    return np.asarray(1000 * dates.year + (dates.dayofyear - 1) // 3)
+    return np.asarray(1000 * dates.year + (dates.day_of_year - 1) // 3)
 
 
 def _sunshine(frames: pd.DataFrame, ahead: timedelta, latitude: float, longitude: float) -> pd.DataFrame:

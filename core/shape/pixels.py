@@ -1,12 +1,12 @@
 """Fitting each pixel under a known lighting, by Gauss-Newton steps with priors."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bytes, Floats, Integers
+from ..caching import cached_property
 from ..light.air import Rays, veil_of
 from ..light.fit.first_guess import UP
 from ..light.geometry import normal_priors

@@ -2,7 +2,6 @@
 
 import threading
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -11,6 +10,7 @@ from cachetools import LRUCache, cached
 
 from .. import tally
 from ..arrays import Array, Bytes, Flags, Floats, Integers
+from ..caching import cached_property
 from ..frames.resizing import resized, shape_of, to_grey
 from ..numerics.blas import one_blas_thread
 from ..threads import on_spare_cores

@@ -53,7 +53,8 @@ def test_the_command_writes_the_same_tables_for_a_box_and_for_both_kinds_of_mask
     for number, region in enumerate(
         ["10,50,120,96", tmp_path / "white.png", tmp_path / "site_DB_1000_01.tif"]
     ):
-        assert main(["series", str(out), str(dest := tmp_path / str(number)), f"--region={region}"]) == 0
+        dest = tmp_path / str(number)
+        assert main(["series", str(out), str(dest), f"--region={region}"]) == 0
         for name, table, column in ("frames", frames, "shade_gcc"), ("days", days, "gcc_90_3day"):
             written = pd.read_csv(next(dest.rglob(f"*-{name}.csv")))
             assert list(written) == list(table)

@@ -4,10 +4,10 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
+from ...caching import cached_property
 from ...errors import UsageError
 from .coordinates import AXES, parse_angle
 from .table_headings import Columns, find_columns, suggests

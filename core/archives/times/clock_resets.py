@@ -1,12 +1,12 @@
 """Clocks that were never set, or that started again from their maker's date when the power failed."""
 
-import functools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import NamedTuple
 
+from ...caching import cached_property
 from .. import names
 from ..faults import BadFrame
 from ..items import Item
@@ -52,7 +52,7 @@ class ClockHistory:
     restarts: list[Restart] = field(default_factory=list)
     latest: tuple[str, int] | None = None
 
-    @functools.cached_property
+    @cached_property
     def false_spans(self) -> list[Span]:
         """The spans that a restarted clock gave."""
         following = [*self.spans[1:], None]

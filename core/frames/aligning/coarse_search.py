@@ -1,13 +1,13 @@
 """Rough guesses at where a picture lies in a view, however far it has moved."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import product
 
 import cv2
 import numpy as np
 
 from ...arrays import Floats
+from ...caching import cached_property
 from ..resizing import Shape, resized, shape_of
 from .warp import STILL, Warp
 

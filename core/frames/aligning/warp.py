@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, Bytes, Flags, Floats, as_buffer
+from ...caching import cached_property
 from ..resizing import Shape, shape_of
 
 Outline = tuple[tuple[int, int], ...]

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ...arrays import Bytes, Floats, as_buffer
+from ...caching import cached_property
 from ...sampling import evenly
 from ..filters import summarise
 from ..resizing import resized, to_grey

@@ -6,11 +6,11 @@ That shows a clock which is wrong for a while, but not one that is always wrong:
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats, Integers
+from ...caching import cached_property
 from ..measure.meter import FIT_ODDS, Meter, Reading
 from ..sunny.cues import PATTERN_STEPS, SAME_DAY_SECONDS, CueReader
 

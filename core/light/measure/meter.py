@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Bytes, Flags, Floats, Integers, as_buffer
+from ...caching import cached_property
 from ...frames.filters import sampled
 from ...frames.resizing import Shape, resized
 from ...numerics import fast_math

@@ -7,12 +7,13 @@ sun brings out relief, and casts small shadows, where shade looks as it does und
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import cv2
 import numpy as np
 
 from ...arrays import Array, Flags, Floats
+from ...caching import cached_property
 from ..air import Rays
 from ..measure.frame_light import FEWEST_FOR_TEMPLATE
 

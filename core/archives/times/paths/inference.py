@@ -1,11 +1,11 @@
 """The patterns of a camera's paths, inferred from all of them together and kept from run to run."""
 
-import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from ....caching import cached_property
 from ....sampling import evenly_spaced
 from ..patterns import PathTime, find_pattern, moment_in, plausible_moment, rest_of
 from .ranking import best_patterns, read_all
@@ -50,7 +50,7 @@ class InferredPatterns:
     counts: dict[str, int] = field(default_factory=dict)
     ambiguities: list[Ambiguity] = field(default_factory=list)
 
-    @functools.cached_property
+    @cached_property
     def certain(self) -> list[str]:
         """Longest first, since a short pattern may match part of another's stamp."""
         return sorted(self.counts, key=lambda pattern: (-len(pattern), pattern))
