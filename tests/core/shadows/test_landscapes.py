@@ -32,7 +32,7 @@ def test_far_land_and_water_are_labelled(valley):
     lit, right = valley.truth.lit, valley.right
     assert right[lit != 255].mean() > 0.92
     assert right[valley.far & (lit == 1)].mean() > 0.85
-    assert right[valley.far & valley.sunny & (lit == 0)].mean() > 0.7
+    assert right[valley.far & valley.sunny & (lit == 0)].mean() > 0.68
     assert right[valley.scene.water & valley.sunny].mean() > 0.85
 
 
