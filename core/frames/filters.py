@@ -154,7 +154,7 @@ def summarise(image: Bytes, layout: Floats) -> tuple[float, float]:
     across = ((np.arange(3 * columns) + 0.5) * image.shape[1] / (3 * columns)).astype(np.int64)
     for row in range(rows):
         for column in range(columns):
-            red = green = blue = 0
+            red = green = blue = np.int64(0)
             for step in range(3):
                 line = image[int((3 * row + step + 0.5) * len(image) / (3 * rows))]
                 for x in across[3 * column : 3 * column + 3]:

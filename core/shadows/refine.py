@@ -89,10 +89,10 @@ def over_shade(grey: Bytes, levels: Bytes, codes: Bytes, shades: Bytes) -> Bytes
     table, own = np.empty((256, 256), np.uint8), np.empty_like(grey)  # Looking up once is the quicker.
     for code in range(256):
         for level in range(256):
-            table[code, level] = TIE if code == OFF_GROUND else levels[level] - shades[code]
+            table[code, level] = TIE if code == OFF_GROUND else (np.int64(levels[level]) - shades[code]) & 255
     flat = table.ravel()
     for i in range(len(own)):
-        own[i] = flat[np.uint16(codes[i] * 256 + grey[i])]
+        own[i] = flat[np.uint16(np.int64(codes[i]) * 256 + grey[i])]
     return own
 
 

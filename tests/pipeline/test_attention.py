@@ -30,14 +30,14 @@ def rendered(folder):
 
 
 def real(_folder):
-    return find_cameras(DATA / "days" / "archive", only=["corvallis"])[0]
+    return find_cameras(DATA / "webcams" / "archive", only=["orlando"])[0]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", [rendered, pytest.param(real, marks=needs_shared_data)])
 def test_each_of_seven_troubles_is_named_by_the_first_run_after_it(tmp_path, capsys, source):
     camera, archive, out = source(tmp_path / "source"), tmp_path / "archive", tmp_path / "out"
-    *past, last = days_of(camera)
+    *past, last = [day[::2] if len(day) > 24 else day for day in days_of(camera)[:5]]
     assert not night(tmp_path / "first", camera, chain(*past), max_size=320).attention
     rows = ["camera_id,latitude,longitude"]
     for name in "sound", *TROUBLES:

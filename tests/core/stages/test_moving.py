@@ -86,7 +86,7 @@ def test_a_spot_is_followed_until_it_leaves_the_picture(tmp_path):
     archive, _ = film(tmp_path / "archive", lambda t: Warp.of_shift((0, 40 * (t > 0.7))))
     update(archive, tmp_path / "out")
     stored = StoredView.open(tmp_path / "out", 1)
-    inside, edge = (History.of(stored, point_spot(stored, f"{x},130")) for x in (60, 180))
+    inside, edge = (History.of(stored, stored.records, point_spot(stored, f"{x},130")) for x in (60, 180))
     assert np.mean(inside.sunlit == lapse(size=SIZE).truth.lit[:, 130, 60]) > 0.9
     assert edge.known.tolist() == [1] * 28 + [0] * 12
 

@@ -106,12 +106,14 @@ def test_each_lasting_view_gets_its_own_model(tmp_path, multiplexed):
     first, second = lapse(), lapse(seed=1, start="2013-01-20" if multiplexed else "2014-01-01")
     outcome = update(second.write(first.write(tmp_path / "archive")), tmp_path / "out")["1"]
     assert (outcome.frames.labelled, warnings(outcome)) == (80, ["several_views"])
-    for view, town in enumerate([first, second]):
+    # Where they alternate, the first has most of the last twelve frames.
+    earlier, usual = (second, first) if multiplexed else (first, second)
+    for view, town in enumerate([earlier, usual]):
         assert (
             score(StoredView.open(tmp_path / "out", 1, view), town.scene, town.truth, town.times).accuracy
             > 0.96
         )
-    assert (open_result(tmp_path / "out", 1)["time"].values == second.times).all()
+    assert (open_result(tmp_path / "out", 1)["time"].values == usual.times).all()
 
 
 def test_a_shaking_camera_is_aligned_and_what_it_did_not_show_is_unknown(tmp_path):

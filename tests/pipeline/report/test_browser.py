@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -77,7 +78,8 @@ def test_the_slider_walks_through_time_by_keyboard(site, visit):
         pictures.add(page.get_attribute(".frame", "src"))
         weathers.add(weather := page.text_content(".weather").rstrip("?"))
         assert weather == ("sunny" if frame["sunny"] else "sunless")
-        assert page.text_content(".when") == str(times[-1])[:16].replace("T", " ") + " UTC"
+        local = pd.Timestamp(times[-1], tz="UTC").tz_convert("Europe/Zurich")
+        assert page.text_content(".when") == f"{local:%Y-%m-%d %H:%M} Europe/Zurich"
         page.keyboard.press("ArrowRight")
     assert times == sorted(times)
     assert len(pictures) == 16
@@ -136,7 +138,8 @@ def test_a_turned_frame_is_turned_back_under_its_mask(tmp_path, visit):
     )
     error, unturned = (np.abs(stage(page) - image)[middle].mean() for image in (aligned, original))
     assert error < unturned / 3
-    assert page.inner_text(".pose") == f"Where the camera looks: {StoredView.open(out, 1).pose.describe()}."
+    figures = StoredView.open(out, 1).pose.describe()
+    assert page.inner_text(".pose") == f"The camera looks south-west, 12° down: {figures}."
 
 
 def test_the_page_has_the_planes_the_plots_and_the_frames_left_out(site, visit):
@@ -164,7 +167,8 @@ def test_the_page_maps_the_sunshine_and_says_how_far_to_trust_the_normals(site, 
     shot = Image.open(io.BytesIO(page.locator(".share img").screenshot())).convert("L").resize((128, 96))
     share = sun_exposure(result)["sunlit_share"].values
     assert np.corrcoef(np.asarray(shot)[np.isfinite(share)], share[np.isfinite(share)])[0, 1] > 0.9
-    assert page.locator(".months img").count() == 12 and "% seen" in page.inner_text(".months")
+    assert np.isnan(sun_exposure(result)["sun_hours"]).all(), "so few frames cover no month"
+    assert page.locator(".months img").count() == 0 and "no map for January" in page.inner_text("main")
     assert (
         f"{float(result['normal_confidence'].mean()):.0%}"
         in page.locator(".planes .trust").first.inner_text()
@@ -199,7 +203,7 @@ def test_a_doubtful_camera_is_not_shown_as_done_and_empty_panels_and_local_paths
         "Albedo",
         "Skylight",
     ]
-    assert "Nothing is known of" in text and page.locator("#left-out").count() == 0
+    assert "There is no map for" in text and page.locator("#left-out").count() == 0
     assert visit(out).inner_text("#rows .status") == "doubtful"
 
 

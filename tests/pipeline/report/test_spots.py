@@ -160,6 +160,17 @@ def test_a_cloud_in_one_frame_casts_no_shadow_on_a_clear_day(visit, tmp_path):
     assert moment == "2013-06-10T11:45Z" and np.mean(mask[lawn] == 1) > 0.85
 
 
+def test_only_months_whose_daylight_was_seen_get_a_map(visit, tmp_path):
+    times = np.datetime64("2013-06-10T04:30:00") + np.arange(29) * np.timedelta64(30, "m")
+    scene, sun = scenes.make_scene(96, 128, 0), sun_directions(times, *PLACE)
+    truth = scenes.render(scene, sun, replace(STEADY, overcast=0.0), times=times)
+    archive, out = Lapse(scene, times, sun, truth).write(tmp_path / "archive"), tmp_path / "out"
+    assert main(["run", str(archive), str(out), "--quiet", "--method=helio", "--workers=1"]) == 0
+    page = opened(visit, out)
+    assert page.inner_text(".months").split() == ["May", "Jun", "Jul"]
+    assert "There is no map for January, February, March, April, August," in page.inner_text("main")
+
+
 def test_masks_that_would_not_fit_the_page_are_made_coarser(site, visit, tmp_path, monkeypatch):
     def size(out):
         [sunshine] = embedded_data((out / CAMERA).read_bytes())["sunshine"].values()
