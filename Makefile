@@ -8,8 +8,10 @@ unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # These need no kernels, so they run while those are compiled.
 PLAIN_TESTS := tests/core/archives tests/core/storage tests/deploy
+# These have no time-outs, so CI runs their slow ones beside the cluster's tests.
+PATIENT_TESTS := tests/core tests/test_scorecard.py tests/test_shared_cameras.py
 
-.PHONY: install develop kernels demo test test-plain test-slow test-cluster test-package lint bench accuracy held-out train scorecard
+.PHONY: install develop kernels demo test test-plain test-slow test-patient test-impatient test-cluster test-package lint bench accuracy held-out train scorecard
 
 install: .venv/installed
 develop: .venv/developing
@@ -20,11 +22,12 @@ kernels: .venv/compiled
 	$(PIP) --editable .
 	touch $@
 
-# Little of Google's large libraries is ever imported, so only what Beam imports is compiled to bytecode.
-.venv/developing: .venv/installed
+# Little of the large libraries is ever imported, so they are compiled to bytecode only as they are.
+.venv/developing: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(PIP) --no-compile --editable '.[dev]'
 	$(BIN)/python -c 'import apache_beam'
-	touch $@
+	touch .venv/installed $@
 
 # Otherwise each of the tests' processes would compile them.
 .venv/compiled: .venv/developing $(shell find core -name '*.py')
@@ -43,6 +46,12 @@ test-plain: develop
 
 test-slow: kernels
 	$(PYTEST) -m slow
+
+test-patient: kernels
+	$(PYTEST) -m slow $(PATIENT_TESTS)
+
+test-impatient: kernels
+	$(PYTEST) -m slow $(addprefix --ignore ,$(PATIENT_TESTS))
 
 test-cluster: kernels
 	deploy/flink/install.sh

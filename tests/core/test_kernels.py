@@ -9,6 +9,8 @@ import pytest
 from heliomask.core.numerics import fast_math
 from support.archives import counting, lapse, masks, update
 
+pytestmark = pytest.mark.slow
+
 
 def test_other_peoples_numba_code_compiles_undisturbed_and_unannounced():
     namespace = {}
@@ -80,7 +82,6 @@ def test_a_cache_with_no_room_costs_only_time(tmp_path):
     assert not list(tmp_path.rglob("cached.some*"))
 
 
-@pytest.mark.slow
 def test_a_small_run_works_without_compiling(tmp_path):
     archive = lapse(11, size=(18, 24), sky=False).write(tmp_path / "archive")
     command = [

@@ -37,7 +37,7 @@ def real(_folder):
 @pytest.mark.parametrize("source", [rendered, pytest.param(real, marks=needs_shared_data)])
 def test_each_of_seven_troubles_is_named_by_the_first_run_after_it(tmp_path, capsys, source):
     camera, archive, out = source(tmp_path / "source"), tmp_path / "archive", tmp_path / "out"
-    *past, last = [day[::2] if len(day) > 24 else day for day in days_of(camera)[:5]]
+    *past, last = days_of(camera)[:5]
     assert not night(tmp_path / "first", camera, chain(*past), max_size=320).attention
     rows = ["camera_id,latitude,longitude"]
     for name in "sound", *TROUBLES:

@@ -8,6 +8,8 @@ from heliomask.core.stages.commit_results import committing
 from heliomask.pipeline.cli import main
 from support.archives import lapse, update
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def replace_result(tmp_path, monkeypatch):

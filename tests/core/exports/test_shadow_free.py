@@ -9,6 +9,8 @@ from heliomask.core.results.stored_view import StoredView
 from heliomask.core.settings import METHODS
 from support.archives import STEADY, lapse, update
 
+pytestmark = pytest.mark.slow
+
 
 def shadow_depth(picture, overcast, lit, ground):
     """How much darker the shadows are than the lit ground beside them, in log grey level."""

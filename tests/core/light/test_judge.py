@@ -12,6 +12,8 @@ from heliomask.core.light.sunny.judge import SIGNS, FitSigns, discriminant
 from support import scenes
 from support.archives import STEADY, lapse
 
+pytestmark = pytest.mark.slow
+
 # A veiled sun may cast no shadow that can be seen, so it has a test of its own.
 HARD = replace(scenes.HARSH, jitter=0.0, overlays=(), veiled=0.0)
 

@@ -16,6 +16,8 @@ from support.archives import STEADY, lapse, summary
 from support.scenes import WEBCAM, make_landscape, render
 from support.sequences import sun_path
 
+pytestmark = pytest.mark.slow
+
 SIZE = 150, 200
 
 

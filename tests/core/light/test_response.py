@@ -7,6 +7,8 @@ from heliomask.core.light.response import KNOTS, log_response, response_paramete
 from support import scenes
 from support.archives import STEADY, lapse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(5))
 def test_any_parameters_give_a_monotonic_curve_with_right_derivatives(seed):

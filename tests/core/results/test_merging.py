@@ -13,6 +13,8 @@ from heliomask.core.results.masks import MOST_SMALL_PIECES
 from heliomask.core.storage import local
 from support.archives import counting, lapse, masks, snapshot, update
 
+pytestmark = pytest.mark.slow
+
 TOWN = lapse(120, seed=1, size=(54, 72))
 NEW = np.flatnonzero(np.arange(120) % 10 == 5)[: MOST_SMALL_PIECES - 1]
 

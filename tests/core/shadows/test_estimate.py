@@ -9,6 +9,8 @@ from heliomask.core.settings import METHODS
 from support import scenes
 from support.archives import STEADY, lapse
 
+pytestmark = pytest.mark.slow
+
 CLEAR = replace(STEADY, overcast=0.0)
 
 

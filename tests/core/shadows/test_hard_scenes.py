@@ -11,6 +11,8 @@ from support import scenes
 from support.archives import STEADY, lapse, update
 from support.scenes.scoring import score
 
+pytestmark = pytest.mark.slow
+
 # Large enough for votes to be taken at half size and then refined.
 LARGE = (330, 440)
 

@@ -11,6 +11,8 @@ from support import scenes
 from support.archives import PLACE, STEADY, Lapse, update
 from support.sequences import degrees_between
 
+pytestmark = pytest.mark.slow
+
 FAR = 1500  # metres
 
 

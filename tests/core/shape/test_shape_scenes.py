@@ -15,6 +15,8 @@ from support.archives import STEADY, lapse, update
 from support.scenes import Optics, make_scene, render
 from support.sequences import degrees_between, stack_of, sun_path
 
+pytestmark = pytest.mark.slow
+
 CLEAR = replace(STEADY, overcast=0.0)
 
 

@@ -10,6 +10,8 @@ from heliomask.core.settings import Run, Settings
 from heliomask.core.stages.run_stereo.update import update_stereo
 from support.archives import STEADY, lapse, update
 
+pytestmark = pytest.mark.slow
+
 TOWN = lapse(80, optics=replace(STEADY, white_balance=0.08))
 
 

@@ -11,7 +11,7 @@ from heliomask.core.results.stored_view import StoredView
 from support import scenes
 from support.archives import lapse, update
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 MINUTE = np.timedelta64(1, "m")
 

@@ -15,6 +15,8 @@ from heliomask.core.stages import decoding
 from heliomask.core.storage import local
 from support.archives import lapse, leftovers, masks, update
 
+pytestmark = pytest.mark.slow
+
 TOWN = lapse(16)
 
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 from support.archives import PLACE, lapse, masks, update
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 TABLE = f"camera_id,latitude,longitude\n1,{PLACE[0]},{PLACE[1]}\n".encode()
 AMOS = "00000001/%Y%m%d_%H%M%S.png"

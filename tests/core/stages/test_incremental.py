@@ -12,7 +12,7 @@ from heliomask.core.results.stored_view import StoredView
 from support.archives import counting, lapse, leftovers, masks, snapshot, update
 from support.scenes.scoring import score
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 TOWN = lapse(80)
 LATE = np.arange(80) % 16 == 15

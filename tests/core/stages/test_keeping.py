@@ -14,7 +14,7 @@ from heliomask.core.settings import Run, Settings
 from support.archives import PLACE, counting, lapse, snapshot, summary
 from support.site import NIGHTS, TOWN, Site, moved_name
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 HOUR = np.timedelta64(1, "h")
 PLANES = ["normal", "albedo", "stereo_normal"]

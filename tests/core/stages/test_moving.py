@@ -13,7 +13,7 @@ from support import scenes
 from support.archives import lapse, update
 from support.moving import filmed, swung
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 SIZE, FRAMES = (144, 192), 40
 AIMS = (0, 0), (3, 14), (12, -12), (-6, 26), (-15, 2)
@@ -87,7 +87,8 @@ def test_a_spot_is_followed_until_it_leaves_the_picture(tmp_path):
     update(archive, tmp_path / "out")
     stored = StoredView.open(tmp_path / "out", 1)
     inside, edge = (History.of(stored, stored.records, point_spot(stored, f"{x},130")) for x in (60, 180))
-    assert np.mean(inside.sunlit == lapse(size=SIZE).truth.lit[:, 130, 60]) > 0.9
+    truth = lapse(size=SIZE).truth.lit[:, point_spot(stored, "60,130").pixels].mean(1)
+    assert np.mean(abs(inside.sunlit - truth) < 0.5) > 0.9
     assert edge.known.tolist() == [1] * 28 + [0] * 12
 
 

@@ -18,7 +18,7 @@ from heliomask.core.sun import DAY
 from support import scenes
 from support.archives import lapse, update
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 SIZE = (144, 192)
 

@@ -18,7 +18,7 @@ from heliomask.core.stages.run_stereo import solving, update
 from support.archives import counting, lapse, leftovers
 from support.site import TOWN, moved_name
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 LATER = lapse(12, size=(54, 72), start="2014-06-01", days=1)
 FRAMES = len(TOWN.times)

@@ -10,7 +10,7 @@ from heliomask.core import NoResultError, open_result
 from support.archives import lapse, snapshot
 from support.site import TOWN
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 LATER = lapse(3, size=(54, 72), start="2014-06-01", days=9)
 

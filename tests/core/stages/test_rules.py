@@ -17,7 +17,7 @@ from heliomask.core.stages.repair_results.checking import check, repair
 from support.archives import PLACE, lapse
 from support.site import moved_name
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 SPARE = lapse(12, size=(54, 72), start="2014-05-01", days=90)
 SEEDS = int(os.environ.get("HELIOMASK_SEEDS", 3))

@@ -12,6 +12,8 @@ from heliomask.core.results.stored_view import StoredView
 from support import scenes
 from support.archives import PLACE, lapse, masks, update
 
+pytestmark = pytest.mark.slow
+
 
 def test_broken_frames_are_named_and_change_no_mask(tmp_path):
     town = lapse()

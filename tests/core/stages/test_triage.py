@@ -15,7 +15,7 @@ from support.archives import PLACE, STEADY, lapse, masks, update
 from support.nights import round_the_clock
 from support.scenes.scoring import score
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 
 def jpeg(image):

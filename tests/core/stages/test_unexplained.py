@@ -16,7 +16,7 @@ from heliomask.core.sun import DAY
 from support import scenes
 from support.archives import lapse, masks, update
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 SIZE, FRAMES = (96, 128), 60
 HOUR = np.timedelta64(1, "h")

@@ -16,7 +16,7 @@ from heliomask.core.workers import deaths
 from support.archives import lapse
 from support.watching import versions
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 
 class Stream:

@@ -20,6 +20,8 @@ from support import scenes
 from support.archives import lapse, update
 from support.moving import filmed
 
+pytestmark = pytest.mark.slow
+
 CAMERA = "cameras/1/index.html"
 
 
@@ -117,7 +119,6 @@ def test_a_shaken_frame_is_moved_under_its_mask(site, visit):
     assert largest > 1
 
 
-@pytest.mark.slow
 def test_a_turned_frame_is_turned_back_under_its_mask(tmp_path, visit):
     town, out = lapse(), tmp_path / "out"
     warps = [

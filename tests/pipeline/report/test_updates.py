@@ -25,7 +25,7 @@ from support.archives import lapse, summary, update
 from support.gcs import upload
 from support.shared import ROOT
 
-pytestmark = pytest.mark.usefixtures("shared_fits")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_fits")]
 
 
 def samples(out):
@@ -213,7 +213,6 @@ def test_the_stereo_command_adds_its_plot(solved):
     assert rows(out)["1"]["status"] == "done"
 
 
-@pytest.mark.slow
 def test_a_run_of_one_camera_keeps_the_others_and_imports_nothing_heavy(site, tmp_path):
     out = shutil.copytree(site, tmp_path / "out")
     (out / "cameras/1/index.html").unlink()
