@@ -49,7 +49,7 @@ class Video:
                 raise BadFrame("too_large", f"the video is over the limit of {MAX_VIDEO_BYTES >> 30} GiB")
             file.seek(0)
             self._file: Any = stack.enter_context(av.open(file, options=_OPTIONS, metadata_errors="ignore"))
-            stream = self._file.streams.best("video")
+            stream: Any = self._file.streams.best("video")
             if stream is None or stream.codec_context is None:
                 raise BadFrame("undecodable", "the file has no pictures in a known coding")
             self._stream: Any = stream
