@@ -156,9 +156,10 @@ def video(folder: Path) -> None:
                 (np.asarray(Image.open(f)) for f in files[:count]),
                 key_every=key_every,
             )
-    pictures = run(source / "1", out, *flags)
-    near, far, short = (run(source / f"{name}.mp4", out, *counted) for name in ("15", "250", "short"))
-    pictures = middle([pictures, run(source / "1", out, *flags)])
+    sides = (source / "1", flags), (source / "15.mp4", counted), (source / "250.mp4", counted)
+    turns = [[run(path, out, *given) for path, given in sides] for _ in range(REPEATS)]
+    pictures, near, far = map(middle, zip(*turns, strict=True))
+    short = run(source / "short.mp4", out, *counted)
     printed = (
         captioned(np.asarray(Image.open(f)), f"{t}".replace("T", " "))
         for f, t in zip(files[:300], times, strict=False)

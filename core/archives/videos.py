@@ -65,6 +65,7 @@ class Video:
         self._counts = self._is_avi and self._codec.name in ("h264", "hevc")
         self._frames: Iterator[tuple[int, Any]] = iter(())
         self._wanted, self._damage = 0, set[int]()
+        self._key = 0  # The last that the decoder was given. It reads a few frames ahead.
         self._last: int | None = None
 
     def __enter__(self) -> Self:
@@ -102,7 +103,7 @@ class Video:
 
         with _faults("cannot be decoded"):
             self._wanted = shot.tick
-            if self._last is None or not shot.key <= self._last < shot.tick:
+            if self._last is None or self._last >= shot.tick or self._key < shot.key:
                 self._frames = self._decoded_from(shot.key)
             self._last = None
             tick, frame = next((pair for pair in self._frames if pair[0] >= shot.tick), (None, None))
@@ -145,8 +146,10 @@ class Video:
         import av
 
         self._file.seek(key, stream=self._stream)
-        self._damage, fed = set(), list[int]()
+        self._key, self._damage, fed = key, set(), list[int]()
         for tick, packet in chain(self._packets(), [(self._wanted, None)]):  # None gets the last frames out.
+            if packet is not None and packet.is_keyframe:
+                self._key = tick
             # A frame that is passed over need not be decoded, unless others are made from it.
             self._codec.skip_frame = "NONREF" if tick < self._wanted and not self._counts else "DEFAULT"
             try:
