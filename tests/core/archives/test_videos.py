@@ -69,7 +69,7 @@ def test_frames_in_order_are_not_decoded_again_from_their_key_frame(tmp_path, mo
     with Video(str(write_video(tmp_path / "a.mp4", numbered(60), key_every=30))) as video:
         shots = video.shots()[0]
         list(map(video.picture, shots))
-    assert len(seeks) == 1 < len({shot.key for shot in shots})
+    assert len(seeks) == 1 < len({shot.key for shot in shots}) < 10
 
 
 @pytest.mark.parametrize("degrees", [90, 180, -90])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from heliomask.core import open_result
-from heliomask.core.exposure.spots import History, point_spot
+from heliomask.core.exposure.spots import History, point_spot, region_spot
 from heliomask.core.frames.aligning.warp import STILL, Warp
 from heliomask.core.results.frame_warps import frame_mask
 from heliomask.core.results.stored_view import StoredView
@@ -86,9 +86,9 @@ def test_a_spot_is_followed_until_it_leaves_the_picture(tmp_path):
     archive, _ = film(tmp_path / "archive", lambda t: Warp.of_shift((0, 40 * (t > 0.7))))
     update(archive, tmp_path / "out")
     stored = StoredView.open(tmp_path / "out", 1)
-    inside, edge = (History.of(stored, stored.records, point_spot(stored, f"{x},130")) for x in (60, 180))
-    truth = lapse(size=SIZE).truth.lit[:, point_spot(stored, "60,130").pixels].mean(1)
-    assert np.mean(abs(inside.sunlit - truth) < 0.5) > 0.9
+    spots = region_spot(stored, "60,130,61,131"), point_spot(stored, "180,130")
+    inside, edge = (History.of(stored, stored.records, spot) for spot in spots)
+    assert np.mean(inside.sunlit == lapse(size=SIZE).truth.lit[:, 130, 60]) > 0.9
     assert edge.known.tolist() == [1] * 28 + [0] * 12
 
 
