@@ -1,4 +1,4 @@
-"""Write results as PNG masks, overlays, shadow-free frames, an animation, arrays, a table or a camera.
+"""Write results as PNG masks, overlays, shadow-free frames, training data, arrays and more.
 
 Files go to DEST/KIND/CAMERA/.
 """

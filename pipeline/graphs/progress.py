@@ -48,7 +48,7 @@ class _Progress:
 def announce_compiling(name: str, _amount: int) -> None:
     """A tally listener that explains the first run's pause."""
     if name == tally.COMPILING:
-        _say_once("Compiling kernels. This takes up to a minute, once for each installation.")
+        _say_once("Compiling kernels that this run is the first to need. That can take a minute or two.")
 
 
 @cache
