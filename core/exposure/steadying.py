@@ -34,7 +34,11 @@ class Steadier:
         self._numbers, self._sun, self._confidence = numbers, sun, confidence
         self._places = {number: place for place, number in enumerate(numbers.tolist())}
         self._stored = _remembering(mask)
-        self.mask = _remembering(self._steadied)
+        # A bound method would make a cycle, which keeps all masks until the collector's rare full round.
+        self._kept = _remembering(Steadier._steadied)
+
+    def mask(self, number: int) -> Bytes:
+        return self._kept(self, number)
 
     @cached_property
     def _nearest(self) -> tuple[Floats, Integers]:
@@ -80,5 +84,7 @@ class Steadier:
         return np.asarray(doubt, np.float32)
 
 
-def _remembering(read: MaskReader) -> MaskReader:
-    return cached(LRUCache(_KEPT_BYTES, lambda mask: max(mask.nbytes, 1000)), lock=threading.Lock())(read)
+def _remembering(read: Callable[..., Bytes]) -> Callable[..., Bytes]:
+    """Keeps masks by the last argument, which is the frame's number."""
+    kept: LRUCache[int, Bytes] = LRUCache(_KEPT_BYTES, lambda mask: max(mask.nbytes, 1000))
+    return cached(kept, lambda *arguments: arguments[-1], threading.Lock())(read)
